@@ -1,0 +1,63 @@
+"""Cell resampling of collider events, with the proof that their distributions survive.
+
+The names in `__all__` are the public API; docs/python.md describes them.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cresval.analysis.base import Analysis, Fill, Histogram
+    from cresval.analysis.events import Events
+    from cresval.errors import CresvalError
+    from cresval.pipeline.resources import Resources
+    from cresval.resampling.plugin import Records, Resampled, Resampler
+    from cresval.study.api import analyse, compare, resample_files, run_scan, run_study
+    from cresval.study.in_memory import check_metric, resample_arrays, resample_events
+    from cresval.study.results import Results
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Analysis",
+    "CresvalError",
+    "Events",
+    "Fill",
+    "Histogram",
+    "Records",
+    "Resampled",
+    "Resampler",
+    "Resources",
+    "Results",
+    "analyse",
+    "check_metric",
+    "compare",
+    "resample_arrays",
+    "resample_events",
+    "resample_files",
+    "run_scan",
+    "run_study",
+]
+
+# Imported on first use, so that `cresval --help` loads none of numba.
+_MODULES = {
+    "analysis.base": ("Analysis", "Fill", "Histogram"),
+    "analysis.events": ("Events",),
+    "errors": ("CresvalError",),
+    "pipeline.resources": ("Resources",),
+    "resampling.plugin": ("Records", "Resampled", "Resampler"),
+    "study.api": ("analyse", "compare", "resample_files", "run_scan", "run_study"),
+    "study.in_memory": ("check_metric", "resample_arrays", "resample_events"),
+    "study.results": ("Results",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"cresval.{module}"), name)
+    raise AttributeError(f"module 'cresval' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,23 @@
+"""The error that users see, and help with wording it."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class CresvalError(Exception):
+    """Bad usage or input. The message names the file, the place and the cause."""
+
+
+class ResourceError(CresvalError):
+    """The input is fine but the machine gave out, so the same run can succeed later."""
+
+
+def suggest(wrong: object, known: Iterable[str]) -> str:
+    """A sentence offering the nearest of `known`, or all of them if none is near."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(str(wrong).casefold()[:200], by_folded, n=1)
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    names = list(by_folded.values())
+    more = ", ..." if len(names) > 20 else ""
+    return f"Choose from: {', '.join(names[:20])}{more}." if names else "There are none."

@@ -1,0 +1,1 @@
+"""Reading and writing event files and histogram files."""

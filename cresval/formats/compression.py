@@ -1,0 +1,125 @@
+"""The five compressions: told apart by content for reading, by name for writing."""
+
+import bz2
+import io
+import lzma
+import re
+import sys
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import lz4.frame
+from isal import igzip, isal_zlib
+
+from cresval.errors import CresvalError, suggest
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+# What the libraries raise on damaged data; a stream that merely stops raises EOFError.
+DAMAGE = (OSError, RuntimeError, zlib.error, isal_zlib.error, lzma.LZMAError, zstd.ZstdError)
+
+
+@dataclass(frozen=True)
+class _Codec:
+    suffixes: tuple[str, ...]
+    magic: bytes  # a pattern
+    levels: range
+    default_level: int
+    open: Callable[[Any], Any]
+    compress: Callable[[Any, int], bytes]
+
+
+def _open_zstd(file: Any) -> Any:
+    # Also accept the large windows of `zstd --long`.
+    return zstd.ZstdFile(file, options={zstd.DecompressionParameter.window_log_max: 31})
+
+
+def _compress_zstd(data: Any, level: int) -> bytes:
+    parameter = zstd.CompressionParameter
+    options: dict[int, int] = {parameter.compression_level: level, parameter.checksum_flag: 1}
+    return zstd.compress(data, options=options)
+
+
+def _compress_gzip(data: Any, level: int) -> bytes:
+    if 1 <= level <= 3:
+        return igzip.compress(data, level, mtime=0)
+    return zlib.compress(data, level, wbits=31)
+
+
+_CODECS = {
+    "gzip": _Codec((".gz", ".gzip"), b"\x1f\x8b", range(10), 2, igzip.open, _compress_gzip),
+    "zstd": _Codec(
+        (".zst", ".zstd"),
+        b"[(]\xb5\x2f\xfd|[P-_][*]M\x18",
+        range(23),
+        3,
+        _open_zstd,
+        _compress_zstd,
+    ),
+    "bzip2": _Codec((".bz2",), b"BZh[1-9]", range(1, 10), 9, bz2.open, bz2.compress),
+    "xz": _Codec(
+        (".xz",),
+        b"\xfd7zXZ",
+        range(10),
+        1,
+        lzma.open,
+        lambda data, level: lzma.compress(data, preset=level),
+    ),
+    "lz4": _Codec((".lz4",), b"\x04\x22M\x18", range(17), 0, lz4.frame.open, lz4.frame.compress),
+}
+_ALIASES = {"gz": "gzip", "zst": "zstd", "zstandard": "zstd", "bz2": "bzip2"}
+
+
+def decompressed(file: io.BufferedReader) -> Any:
+    """A binary stream of what `file` holds, through all its members or frames."""
+    start = file.peek(8)
+    for codec in _CODECS.values():
+        if re.match(codec.magic, start):
+            return codec.open(file)
+    return file
+
+
+@dataclass(frozen=True)
+class Compression:
+    """How to write a file."""
+
+    name: str = "none"
+    level: int = 0
+
+    @classmethod
+    def parse(cls, text: str) -> "Compression":
+        """From cres's spelling: `zstd`, `gzip_9`."""
+        name, _, level = text.lower().partition("_")
+        name = _ALIASES.get(name, name)
+        if name == "none" and not level:
+            return cls()
+        if name not in _CODECS:
+            raise CresvalError(f"unknown compression '{text}'. {suggest(name, [*_CODECS, 'none'])}")
+        levels = _CODECS[name].levels
+        if level and level not in map(str, levels):
+            raise CresvalError(f"'{text}': {name} has levels {levels[0]} to {levels[-1]}")
+        return cls(name, int(level) if level else _CODECS[name].default_level)
+
+    @classmethod
+    def of_name(cls, file_name: str) -> "Compression":
+        for name, codec in _CODECS.items():
+            if file_name.lower().endswith(codec.suffixes):
+                return cls(name, codec.default_level)
+        return cls()
+
+    def rename(self, file_name: str) -> str:
+        """`file_name` with the ending that matches this compression."""
+        current = self.of_name(file_name).name
+        if current == self.name:
+            return file_name
+        stem = file_name if current == "none" else file_name.rpartition(".")[0]
+        return stem if self.name == "none" else stem + _CODECS[self.name].suffixes[0]
+
+    def compress(self, data: bytes | memoryview) -> bytes | memoryview:
+        """One complete member or frame; a file is any number of them."""
+        return data if self.name == "none" else _CODECS[self.name].compress(data, self.level)

@@ -1,0 +1,88 @@
+"""What kernels need below numba's own level: libc, stack memory, wide multiplication."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from cresval.arrays import Bytes
+from cresval.jit import inline
+
+_STACK_BYTES = 1024
+
+# Pointers travel as integers, which keeps the kernels that use them cacheable.
+_memchr = types.ExternalFunction("memchr", types.intp(types.intp, types.intc, types.intp))
+_memcmp = types.ExternalFunction("memcmp", types.intc(types.intp, types.intp, types.intp))
+_memmove = types.ExternalFunction("memmove", types.intp(types.intp, types.intp, types.intp))
+strtod: Any = types.ExternalFunction("strtod", types.float64(types.intp, types.intp))
+
+
+def _stack_bytes(_context: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, _arguments: Any) -> Any:
+        array = context.make_array(signature.return_type)(context, builder)
+        data = cgutils.alloca_once(builder, ir.IntType(8), size=_STACK_BYTES)
+        size, one = (context.get_constant(types.intp, value) for value in (_STACK_BYTES, 1))
+        context.populate_array(
+            array, data=data, shape=[size], strides=[one], itemsize=one, meminfo=None
+        )
+        return array._getvalue()
+
+    return types.uint8[::1](), generate
+
+
+def _multiply_high(_context: Any, a: Any, b: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(value, wide) for value in arguments))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return types.uint64(types.uint64, types.uint64), generate
+
+
+def _leading_zeros(_context: Any, value: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], cgutils.false_bit)
+
+    return types.int64(types.uint64), generate
+
+
+stack_bytes: Any = intrinsic(_stack_bytes)
+multiply_high: Any = intrinsic(_multiply_high)
+leading_zeros: Any = intrinsic(_leading_zeros)
+
+
+@inline
+def at(text: Bytes, position: int) -> int:
+    """`text[position]`, without the test for a negative index."""
+    return np.int64(text[np.uint64(position)])  # type: ignore[return-value]
+
+
+@inline
+def find_byte(text: Bytes, byte: int, start: int) -> int:
+    """The position of the first `byte` from `start` on, or the length of `text`."""
+    if not 0 <= start < len(text):
+        return len(text)
+    base = np.int64(text.ctypes.data)
+    found = _memchr(base + start, np.int32(byte), len(text) - start)
+    return int(found - base) if found else len(text)
+
+
+@inline
+def same_bytes(text: Bytes, start: int, other: Bytes) -> bool:
+    """Whether `text` continues with `other` at `start`."""
+    if not 0 <= start <= len(text) - len(other):
+        return False
+    base = np.int64(text.ctypes.data)
+    return bool(_memcmp(base + start, np.int64(other.ctypes.data), len(other)) == 0)
+
+
+@inline
+def copy_bytes(text: Bytes, start: int, stop: int, out: Bytes, position: int) -> int:
+    """Copy `text[start:stop]` into `out` at `position`; return where the copy ends."""
+    if not (0 <= start <= stop <= len(text) and 0 <= position <= len(out) - (stop - start)):
+        raise IndexError("copy outside a buffer")
+    _memmove(np.int64(out.ctypes.data) + position, np.int64(text.ctypes.data) + start, stop - start)
+    return position + stop - start

@@ -1,0 +1,106 @@
+"""The one way cresval compiles code, and where the compiled code is kept."""
+
+import functools
+import hashlib
+import logging
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+
+
+def kernel(function: F) -> F:
+    """Compile a loop that releases the GIL.
+
+    Kernels cannot allocate: callers pass every buffer. That drops numba's reference
+    counting, whose atomic updates make threads that share an array wait for each other.
+    """
+    return _compile(function, forceinline=False)
+
+
+def inline(function: F) -> F:
+    """Compile a small helper of kernels that is always inlined."""
+    return _compile(function, forceinline=True)
+
+
+def _compile(function: F, *, forceinline: bool) -> F:
+    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    # numba reads the setting at decoration, so the user's own functions are unaffected.
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    try:
+        compiled = numba.njit(
+            function,
+            cache=bool(folder),
+            nogil=True,
+            error_model="numpy",
+            forceinline=forceinline,
+            no_cfunc_wrapper=True,
+            _nrt=False,
+        )
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    if template := getattr(compiled, "get_call_template", None):
+        # Otherwise a helper is compiled again for every constant that it is called with.
+        compiled.get_call_template = lambda args, keywords: template(
+            tuple(map(numba.types.unliteral, args)), keywords
+        )
+    return cast(F, compiled)
+
+
+@functools.cache
+def _cache_folder(subpackage: Path) -> str:
+    """A writable folder named after all compiled source of `subpackage`, or "" if none is.
+
+    numba alone would miss a change in a helper that lives in another file.
+    """
+    digest = hashlib.sha256(f"{numba.config.BOUNDSCHECK} {sys.version}".encode())
+    for path in [_PACKAGE / "jit.py", _PACKAGE / "limits.py", *sorted(subpackage.glob("*.py"))]:
+        source = path.read_bytes()
+        if path.parent == _PACKAGE or b"cresval.jit" in source or b"numba" in source:
+            digest.update(source)
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    roots = [
+        Path(numba.config.CACHE_DIR or user_cache) / "cresval",
+        Path(tempfile.gettempdir()) / f"cresval-cache-{os.getuid()}",
+    ]
+    for root in roots:
+        folder = root / f"{subpackage.name}-{digest.hexdigest()[:16]}"
+        try:
+            root.mkdir(parents=True, exist_ok=True, mode=0o700)
+            # Cached code gets run, so a folder that someone else made will not do.
+            if root.stat().st_uid == os.getuid():
+                folder.mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return str(folder)
+        except OSError:
+            continue
+    return ""
+
+
+class _CompileNote(event.Listener):  # type: ignore[misc]
+    """Explains the wait, once, when a kernel is not in the cache."""
+
+    noted = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self.noted and module.startswith("cresval."):
+            self.noted = True
+            logging.getLogger("cresval").info(
+                "compiling with numba; this takes up to a minute, the first time only"
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNote())

@@ -1,0 +1,68 @@
+"""Running GIL-free work on several threads, with results in order."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def available_threads() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def ordered_map(
+    function: Callable[[T], R], items: Iterable[T], threads: int
+) -> Generator[R, None, None]:
+    """Yield `function(item)` in order, keeping `threads` busy and few results in memory.
+
+    The threads take turns to advance `items`, so producing an item (decompressing it, say)
+    overlaps with work on earlier ones and counts towards `threads`.
+    """
+    if threads <= 1:
+        yield from map(function, items)
+        return
+    iterator = iter(items)
+
+    def work(my_turn: threading.Event, next_turn: threading.Event) -> list[R]:
+        my_turn.wait()
+        try:
+            item = next(iterator)
+        except StopIteration:
+            return []
+        finally:
+            next_turn.set()
+        return [function(item)]
+
+    turn = threading.Event()
+    turn.set()
+    running: deque[Future[list[R]]] = deque()
+    pool = ThreadPoolExecutor(threads)
+    try:
+        while True:
+            while len(running) < threads + 2:
+                next_turn = threading.Event()
+                running.append(pool.submit(work, turn, next_turn))
+                turn = next_turn
+            result = running.popleft().result()
+            if not result:
+                return
+            yield result.pop()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def for_blocks(function: Callable[[int, int], object], length: int, threads: int) -> None:
+    """Call `function(start, stop)` on blocks that cover `range(length)`."""
+    block = 2**15
+    threads = min(threads, length // block + 1)
+    starts = range(0, length, block)
+    for _ in ordered_map(lambda at: function(at, min(at + block, length)), starts, threads):
+        pass
