@@ -1,0 +1,1 @@
+"""The Analysis base class, what an analysis sees, and booking and filling."""

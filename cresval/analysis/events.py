@@ -1,0 +1,160 @@
+"""What analyses and resamplers see of some records: awkward arrays of four-vectors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cresval.arrays import Array, Bools, Floats
+from cresval.errors import CresvalError, suggest
+from cresval.formats.batch import Particles
+from cresval.objects import definitions as d
+from cresval.objects import species
+from cresval.objects.build import build_objects
+from cresval.objects.collection import Collection, sum_by_record
+from cresval.objects.jets import cluster
+from cresval.objects.kinematics import masses, transverse_masses, transverse_momenta
+from cresval.objects.leptons import DressedLeptons, find_leptons
+from cresval.objects.photons import isolated_photons
+from cresval.objects.resonances import missing_momentum
+
+_FLAVOURS = {"e": species.ELECTRON, "mu": species.MUON}
+_W_MASS = 80.4
+
+
+def _vectors(momenta: Floats, **fields: Array) -> Any:
+    # Imported late: it takes half a second, and resampling alone has no use for it.
+    import vector
+
+    return vector.zip(dict(zip(("px", "py", "pz", "E"), momenta.T, strict=True)) | fields)
+
+
+def _lists(collection: Collection, **fields: Array) -> Any:
+    import awkward as ak
+
+    flat = _vectors(collection.momenta, pid=collection.codes, **fields)
+    return ak.unflatten(flat, collection.counts)
+
+
+@dataclass(frozen=True)
+class WCandidate:
+    """One entry per record; the momenta are NaN where none was `found`."""
+
+    found: Bools
+    boson: Any
+    lepton: Any
+    neutrino: Any
+    mt: Floats  # of the bare lepton and the neutrino
+    constituents: Bools  # which particles are the lepton and its photons
+
+
+class Events:
+    """Consecutive records. Lists of objects come hardest first; momenta are in GeV."""
+
+    def __init__(self, particles: Particles) -> None:
+        self._particles = particles
+        self._collections: dict[str, Collection] = {}
+
+    def __len__(self) -> int:
+        return len(self._particles)
+
+    @cached_property
+    def particles(self) -> Any:
+        """The final state in file order, with the fields `pid` and `prompt`."""
+        own = self._particles
+        return _lists(Collection(own.offsets, own.momenta, own.pids), prompt=species.is_prompt(own))
+
+    @cached_property
+    def missing(self) -> Any:
+        """Per record, the massless momentum that balances the visible particles."""
+        return _vectors(self._missing)
+
+    def leptons(self, flavour: str | None = None, **cuts: Any) -> Any:
+        """Dressed `"e"`, `"mu"` or both; `cuts` as in a `leptons:` block."""
+        return _lists(self._dressed(flavour, cuts).collection.hardest_first())
+
+    def photons(self, **cuts: Any) -> Any:
+        """Isolated photons; `cuts` as in a `photons:` block."""
+        everything = np.ones(len(self._particles.pids), bool)
+        settings = d.Photons(**cuts)
+        isolated = isolated_photons(self._particles, everything, settings)
+        return _lists(Collection.of_particles(self._particles, isolated).hardest_first())
+
+    def jets(self, without: Any = None, **cuts: Any) -> Any:
+        """Jets of the visible particles; `cuts` as in a `jets:` block.
+
+        `without` leaves particles out: a W's `constituents`, or a mask of `particles`.
+        """
+        import awkward as ak
+
+        settings = d.Jets(**cuts)
+        from_all = settings.constituents == "visible"
+        chosen = (species.is_visible if from_all else species.is_parton_or_hadron)(
+            self._particles.pids
+        )
+        if without is not None:
+            chosen &= ~ak.to_numpy(ak.flatten(without, axis=None))
+        return _lists(cluster(self._particles, chosen, settings, d.JET).hardest_first())
+
+    def w_boson(
+        self, flavour: str, *, min_missing: float = 25, max_mass: float = 1000, **lepton_cuts: Any
+    ) -> WCandidate:
+        """The lepton that with the missing momentum is nearest the W mass, as Rivet's WFinder."""
+        dressed = self._dressed(flavour, lepton_cuts)
+        leptons, missing = dressed.collection, self._missing
+        mass = masses(leptons.momenta + missing[leptons.records])
+        allowed = (mass >= 0) & (mass < max_mass)
+        best = leptons.best(np.where(allowed, -np.abs(mass - _W_MASS), -np.inf))
+        found = (best >= 0) & (self._missing_transverse_energy >= min_missing)
+        lepton, bare, neutrino = np.full((3, len(self), 4), np.nan)
+        lepton[found] = leptons.momenta[best[found]]
+        bare[found] = self._particles.momenta[dressed.bare[best[found]]]
+        neutrino[found] = missing[found]
+        vectors = map(_vectors, (lepton + neutrino, lepton, neutrino))
+        mt = transverse_masses(bare, neutrino)
+        return WCandidate(found, *vectors, mt, dressed.constituents(best[found]))  # type: ignore[call-arg]
+
+    def objects(self, definition: d.Objects, name: str) -> Any:
+        """The objects of one type, such as `jet`, `lepton`, `e+`, `photon`, `W` or `Z`."""
+        known = {key: [code] for key, code in definition.codes.items()} | definition.families
+        everything = self.collection(definition)
+        if name == "other":
+            chosen = ~np.isin(everything.codes, list(definition.codes.values()))
+        elif name in known:
+            chosen = np.isin(everything.codes, known[name])
+        else:
+            raise CresvalError(f"the study has no objects '{name}'. {suggest(name, known)}")
+        return _lists(everything.select(chosen).hardest_first())
+
+    def collection(self, definition: d.Objects) -> Collection:
+        """All objects of a definition, as flat arrays."""
+        key = repr(definition)
+        if key not in self._collections:
+            self._collections[key] = build_objects(self._particles, definition)
+        return self._collections[key]
+
+    def _dressed(self, flavour: str | None, cuts: dict[str, Any]) -> DressedLeptons:
+        pids = self._particles.pids
+        if flavour is None:
+            candidates = species.is_light_lepton(pids)
+        elif flavour in _FLAVOURS:
+            candidates = np.abs(pids) == _FLAVOURS[flavour]
+        else:
+            raise CresvalError(f"unknown lepton flavour '{flavour}'. {suggest(flavour, _FLAVOURS)}")
+        return find_leptons(self._particles, candidates, d.Leptons(**cuts))
+
+    @cached_property
+    def _missing(self) -> Floats:
+        return missing_momentum(self._particles)
+
+    @cached_property
+    def _missing_transverse_energy(self) -> Floats:
+        """The length of the vector sum of E sin θ over the visible particles."""
+        own = self._particles
+        size = np.linalg.norm(own.momenta[:, :3], axis=1)
+        stretch = np.divide(own.momenta[:, 3], size, out=np.zeros_like(size), where=size > 0)
+        energies = own.momenta * stretch[:, None]
+        return transverse_momenta(
+            sum_by_record(own.offsets, energies, species.is_visible(own.pids))
+        )

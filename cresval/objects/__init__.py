@@ -1,0 +1,1 @@
+"""Jets, leptons, photons, missing momentum and resonances, for metrics and analyses alike."""

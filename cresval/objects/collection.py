@@ -1,0 +1,82 @@
+"""Objects of one kind in consecutive records."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cresval.arrays import Bools, Floats, Ints, offsets_of
+from cresval.formats.batch import Particles
+from cresval.jit import kernel
+from cresval.objects.kinematics import transverse_momenta
+
+
+@dataclass(frozen=True)
+class Collection:
+    offsets: Ints  # (records + 1,)
+    momenta: Floats  # (objects, 4)
+    codes: Ints  # (objects,): each object's type, see `definitions`
+
+    @classmethod
+    def of_type(cls, code: int, offsets: Ints, momenta: Floats) -> "Collection":
+        return cls(offsets, momenta, np.full(len(momenta), code, np.int64))
+
+    @classmethod
+    def of_particles(cls, particles: Particles, chosen: Bools) -> "Collection":
+        return cls(particles.offsets, particles.momenta, particles.pids).select(chosen)
+
+    @property
+    def counts(self) -> Ints:
+        return np.diff(self.offsets)
+
+    @property
+    def records(self) -> Ints:
+        """The record of each object."""
+        return np.repeat(np.arange(len(self.offsets) - 1), self.counts)
+
+    def select(self, chosen: Bools) -> "Collection":
+        rows = np.flatnonzero(chosen)
+        codes = self.codes.take(rows).astype(np.int64)
+        return Collection(offsets_of(chosen)[self.offsets], self.momenta.take(rows, axis=0), codes)
+
+    def best(self, scores: Floats) -> Ints:
+        """Per record, the first object with the highest score above −∞, or −1."""
+        out = np.empty(len(self.offsets) - 1, np.int64)
+        _best(self.offsets, scores, out)
+        return out
+
+    def hardest_first(self) -> "Collection":
+        order = np.lexsort((-transverse_momenta(self.momenta), self.records))
+        return Collection(self.offsets, self.momenta[order], self.codes[order])
+
+
+def pass_cuts(momenta: Floats, min_pt: float, max_eta: float | None) -> Bools:
+    """pT ≥ `min_pt` and abs(η) < `max_eta`."""
+    pt = transverse_momenta(momenta)
+    passed: Bools = pt >= min_pt
+    if max_eta is not None:
+        passed &= np.abs(momenta[:, 2]) < np.sinh(min(max_eta, 500)) * pt
+    return passed
+
+
+def sum_by_record(offsets: Ints, momenta: Floats, chosen: Bools) -> Floats:
+    out = np.zeros((len(offsets) - 1, 4))
+    _sum_by_record(offsets, momenta, chosen, out)
+    return out
+
+
+@kernel
+def _sum_by_record(offsets: Ints, momenta: Floats, chosen: Bools, out: Floats) -> None:
+    for record in range(len(out)):
+        for i in range(offsets[record], offsets[record + 1]):
+            if chosen[i]:
+                for component in range(4):
+                    out[record, component] += momenta[i, component]
+
+
+@kernel
+def _best(offsets: Ints, scores: Floats, out: Ints) -> None:
+    for record in range(len(out)):
+        out[record], highest = -1, -np.inf
+        for i in range(offsets[record], offsets[record + 1]):
+            if scores[i] > highest:
+                out[record], highest = i, scores[i]

@@ -1,0 +1,159 @@
+"""The `objects:` block: which objects a record consists of. Momenta are in GeV."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from cresval.errors import suggest
+from cresval.settings import Limit, NonNegative, Positive, Settings
+
+# An object's type is its PDG id, or one of these from the range that the PDG leaves free.
+JET, CLUSTERED_LEPTON, ISOLATED_PHOTON, MISSING, W_PLUS, FIRST_RESONANCE = range(81, 87)
+MAX_RESONANCES = 14
+LEPTON_CODES = {"e-": 11, "e+": -11, "mu-": 13, "mu+": -13}
+
+_ALGORITHMS = {"antikt": "anti-kt", "cambridgeaachen": "cambridge-aachen", "ca": "cambridge-aachen"}
+_KNOWN_RESONANCES: dict[str, dict[str, Any]] = {
+    "Z": {"decays": [["e+", "e-"], ["mu+", "mu-"]], "mass_window": [66, 116], "mass": 91.1876},
+    "H": {"decays": [["photon", "photon"]], "mass_window": [105, 160], "mass": 125},
+}
+
+
+def _algorithm_spelling(name: Any) -> Any:
+    if not isinstance(name, str):
+        return name
+    return _ALGORITHMS.get(re.sub(r"[-_/ ]", "", name.lower()), name.lower())
+
+
+def _one_pair_as_list(decays: Any) -> Any:
+    is_one_pair = isinstance(decays, list | tuple) and decays and isinstance(decays[0], str | int)
+    return [decays] if is_one_pair else decays
+
+
+class Clustering(Settings):
+    algorithm: Annotated[
+        Literal["anti-kt", "kt", "cambridge-aachen"], BeforeValidator(_algorithm_spelling)
+    ] = "anti-kt"
+    radius: Annotated[Positive, Field(le=1000)] = 0.4
+    min_pt: Annotated[NonNegative, Field(le=1e15)] = 30
+    max_eta: Limit = None
+
+
+class Jets(Clustering):
+    max_eta: Limit = 4.4
+    constituents: Literal["visible", "partons-and-hadrons"] = "visible"
+
+
+class Leptons(Settings):
+    min_pt: NonNegative = 20
+    max_eta: Limit = None
+    dressing_radius: Annotated[NonNegative, Field(le=1000)] = 0.2
+    prompt: bool = True
+
+
+class Photons(Settings):
+    min_pt: NonNegative = 20
+    max_eta: Limit = None
+    radius: Annotated[NonNegative, Field(le=1000)] = 0.2
+    max_cone_fraction: Limit = 0.1
+    prompt: bool = True
+
+
+class Missing(Settings):
+    min_pt: NonNegative = 25
+
+
+class WBoson(Settings):
+    max_mass: Positive = 1000
+    min_mt: NonNegative = 40
+
+
+class Resonance(Settings):
+    decays: Annotated[
+        list[tuple[str | int, str | int]], BeforeValidator(_one_pair_as_list), Field(min_length=1)
+    ]
+    mass_window: tuple[NonNegative, NonNegative]
+    mass: NonNegative | None = None
+
+    @field_validator("mass_window")
+    @classmethod
+    def _rises(cls, window: tuple[float, float]) -> tuple[float, float]:
+        if window[0] >= window[1]:
+            raise ValueError("the lower edge must come first")
+        return window
+
+
+class Objects(Settings):
+    """A block that is absent or null makes no objects."""
+
+    jets: Jets | None = None
+    leptons: Leptons | None = None
+    clustered_leptons: Clustering | None = None
+    photons: Photons | None = None
+    missing: Missing | None = None
+    w: WBoson | None = None
+    resonances: dict[str, Resonance] = Field(default={}, max_length=MAX_RESONANCES)
+    other_particles: Literal["none", "all-but-neutrinos", "all"] = "none"
+
+    @field_validator("resonances", mode="before")
+    @classmethod
+    def _complete_known_resonances(cls, blocks: Any) -> Any:
+        if not isinstance(blocks, dict):
+            return blocks
+        return {
+            name: _KNOWN_RESONANCES.get(name, {}) | (block or {})
+            if isinstance(block, dict | None)
+            else block
+            for name, block in blocks.items()
+        }
+
+    @model_validator(mode="after")
+    def _has_what_it_builds_on(self) -> Self:
+        if self.w and not (self.leptons and self.missing):
+            raise ValueError("`w` needs `leptons` and `missing`")
+        known = self._basic_codes()
+        if not known and self.other_particles == "none":
+            raise ValueError("no objects are defined; choose a preset or add `jets`, say")
+        for name, resonance in self.resonances.items():
+            if name in {*known, "lepton", "W"} or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+                raise ValueError(f"'{name}' cannot name a resonance: use a new word, in letters")
+            for product in (product for pair in resonance.decays for product in pair):
+                is_particle = isinstance(product, int) and self.other_particles != "none"
+                if product not in known and not is_particle:
+                    raise ValueError(
+                        f"{name} decays to '{product}', which these objects do not include. "
+                        + suggest(product, known)
+                    )
+            known[name] = 0
+        return self
+
+    def _basic_codes(self) -> dict[str, int]:
+        blocks = [
+            (self.jets, {"jet": JET}),
+            (self.leptons, LEPTON_CODES),
+            (self.clustered_leptons, {"clustered_lepton": CLUSTERED_LEPTON}),
+            (self.photons, {"photon": ISOLATED_PHOTON}),
+            (self.missing, {"missing": MISSING}),
+            (self.w, {"W+": W_PLUS, "W-": -W_PLUS}),
+        ]
+        return {name: code for block, codes in blocks if block for name, code in codes.items()}
+
+    @property
+    def codes(self) -> dict[str, int]:
+        """The code of each named type."""
+        numbered = enumerate(self.resonances, FIRST_RESONANCE)
+        return self._basic_codes() | {name: code for code, name in numbered}
+
+    @property
+    def families(self) -> dict[str, list[int]]:
+        """Like `codes`, with all leptons as `lepton` and both charges as `W`."""
+        families: dict[str, list[int]] = {}
+        for name, code in self.codes.items():
+            family = "lepton" if name in LEPTON_CODES else "W" if abs(code) == W_PLUS else name
+            families.setdefault(family, []).append(code)
+        return families
+
+    @property
+    def needs_history(self) -> bool:
+        return any(block and block.prompt for block in (self.leptons, self.photons))

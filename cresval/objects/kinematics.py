@@ -1,0 +1,64 @@
+"""Angles and masses of four-momenta (px, py, pz, E), in kernels and on arrays."""
+
+import math
+
+import numpy as np
+
+from cresval.arrays import Floats
+from cresval.jit import inline, kernel
+
+# Stands in for the infinite rapidity of a particle along the beam.
+ALONG_BEAM = 1e5
+
+
+@inline
+def rapidity(px: float, py: float, pz: float, energy: float) -> float:
+    """The true rapidity; a mass squared that rounding made negative counts as zero."""
+    transverse_mass2 = max(px * px + py * py, (energy + pz) * (energy - pz))
+    forward = (abs(energy) + abs(pz)) ** 2
+    if transverse_mass2 <= 1e-300 * forward or forward == 0:
+        return math.copysign(ALONG_BEAM + abs(pz), pz)
+    return math.copysign(0.5 * math.log(forward / transverse_mass2), pz)
+
+
+@inline
+def pseudorapidity(px: float, py: float, pz: float) -> float:
+    return rapidity(px, py, pz, math.sqrt(px * px + py * py + pz * pz))
+
+
+@inline
+def separation2(y: float, phi: float, other_y: float, other_phi: float) -> float:
+    """ΔR², for azimuths in [−π, π]."""
+    turn = abs(phi - other_phi)
+    return (y - other_y) ** 2 + min(turn, 2 * math.pi - turn) ** 2
+
+
+@kernel
+def _rapidities(momenta: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = rapidity(momenta[i, 0], momenta[i, 1], momenta[i, 2], momenta[i, 3])
+
+
+def rapidities(momenta: Floats) -> Floats:
+    out = np.empty(len(momenta))
+    _rapidities(momenta, out)
+    return out
+
+
+def transverse_momenta(momenta: Floats) -> Floats:
+    return np.sqrt(momenta[:, 0] ** 2 + momenta[:, 1] ** 2)
+
+
+def masses(momenta: Floats) -> Floats:
+    """Invariant masses, negative where the mass squared is."""
+    squared = momenta[:, 3] ** 2 - momenta[:, 0] ** 2 - momenta[:, 1] ** 2 - momenta[:, 2] ** 2
+    signed: Floats = np.copysign(np.sqrt(np.abs(squared)), squared)
+    return signed
+
+
+def transverse_masses(a: Floats, b: Floats) -> Floats:
+    """√(2 pT pT′ (1 − cos Δφ))."""
+    product = transverse_momenta(a) * transverse_momenta(b)
+    squared = 2 * (product - a[:, 0] * b[:, 0] - a[:, 1] * b[:, 1])
+    mass: Floats = np.sqrt(np.maximum(squared, 0))
+    return mass

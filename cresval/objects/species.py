@@ -1,0 +1,44 @@
+"""Kinds of particles, by PDG id."""
+
+import numpy as np
+
+from cresval.arrays import Bools, Ints
+from cresval.formats.batch import Particles
+from cresval.formats.scan import FROM_MUON
+
+ELECTRON, MUON, GLUON, PHOTON = 11, 13, 21, 22
+
+# Graviton, sneutrinos, lightest neutralino, gravitino.
+_INVISIBLE_EXOTICS = (39, 1000012, 1000014, 1000016, 1000022, 1000039)
+
+
+def is_neutrino(pids: Ints) -> Bools:
+    kind = np.abs(pids)
+    found: Bools = (kind == 12) | (kind == 14) | (kind == 16)
+    return found
+
+
+def is_visible(pids: Ints) -> Bools:
+    return ~(is_neutrino(pids) | np.isin(np.abs(pids), _INVISIBLE_EXOTICS, kind="sort"))
+
+
+def is_light_lepton(pids: Ints) -> Bools:
+    kind = np.abs(pids)
+    found: Bools = (kind == ELECTRON) | (kind == MUON)
+    return found
+
+
+def is_parton_or_hadron(pids: Ints) -> Bools:
+    """Quarks up to the bottom, gluons and hadrons."""
+    kind = np.abs(pids)
+    found: Bools = (kind <= 5) | (kind == GLUON)
+    if np.any(kind > 100):
+        found |= (kind < 10**7) & (kind // 10 % 10 != 0) & (kind // 100 % 10 != 0)
+    return found
+
+
+def is_prompt(particles: Particles) -> Bools:
+    """No hadron, τ or μ decayed among the ancestors; a muon's own copies do not count."""
+    own_copies = np.where(np.abs(particles.pids) == MUON, FROM_MUON, 0)
+    prompt: Bools = (particles.ancestry & ~own_copies) == 0
+    return prompt

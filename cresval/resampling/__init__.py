@@ -1,0 +1,1 @@
+"""Metrics, neighbour search, cells, and the interface that all resamplers share."""

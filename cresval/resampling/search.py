@@ -1,0 +1,199 @@
+"""Nearest-first search: a seed's neighbours in order, until their weights cancel its own."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cresval.arrays import Array, Floats, Ints
+from cresval.jit import inline, kernel
+from cresval.resampling import lanes as v
+from cresval.resampling.distance import MAXIMUM_NORM, PairingSpace, Space, distance
+from cresval.resampling.features import ENDS_LINEAR, ENDS_SQUARE, ENDS_TERM
+from cresval.resampling.lanes import LANES, NO_LANE
+from cresval.resampling.tree import Tree, Twins
+
+# How a search ends.
+CLOSED, EXHAUSTED, OUT_OF_ROOM = range(3)
+
+# Neighbours are ordered by floor(d · 2³⁰) and then by position, the same on every platform.
+_GRID = 2.0**30
+_KEY, _WHAT, _DISTANCE = range(3)
+
+
+class SearchSpace(NamedTuple):
+    """One thread's work space. It is sized for the worst case; untouched pages cost nothing."""
+
+    pairing: PairingSpace
+    query: Array  # (features,)
+    heap: Floats  # (entries, 3); _WHAT is a record, or −1 − the slot of an opened node
+    bounds: Ints  # (slots, 16): of the children not yet visited, see `lanes.store_tagged`
+    nodes: Ints  # (slots,)
+
+    @classmethod
+    def for_tree(cls, tree: Tree, largest_set: int) -> "SearchSpace":
+        nodes = len(tree.children) + 16
+        return cls(
+            PairingSpace.for_sets_of(largest_set),
+            np.empty(len(tree.recipe) + 32, np.float32),
+            np.empty((len(tree.heads) + nodes, 3)),
+            np.empty((nodes, LANES), np.int32),
+            np.empty(nodes, np.int64),
+        )
+
+
+@inline
+def _bounds(tree: Tree, query: Array, node: int) -> Any:
+    """Lower bounds on the distance to each child of `node`, in steps."""
+    zero = v.repeat(np.float32(0))
+    # Two rounded features can be almost a step nearer than they look.
+    rounding = v.repeat(np.float32(1.01))
+    total = linear = squares = gaps = zero
+    size = len(tree.recipe)
+    box = node - len(tree.leaves)
+    for feature in range(size):
+        if box < 0:
+            low = high = v.load(tree.leaves, node * size + feature)
+        else:
+            low = v.load(tree.boxes, 2 * (box * size + feature))
+            high = v.load(tree.boxes, 2 * (box * size + feature) + 1)
+        own = v.repeat(query[np.uint64(feature)])
+        gap = v.larger(v.subtract(low, own), v.subtract(own, high))
+        gaps = v.add(gaps, v.larger(v.subtract(gap, rounding), zero))
+        ends = tree.recipe[np.uint64(feature)]
+        if ends & ENDS_SQUARE:
+            squares, gaps = v.add(squares, v.multiply(gaps, gaps)), zero
+        elif ends & ENDS_LINEAR:
+            linear, gaps = gaps, zero
+        if ends & ENDS_TERM:
+            term = v.add(linear, v.root(squares)) if ends & ENDS_SQUARE else linear
+            if tree.norm == MAXIMUM_NORM:
+                total = v.larger(total, term)
+            else:
+                total = v.add(total, v.multiply(term, term) if tree.norm == 2 else term)
+            linear = squares = zero
+    return v.root(total) if tree.norm == 2 else total
+
+
+@inline
+def _precedes(key: float, what: float, other_key: float, other_what: float) -> bool:
+    return key < other_key or (key == other_key and what < other_what)
+
+
+@inline
+def _move(heap: Floats, origin: int, target: int) -> None:
+    for column in range(3):
+        heap[np.uint64(target), column] = heap[np.uint64(origin), column]
+
+
+@inline
+def _push(heap: Floats, size: int, key: float, what: float, exact: float) -> None:
+    place = size
+    while place > 0:
+        parent = (place - 1) >> 1
+        if not _precedes(key, what, heap[parent, _KEY], heap[parent, _WHAT]):
+            break
+        _move(heap, parent, place)
+        place = parent
+    heap[place, _KEY], heap[place, _WHAT], heap[place, _DISTANCE] = key, what, exact
+
+
+@inline
+def _replace_top(heap: Floats, size: int, key: float, what: float, exact: float) -> None:
+    place = 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        if child + 1 < size and _precedes(
+            heap[child + 1, _KEY], heap[child + 1, _WHAT], heap[child, _KEY], heap[child, _WHAT]
+        ):
+            child += 1
+        if not _precedes(heap[child, _KEY], heap[child, _WHAT], key, what):
+            break
+        _move(heap, child, place)
+        place = child
+    heap[place, _KEY], heap[place, _WHAT], heap[place, _DISTANCE] = key, what, exact
+
+
+@kernel
+def grow_cell(
+    space: Space,
+    tree: Tree,
+    twins: Twins,
+    work: SearchSpace,
+    weights: Floats,
+    seed: int,
+    limit: float,
+    spare: float,
+    members: Ints,
+    distances: Floats,
+) -> tuple[int, int]:
+    """List `seed` and its neighbours within `limit`; return how that ended, and how many.
+
+    The list goes on for a share `spare` of its length after the sum of weights reaches zero.
+    """
+    heap, bounds, query = work.heap, work.bounds, work.query
+    own_place = twins.places[seed]
+    for feature in range(len(tree.recipe)):
+        query[feature] = tree.leaves[own_place // LANES, feature, own_place % LANES]
+    # A little less than a step, for the rounding of single precision.
+    step = tree.step * (1 - 1e-4)
+    limit_in_steps = np.float32(min(limit / step, 1e30))
+    members[0], distances[0] = seed, 0.0
+    count, total, wanted = 1, weights[seed], -1
+    size = slots = 0
+    to_open = len(tree.children) - 1
+    while True:
+        if to_open >= 0:
+            found = _bounds(tree, query, to_open)
+            v.store_tagged(found, tree.children[to_open], limit_in_steps, bounds, slots)
+            nearest = v.smallest(bounds, slots)
+            if nearest != NO_LANE:
+                work.nodes[slots] = to_open
+                slots += 1
+                key = np.floor(v.untagged(nearest) * step * _GRID)
+                _push(heap, size, key, float(-slots), float(nearest % LANES))
+                size += 1
+            to_open = -1
+        if size == 0:
+            return EXHAUSTED, count
+
+        key, what, exact = heap[0, _KEY], int(heap[0, _WHAT]), heap[0, _DISTANCE]
+        place = -1
+        if what >= 0:
+            if what != seed:
+                if count == len(members):
+                    return OUT_OF_ROOM, count
+                members[count], distances[count] = what, exact
+                count += 1
+                total += weights[what]
+                if wanted < 0 and total >= 0:
+                    wanted = count + int(spare * count)
+                if count == wanted:
+                    return CLOSED, count
+            what = twins.following[what]
+            stays = what >= 0
+        else:
+            # A node's entry stands for its nearest child not yet visited, in lane `exact`.
+            slot, lane = -1 - what, int(exact)
+            node = work.nodes[slot]
+            if node < len(tree.leaves):
+                place = tree.first_child[node] + lane
+            else:
+                to_open = tree.first_child[node] + lane
+            bounds[slot, lane] = NO_LANE
+            nearest = v.smallest(bounds, slot)
+            key, exact = np.floor(v.untagged(nearest) * step * _GRID), float(nearest % LANES)
+            stays = nearest != NO_LANE
+        if not stays:
+            size -= 1
+            key, what, exact = heap[size, _KEY], int(heap[size, _WHAT]), heap[size, _DISTANCE]
+        _replace_top(heap, size, key, float(what), exact)
+
+        if place >= 0:
+            head = np.int64(tree.heads[place])
+            exact = 0.0
+            if place != own_place:
+                exact = distance(space, work.pairing, seed, int(head), limit)
+            if exact <= limit and exact < math.inf:
+                _push(heap, size, np.floor(exact * _GRID), float(head), exact)
+                size += 1
