@@ -21,11 +21,13 @@ def writing(what: str, path: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def atomic_file(path: Path, what: str = "the file", *, sync: bool = False) -> Iterator[BinaryIO]:
+def atomic_file(
+    path: Path, what: str = "the file", *, shown: Path | None = None, sync: bool = False
+) -> Iterator[BinaryIO]:
     """Write to a hidden file that takes the name `path` if the block succeeds."""
     partial = path.with_name(f".{os.urandom(8).hex()}.partial")
     try:
-        with writing(what, path):
+        with writing(what, shown or path):
             path.parent.mkdir(parents=True, exist_ok=True)
             with partial.open("wb") as file:
                 yield file

@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from cresval.errors import CresvalError, suggest
-from cresval.settings import SettingError
+from cresval.settings import SettingError, folder_of
 from cresval.shipped import shipped_analyses
 
 _GROUPS = {
@@ -20,7 +20,7 @@ _GROUPS = {
     "metric": "cresval.metrics",
     "analysis": "cresval.analyses",
 }
-_BUILT_IN = {
+BUILT_IN = {
     "resampler": {
         "cells": "cresval.resampling.cell_resampler:CellResampler",
         "binned": "cresval.resampling.binned:BinnedResampler",
@@ -41,7 +41,7 @@ _loaded: dict[str, tuple[bytes, ModuleType]] = {}
 
 def plugin_names(kind: str) -> list[str]:
     shipped = shipped_analyses() if kind == "analysis" else {}
-    return [*_BUILT_IN[kind], *shipped, *_entry_points(kind)]
+    return [*BUILT_IN[kind], *shipped, *_entry_points(kind)]
 
 
 def find_plugin(
@@ -51,12 +51,12 @@ def find_plugin(
 
     Files are relative to the context's `folder`. `also` are other names worth suggesting.
     """
-    if reference in _BUILT_IN[kind]:
-        return _import(_BUILT_IN[kind][reference])
+    if reference in BUILT_IN[kind]:
+        return _import(BUILT_IN[kind][reference])
     if kind == "analysis" and reference in shipped_analyses():
         return _pick(kind, load_file(reference), None, reference)
     if found := _FILE.fullmatch(reference):
-        path = Path((context or {}).get("folder", "")) / Path(found[1]).expanduser()
+        path = folder_of(context) / Path(found[1]).expanduser()
         return _pick(kind, load_file(str(path.resolve())), found[2], str(path))
     if entry_point := _entry_points(kind).get(reference):
         try:

@@ -105,7 +105,6 @@ def finish(
             *_labels(booked, unit),
             log_x=booked.histogram.log_x,
             log_y=booked.histogram.log_y,
-            labels_are_math=True,
             sum_absolute=sums["absolute"][booked.bins] * factors[0],
             variations=dict(zip(variations, sumw[1:], strict=True)),
             scale_variations=scale_variations,

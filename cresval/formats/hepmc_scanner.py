@@ -64,9 +64,7 @@ def scan_hepmc(
                 return s.NAMES_CHANGED, position, records
         elif same_bytes(text, position, _HEADER):
             grouping = s.OPENS_RUN
-        elif grouping == s.MAY_JOIN and not _is_filler(text, position):
-            return s.STRAY_LINE, position, records
-        elif key == _P and is_blank(at(text, position + 1)):
+        elif (grouping == s.MAY_JOIN and not _is_filler(text, position)) or (key == _P and is_blank(at(text, position + 1))):
             return s.STRAY_LINE, position, records
         position = next_line(text, position)
     return s.DONE, position, records

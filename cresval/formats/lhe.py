@@ -32,6 +32,11 @@ class RunInfo:
     cross_section_spans: list[tuple[int, int]]
     errors: list[float]  # XERRUP
 
+    @property
+    def states_cross_section(self) -> bool:
+        """POWHEG writes −1 where it does not know it."""
+        return any(value != -1 for value in self.cross_sections)
+
 
 def run_infos(text: bytearray) -> list[RunInfo]:
     """The well-formed <init> blocks in `text`; a header may quote other things by that name."""

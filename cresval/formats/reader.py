@@ -38,6 +38,7 @@ class EventFile:
         """With `events`, read those `pyhepmc.GenEvent`s; `path` then only names them."""
         self.path = path
         self.was_truncated = False
+        self.is_closed = False  # whether the footer was found
         self._options = options or ReadOptions()
         self._file: io.BufferedReader | None = None
         with contextlib.ExitStack() as stack:
@@ -122,7 +123,7 @@ class EventFile:
         independent = self._options.independent_records
         if not chunk.is_last:
             return parse(self.dialect, chunk, detail, independent_records=independent)
-        closed = self.dialect.footer.strip() in chunk.text
+        closed = self.is_closed = self.dialect.footer.strip() in chunk.text
         stream_was_cut = self._chunker.stream_was_cut
         try:
             if detail == s.WEIGHT_POSITIONS:  # which skips the particles, whole or not

@@ -71,7 +71,9 @@ class WBoson(Settings):
 
 class Resonance(Settings):
     decays: Annotated[
-        list[tuple[str | int, str | int]], BeforeValidator(_one_pair_as_list), Field(min_length=1)
+        list[tuple[str | int, str | int]],
+        BeforeValidator(_one_pair_as_list, list[Any]),
+        Field(min_length=1),
     ]
     mass_window: tuple[NonNegative, NonNegative]
     mass: NonNegative | None = None

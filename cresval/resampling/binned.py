@@ -14,7 +14,7 @@ from cresval.objects.definitions import Objects
 from cresval.plugins import find_plugin
 from cresval.resampling.plugin import Records, Resampled, Resampler
 from cresval.resampling.presets import PRESETS
-from cresval.settings import Number, OneOrMore, SettingError, Settings
+from cresval.settings import Number, SettingError, Settings
 
 
 def _name_as_block(value: Any) -> Any:
@@ -43,7 +43,8 @@ class BinnedResampler(Resampler):
 
     analysis: Any = Field(default="GENERIC", validate_default=True)
     observables: Annotated[
-        list[Annotated[Observable, BeforeValidator(_name_as_block)]], OneOrMore, Field(min_length=1)
+        list[Annotated[Observable, BeforeValidator(_name_as_block, str | Observable)]],
+        Field(min_length=1),
     ]
     objects: Objects = Field(default=PRESETS["absolute"]["objects"], validate_default=True)
 

@@ -31,7 +31,7 @@ class CellResampler(Resampler):
     name: ClassVar[str] = "cells"
 
     preset: str | None = Field(default=None, json_schema_extra={"enum": [*PRESETS, None]})
-    objects: Objects = Field(default=None, validate_default=True)  # type: ignore[assignment]
+    objects: Objects
     metric: Metric = Field(default_factory=Metric)
     max_cell_size: Limit = None
     seeds: Literal["input", "largest", "smallest"] = "input"
@@ -43,6 +43,8 @@ class CellResampler(Resampler):
             return keys
         preset = keys.get("preset")
         if preset is None:
+            if "objects" not in keys and set(keys) <= set(cls.model_fields):
+                raise SettingError(f"give `objects` or a `preset`. {suggest('', PRESETS)}")
             return keys
         if not isinstance(preset, str) or preset not in PRESETS:
             raise SettingError(f"unknown preset '{preset}'. {suggest(preset, PRESETS)}", "preset")

@@ -4,7 +4,7 @@ import shutil
 import subprocess
 import tempfile
 from pathlib import Path
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
@@ -15,7 +15,7 @@ from cresval.formats.hepmc import HepMC2
 from cresval.formats.reader import EventFile
 from cresval.formats.scan import WEIGHT_POSITIONS
 from cresval.resampling.plugin import Records, Resampled, Resampler
-from cresval.settings import Limit
+from cresval.settings import Limit, Texts, folder_of
 
 
 class CresProgram(Resampler):
@@ -24,17 +24,14 @@ class CresProgram(Resampler):
     name: ClassVar[str] = "cres"
 
     executable: str = Field(default="cres", validate_default=True)
-    arguments: Annotated[
-        list[Annotated[str, Field(coerce_numbers_to_str=True)]], Field(validate_default=True)
-    ] = Field(default=["-a", "anti-kt", "-R", "0.4", "-p", "30"])
+    arguments: Texts = Field(default=["-a", "anti-kt", "-R", "0.4", "-p", "30"])
     max_cell_size: Limit = None
 
     @field_validator("executable")
     @classmethod
     def _is_installed(cls, executable: str, info: ValidationInfo) -> str:
         if "/" in executable:
-            folder = Path((info.context or {}).get("folder", ""))
-            executable = str(folder / Path(executable).expanduser())
+            executable = str(folder_of(info.context).absolute() / Path(executable).expanduser())
         found = shutil.which(executable)
         if found is None:
             raise ValueError(

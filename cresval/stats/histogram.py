@@ -21,10 +21,17 @@ class Filled:
     y_label: str = ""
     log_x: bool = False
     log_y: bool = True
-    labels_are_math: bool = False  # whether the labels are an analysis author's, with $...$
     sum_absolute: Floats | None = None  # Σ abs(w), on the scale of `sumw`
     variations: dict[str, Floats] = field(default_factory=dict)
     scale_variations: tuple[str, ...] = ()  # those of them that make the scale band
+
+    @property
+    def negative_fractions(self) -> Floats:
+        """r₋ of each bin between the edges; NaN where it is empty or unknown."""
+        unknown = np.full(len(self.sumw), np.nan)
+        absolute = unknown if self.sum_absolute is None else self.sum_absolute
+        shares = np.divide(self.sumw, absolute, out=unknown.copy(), where=absolute != 0)
+        return np.clip((1 - shares[1:-1]) / 2, 0, 1)
 
     @property
     def scale_band(self) -> tuple[Floats, Floats] | None:

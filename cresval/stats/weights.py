@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import astuple, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,15 @@ class WeightSums:
     def ess_fraction(self) -> float:
         """f_ESS = (Σw)² / (N Σw²), over records; 0 if all weights are zero."""
         return self.total**2 / (self.records * self.squares) if self.squares else 0.0
+
+    def plain(self) -> dict[str, Any]:
+        return {
+            "records": self.records,
+            "events": self.events,
+            "cross_section": self.total,
+            "negative_fraction": self.negative_fraction,
+            "ess_fraction": self.ess_fraction,
+        }
 
     @property
     def typical_weight(self) -> float:

@@ -1,0 +1,51 @@
+"""The command line. Nothing heavy is imported until a command runs."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from cresval.cli.parser import parse
+from cresval.errors import CresvalError
+
+DONE, MISSED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        options = parse(sys.argv[1:] if arguments is None else arguments)
+        if arguments is None:
+            _own_the_process()
+        from cresval.cli import commands, messages
+
+        quiet = options.quiet or vars(options).get("loglevel") in ("off", "error", "warn")
+        with messages.to_standard_error(quiet):
+            passed = getattr(commands, f"run_{options.command}")(options)
+        sys.stdout.flush()
+    except CresvalError as error:
+        return _fail(str(error))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        return _fail("out of memory; a smaller --memory splits the sample")
+    except KeyboardInterrupt:
+        _fail("interrupted")
+        return INTERRUPTED
+    return MISSED if passed is False else DONE
+
+
+def _own_the_process() -> None:
+    # Batch systems end jobs with SIGTERM; clean up as for Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # We do no linear algebra, and idle BLAS threads take time and address space.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+
+
+def _fail(message: str) -> int:
+    shown = "".join(c if c.isprintable() or c == "\n" else "?" for c in message)
+    print(f"cresval: error: {shown}", file=sys.stderr)
+    return BAD_INPUT

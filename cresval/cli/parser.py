@@ -1,0 +1,252 @@
+"""The commands and their options."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from cresval import __version__
+from cresval.cli import cres_options
+from cresval.errors import CresvalError, suggest
+
+_EXIT = "Exit status: 0 done, 1 a tolerance or reference was missed, 2 bad usage or input."
+TOLERANCE_FLAGS = {
+    "max_pull": ("--max-pull",),
+    "chi2_per_dof": ("--max-chi2", "--chi2-per-dof"),
+    "cumulative_chi2_per_dof": ("--max-cumulative-chi2", "--cumulative-chi2-per-dof"),
+    "relative_change": ("--max-relative-change", "--relative-change"),
+    "cross_section": ("--max-cross-section-change",),
+}
+
+Parser = argparse.ArgumentParser
+
+
+class _Parser(Parser):
+    def error(self, message: str) -> NoReturn:
+        raise CresvalError(f"{message}\n`{self.prog} --help` lists the options")
+
+
+def _output(parser: Parser) -> None:
+    parser.add_argument(
+        "-o", "--outdir", metavar="DIR", help="for the results (default: under results/)"
+    )
+
+
+def _study(parser: Parser) -> None:
+    parser.add_argument("config", metavar="CONFIG", help="a study file, or a shipped study's name")
+    parser.add_argument(
+        "--input", dest="files", metavar="FILE", nargs="+", action="extend", default=[],
+        help="event files, in place of the study's sample",
+    )  # fmt: skip
+
+
+def _files(parser: Parser) -> None:
+    parser.add_argument("files", metavar="FILE", nargs="*", help="event files, patterns or folders")
+
+
+def _reading(parser: Parser) -> None:
+    add = parser.add_argument_group("reading").add_argument
+    flag: dict[str, Any] = {"action": "store_true", "default": None}
+    add("--allow-truncated", help="keep the whole events of a file that is cut off", **flag)
+    add("--independent-records", help="take every record as an event of its own", **flag)
+
+
+def _parts(parser: Parser) -> None:
+    add = parser.add_argument_group(
+        "parts, which are added; files of one part are averaged"
+    ).add_argument
+    add(
+        "--part",
+        metavar=("NAME", "FILE"),
+        nargs="+",
+        action="append",
+        default=[],
+        help="a part and its files",
+    )
+    add(
+        "--cross-section",
+        metavar="[NAME=]PB",
+        action="append",
+        default=[],
+        help="a part's cross section",
+    )
+
+
+def _analyses(parser: Parser) -> None:
+    add = parser.add_argument_group("analyses").add_argument
+    add(
+        "-A",
+        "--analysis",
+        action="append",
+        help="a name or a Python file (default: GENERIC); repeatable",
+    )
+    add("--preset", help="whose objects GENERIC shows (default: absolute)")
+    add("--study", metavar="CONFIG", help="take analyses, objects and tolerances from a study")
+
+
+def _variations(parser: Parser) -> None:
+    parser.add_argument(
+        "--variations", metavar="NAMES", help="to fill: none, scale, all, or patterns with commas"
+    )
+
+
+def _tolerances(parser: Parser) -> None:
+    add = parser.add_argument_group("tolerances, in place of the study's").add_argument
+    for key, flags in TOLERANCE_FLAGS.items():
+        add(*flags, dest=f"tolerance_{key}", type=float, metavar="X")
+    add(
+        "--min-events",
+        type=int,
+        metavar="N",
+        help="a histogram with fewer is not judged (default: 25)",
+    )
+
+
+def _threads(parser: Parser) -> None:
+    parser.add_argument("-t", "--threads", type=int, metavar="N", help="default, or 0: all cores")
+
+
+def _resources(parser: Parser) -> None:
+    _threads(parser)
+    add = parser.add_argument_group("large samples").add_argument
+    add(
+        "--memory",
+        metavar="SIZE",
+        help="for event data in one process (default: a quarter of what is allowed)",
+    )
+    add("--scratch", metavar="DIR", help="for temporary data (default: in the output folder)")
+    add("--workers", type=int, default=0, metavar="N", help="start a local Dask cluster")
+    add("--scheduler", metavar="ADDRESS", help="join a running Dask cluster")
+
+
+def _option(*flags: str, **settings: Any) -> Callable[[Parser], object]:
+    return lambda parser: parser.add_argument(*flags, **settings)
+
+
+_json = _option("--json", action="store_true", help="print JSON")
+_SAMPLE = (_parts, _reading, _resources)
+_COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
+    "study": (
+        "resample, analyse before and after, and write tables, figures and a verdict",
+        [
+            _study,
+            _output,
+            _option(
+                "--write-events",
+                action="store_true",
+                default=None,
+                help="also write each variant's events",
+            ),
+            _variations,
+            _tolerances,
+            *_SAMPLE,
+        ],
+    ),
+    "check": (
+        "compare a study with its stored reference histograms",
+        [_study, _option("--update", action="store_true", help="store them anew"), *_SAMPLE],
+    ),
+    "resample": (
+        "write copies of event files with resampled weights",
+        [_files, cres_options.add_options, _json, *_SAMPLE],
+    ),
+    "analyse": (
+        "fill histograms, like rivet",
+        [
+            _files,
+            _option(
+                "-o",
+                "--output",
+                action="append",
+                required=True,
+                metavar="OUT",
+                help="OUT.yoda, OUT.yoda.gz or OUT.json; repeatable",
+            ),
+            _analyses,
+            _variations,
+            *_SAMPLE,
+        ],
+    ),
+    "compare": (
+        "judge any tool's resampling, from event files or two YODA files",
+        [
+            _option("before", metavar="BEFORE", help="a file, a folder or a quoted pattern"),
+            _option("after", metavar="AFTER"),
+            _output,
+            _option("--title"),
+            _option(
+                "--own-normalisation",
+                action="store_true",
+                help="normalise AFTER by its own cross section",
+            ),
+            _analyses,
+            _variations,
+            _tolerances,
+            *_SAMPLE,
+        ],
+    ),
+    "scan": (
+        "find the largest cell size that keeps the tolerances",
+        [
+            _study,
+            _output,
+            _option(
+                "--match",
+                metavar="VARIANT",
+                help="also find the sizes that give its negative fraction",
+            ),
+            _variations,
+            _tolerances,
+            *_SAMPLE,
+        ],
+    ),
+    "info": ("count the records and weights of event files", [_files, _json, _reading, _threads]),
+    "list": ("list analyses, resamplers, metrics, presets and shipped studies", []),
+    "init": (
+        "write a commented study and analysis to start from",
+        [
+            _option("folder", metavar="DIR"),
+            _option(
+                "--input",
+                dest="files",
+                metavar="FILE",
+                nargs="+",
+                action="extend",
+                default=[],
+                help="your events",
+            ),
+        ],
+    ),
+    "schema": ("print the JSON schema of the study file", []),
+}
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    about = "Cell resampling of collider events, with the proof that their distributions survive."
+    parser = _Parser("cresval", description=about, epilog=_EXIT, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"cresval {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", title="commands", required=True)
+    for name, (purpose, adders) in _COMMANDS.items():
+        own = commands.add_parser(
+            name, help=purpose, description=purpose, epilog=_EXIT, allow_abbrev=False
+        )
+        own.set_defaults(command=name)
+        own.add_argument(
+            "-q", "--quiet", action="store_true", help="no progress or notes, only warnings"
+        )
+        for add in adders:
+            add(own)
+    name = arguments[0] if arguments else "--help"
+    if name not in _COMMANDS:
+        if not name.startswith("-"):
+            parser.error(f"unknown command '{name}'. {suggest(name, _COMMANDS)}")
+        return parser.parse_args(arguments or [name])
+    own = commands.choices[name]
+    rest = (
+        cres_options.expand_argument_files(arguments[1:]) if name == "resample" else arguments[1:]
+    )
+    options, unknown = own.parse_known_intermixed_args(rest)
+    if unknown:
+        is_flag = unknown[0].startswith("-")
+        hint = suggest(unknown[0].partition("=")[0], own._option_string_actions) if is_flag else ""
+        own.error(f"unexpected argument '{unknown[0]}'. {hint}")
+    return options

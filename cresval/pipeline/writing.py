@@ -1,0 +1,205 @@
+"""Writing copies of the input files with new weights."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cresval import progress
+from cresval.arrays import Bools, Floats, offsets_of
+from cresval.atomic import atomic_file, writing
+from cresval.errors import CresvalError
+from cresval.formats.batch import Batch
+from cresval.formats.chunks import Chunk
+from cresval.formats.compression import Compression
+from cresval.formats.lhe import LHE, edit_run_infos
+from cresval.formats.reader import EventFile, ReadOptions
+from cresval.formats.scan import WEIGHT_POSITIONS
+from cresval.formats.splice import splice
+from cresval.pipeline.dataset import Dataset, OriginalWeights, SourceFile, Weights
+from cresval.pipeline.dropping import Dropper
+from cresval.pipeline.lhe_header import HeaderChange, header_change
+from cresval.pipeline.reading import file_state
+from cresval.pipeline.session import Session
+from cresval.pipeline.store import Stored
+from cresval.stats.weights import WeightSums
+
+
+@dataclass(frozen=True)
+class Written:
+    path: Path
+    sums: WeightSums  # in pb
+
+
+@dataclass(frozen=True)
+class _Job:
+    source: SourceFile
+    options: ReadOptions
+    weights: Weights
+    variations: Sequence[str]
+    output: Path
+    staged: Path
+    compression: Compression
+    discard_weightless: bool
+
+
+@dataclass(frozen=True)
+class _NewWeights:
+    """For one chunk, in pb."""
+
+    nominal: Floats
+    variations: Floats
+    keep: Bools
+    trials: Floats | None
+
+
+def write_events(
+    session: Session,
+    step: str,
+    dataset: Dataset,
+    weights: Weights,
+    outputs: Sequence[Path],
+    compression: Compression | None = None,
+    *,
+    discard_weightless: bool = False,
+) -> list[Written]:
+    """No output takes its name until all are complete."""
+    # Beside the outputs, since renaming is atomic only within one file system.
+    stages = [output.absolute().parent / f".cresval-{session.scratch.name}" for output in outputs]
+    jobs = [
+        _Job(
+            source,
+            dataset.sample.options,
+            weights,
+            dataset.extraction.variations,
+            output,
+            stage / f"{number}.partial",
+            compression or Compression.of_name(output.name),
+            discard_weightless,
+        )
+        for number, (source, output, stage) in enumerate(
+            zip(dataset.files, outputs, stages, strict=True)
+        )
+    ]
+    for number, job in enumerate(jobs):
+        if not job.staged.exists():
+            session.forget(f"{step}/write", number)
+    try:
+        results = session.run("writing", f"{step}/write", _write_file, jobs, session.threads // 2)
+        for job in jobs:
+            with writing("the output", job.output):
+                job.staged.replace(job.output)
+    finally:
+        for stage in set(stages):
+            shutil.rmtree(stage, ignore_errors=True)
+    for result in results:
+        for warning in result["warnings"]:
+            session.warn(warning)
+    return [
+        Written(output, WeightSums(**own["sums"]))
+        for output, own in zip(outputs, results, strict=True)
+    ]
+
+
+def _new_weights(job: _Job) -> Iterator[_NewWeights]:
+    dropper = Dropper(job.source)
+    for segment in job.source.segments:
+        nominal, variations = job.weights.nominal(segment), job.weights.variations(segment)
+        keep, trials = np.ones(len(nominal), bool), None
+        if job.discard_weightless:
+            keep, trials = dropper.choose(segment, (nominal != 0) | variations.any(axis=0))
+        ends = offsets_of(Stored(segment.path).read("chunks"))
+        for own in map(slice, ends[:-1], ends[1:]):
+            own_trials = None if trials is None else trials[own]
+            yield _NewWeights(nominal[own], variations[:, own], keep[own], own_trials)
+    while True:  # for text without records
+        yield _NewWeights(np.empty(0), np.empty((len(job.variations), 0)), np.empty(0, bool), None)
+
+
+def _plan_header(job: _Job, file: EventFile) -> HeaderChange:
+    if not isinstance(file.dialect, LHE):
+        return HeaderChange()
+    changed = negative = drops = False
+    for segment in job.source.segments:
+        weights = job.weights.nominal(segment)
+        changed |= bool(np.any(weights != OriginalWeights().nominal(segment)))
+        negative |= bool(np.any(weights < 0))
+        drops |= job.discard_weightless and not weights.all()
+    info, totals = file.dialect.run_info, job.source.totals
+    return header_change(info, totals, changed=changed, negative=changed and negative, drops=drops)
+
+
+def _rewrite(
+    job: _Job, file: EventFile, header: HeaderChange, batch: Batch, chunk: Chunk, new: _NewWeights
+) -> tuple[bytes | memoryview, WeightSums]:
+    """The chunk as it is to be stored, and the sums of the weights that it keeps."""
+    if len(batch) != len(new.nominal):
+        raise CresvalError(f"{file.path} changed while cresval was working on it")
+    names, factor, keep = file.names, job.source.factor, new.keep
+    weights = np.full(batch.weights.shape, np.nan)
+    if len(batch):
+        columns = [names.nominal, *names.columns(job.variations)]
+        in_pb = np.column_stack([new.nominal, new.variations.T])
+        changed = (in_pb != batch.weights[:, columns] * factor) | (header.rescale != 1)
+        weights[:, columns] = np.where(changed, in_pb / factor * header.rescale, np.nan)
+        if not names.names and changed.any():
+            raise CresvalError(f"{file.path} has no weights that could be replaced")
+    if new.trials is not None:
+        changed = new.trials != batch.weights[:, names.trials]
+        weights[changed, names.trials] = new.trials[changed]
+    if isinstance(file.dialect, LHE):
+        # An <eventgroup> says how many events it has, so it keeps them.
+        keep = keep | ~(batch.event_starts & np.roll(batch.event_starts, -1))
+    text = splice(chunk.text, batch, weights[:, : len(names.names)], keep)
+    if header != HeaderChange() and b"<init" in chunk.text:
+        edited = bytearray(text)
+        edit_run_infos(edited, header.strategy, header.cross_section)
+        text = memoryview(edited)
+    if chunk.newline_added and text[-1:] == b"\n" and not file.was_truncated:
+        text = text[:-1]
+    starts = np.diff(np.cumsum(batch.event_starts)[keep], prepend=0) > 0
+    return job.compression.compress(text), WeightSums.of(new.nominal[keep], starts)
+
+
+def _write_file(job: _Job, threads: int) -> dict[str, Any]:
+    path, sums = job.source.path, WeightSums()
+    with (
+        EventFile(path, job.options) as file,
+        atomic_file(job.staged, "the output", shown=job.output, sync=True) as out,
+        progress.task(path.name, job.source.totals.sums.records) as advance,
+    ):
+        header = _plan_header(job, file)
+
+        def rewrite(batch: Batch, chunk: Chunk, new: _NewWeights) -> Any:
+            return *_rewrite(job, file, header, batch, chunk, new), len(batch), chunk.is_last
+
+        is_last = False
+        pieces = file.map_with(rewrite, _new_weights(job), WEIGHT_POSITIONS, threads)
+        for data, kept, seen, is_last in pieces:  # noqa: B007
+            out.write(data)
+            sums += kept
+            advance(seen)
+        if file.was_truncated and not (is_last and file.is_closed):
+            out.write(job.compression.compress(file.dialect.footer))
+        if file_state(path) != job.source.state:
+            raise CresvalError(f"{path} changed while cresval was working on it")
+    return {"sums": asdict(sums), "warnings": _warnings(job, file, header, sums.records)}
+
+
+def _warnings(job: _Job, file: EventFile, header: HeaderChange, records: int) -> list[str]:
+    warnings = []
+    if header.strategy is not None:
+        rescaled = f", and all weights are multiplied by {header.rescale:.9g} to be in pb"
+        warnings.append(
+            f"{job.output}: IDWTUP is now {header.strategy}, so that Pythia uses the new weights"
+            + rescaled * (header.rescale != 1)
+        )
+    if isinstance(file.dialect, LHE) and records < job.source.totals.sums.records:
+        warnings.append(
+            f"{job.output}: with records left out, the mean weight is no longer the cross section; "
+            "take that from XSECUP"
+        )
+    return warnings

@@ -1,0 +1,89 @@
+"""What all figures share: the style, text that stays text, and saving."""
+
+import contextlib
+import io
+import logging
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.style
+import mplhep
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
+
+from cresval.report.table import one_line
+
+_STYLE: Any = mplhep.style.ROOT | {
+    "font.size": 17,
+    "axes.labelsize": 18,
+    "xtick.labelsize": 16,
+    "ytick.labelsize": 16,
+    "legend.fontsize": 14,
+    "axes.linewidth": 1.3,
+    "xtick.major.size": 8,
+    "ytick.major.size": 8,
+    "xtick.minor.size": 4,
+    "ytick.minor.size": 4,
+    "savefig.bbox": None,
+    "axes.formatter.useoffset": False,
+}
+LINE_WIDTH = 2.0
+
+
+@dataclass(frozen=True)
+class Picture:
+    pdf: bytes
+    png: bytes
+
+
+@contextlib.contextmanager
+def figure_style() -> Iterator[None]:
+    fonts = logging.getLogger("matplotlib")
+    level = fonts.level
+    with matplotlib.style.context(_STYLE), warnings.catch_warnings():
+        # A letter that the font lacks is drawn as a box, which says enough.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        fonts.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            fonts.setLevel(level)
+
+
+def render(figure: Figure) -> Picture:
+    pdf, png = io.BytesIO(), io.BytesIO()
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    figure.savefig(png, format="png", dpi=110, pil_kwargs={"compress_level": 3})
+    return Picture(pdf.getvalue(), png.getvalue())
+
+
+def literal(text: str, width: int = 70) -> str:
+    """Users' text, which matplotlib is not to read as mathematics."""
+    line = one_line(text)
+    shortened = (
+        line
+        if len(line) <= width
+        else textwrap.shorten(line, width, placeholder="") or line[:width]
+    )
+    return (shortened + "…" * (shortened != line)).replace("$", r"\$")
+
+
+def axis_label(text: str) -> str:
+    """A label with its mathematics if matplotlib can set that, else as it is written."""
+    try:
+        MathTextParser("path").parse(one_line(text))
+    except (ValueError, RecursionError):
+        return literal(text)
+    return one_line(text)
+
+
+def legend(axes: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
+    # A leading space keeps matplotlib from hiding labels that start with an underscore.
+    labels = [" " + label for _, label in entries]
+    axes.legend(
+        [handle for handle, _ in entries], labels, frameon=False, handletextpad=0.3, **options
+    )

@@ -1,0 +1,215 @@
+"""One histogram before and after: the distribution, the ratio, the pulls and the scale band."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from cresval.arrays import Floats
+from cresval.report.canvas import LINE_WIDTH, axis_label, legend, literal
+from cresval.stats.comparison import Comparison, Side
+from cresval.stats.histogram import Filled
+
+_BAND = {"fill": True, "color": "0.83", "linewidth": 0, "zorder": 0.5}
+
+
+@dataclass(frozen=True)
+class _Bins:
+    """The stretch of bins that is drawn: empty ones at the ends are left out."""
+
+    shown: slice
+    edges: Floats
+    centres: Floats
+
+    def of(self, values: Floats) -> Floats:
+        """From an array with flow bins."""
+        return values[1:-1][self.shown]
+
+    def steps(self, axes: Axes, values: Floats, colour: str, **style: Any) -> Any:
+        style = {"linewidth": LINE_WIDTH} | style
+        return axes.stairs(values, self.edges, baseline=None, color=colour, **style)
+
+
+def histogram_figure(comparison: Comparison, path: str) -> Figure:
+    before = comparison.original.histograms[path]
+    used = np.flatnonzero(
+        np.any([side.histograms[path].sumw[1:-1] for side in comparison.sides.values()], axis=0)
+        | (before.variance[1:-1] > 0)
+    )
+    edges = before.edges[used[0] : used[-1] + 2]
+    log_x = before.log_x and edges[0] > 0
+    centres = np.sqrt(edges[:-1] * edges[1:]) if log_x else (edges[:-1] + edges[1:]) / 2
+    bins = _Bins(slice(used[0], used[-1] + 1), edges, centres)
+
+    heights = [3.2, 1.25, 1] + [1.25] * bool(before.scale_variations)
+    height = 1.3 + 1.35 * sum(heights)
+    figure = Figure((8, height))
+    margins = {"left": 0.15, "right": 0.955, "top": 1 - 0.45 / height, "bottom": 0.85 / height}
+    panels = figure.subplots(
+        len(heights), sharex=True, height_ratios=heights, gridspec_kw=margins | {"hspace": 0.07}
+    )
+    _distribution(panels[0], comparison, path, bins)
+    _ratios(panels[1], comparison, path, bins)
+    _pulls(panels[2], comparison, path, bins)
+    if before.scale_variations:
+        _scale_bands(panels[3], comparison, path, bins)
+    panels[0].set_title(literal(f"{comparison.title}", 58), loc="left", fontsize=16)
+    panels[-1].set_xlabel(axis_label(before.x_label) or literal(path))
+    panels[-1].set_xlim(edges[0], edges[-1])
+    if log_x:
+        panels[-1].set_xscale("log")
+        sparse = edges[-1] / edges[0] > 300
+        panels[-1].xaxis.set_major_locator(ticker.LogLocator(subs=(1,) if sparse else (1, 2, 5)))
+        panels[-1].xaxis.set_major_formatter("{x:g}")
+        panels[-1].xaxis.set_minor_formatter(ticker.NullFormatter())
+    elif np.all(np.diff(edges) == 1) and np.all(centres % 1 == 0):
+        panels[-1].xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+        panels[-1].xaxis.set_minor_locator(ticker.NullLocator())
+    for panel in panels:
+        panel.yaxis.set_label_coords(-0.125, 1 if panel is panels[0] else 0.5)
+    return figure
+
+
+def _small_panel(axes: Axes, label: str, low: float, high: float) -> None:
+    axes.set_ylim(low, high)
+    axes.set_ylabel(label, loc="center", fontsize=15)
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_minor_locator(ticker.NullLocator())
+
+
+def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
+    before, widths = comparison.original.histograms[path], np.diff(bins.edges)
+    curves = [
+        (side, bins.of(side.histograms[path].sumw) / widths) for side in comparison.sides.values()
+    ]
+    errors = np.sqrt(bins.of(before.variance)) / widths
+    values = np.array([curve for _, curve in curves])
+    is_log = before.log_y and np.count_nonzero(values[0] > 0) > len(widths) / 2
+    entries, rows = [], len(curves) + 2 + (is_log and bool(np.any(values < 0)))
+    headroom = min(0.06 * rows, 0.45)
+    if is_log:
+        # A negative bin is drawn at its size, dotted, so that the axis can stay logarithmic.
+        centre = np.abs(values[0])
+        top = (np.abs(values) + errors).max()
+        bottom = (
+            max(np.abs(values)[values != 0].min(), centre[centre > 0].min() / 10, top * 1e-9) / 2.5
+        )
+        axes.set_yscale("log")
+        axes.set_ylim(bottom, top * (top / bottom) ** (headroom / (1 - headroom) * 0.7))
+        axes.yaxis.set_minor_formatter(ticker.NullFormatter() if top > 10 * bottom else "{x:g}")
+        low = np.maximum(centre - errors, bottom / 10)
+    else:
+        centre, low = values[0], values[0] - errors
+        bottom, top = min(0, low.min(), values.min()), max(0, (values + errors).max())
+        axes.set_ylim(
+            bottom - 0.05 * (top - bottom) * (bottom < 0),
+            bottom + (top - bottom) / (0.95 - headroom),
+        )
+        axes.axhline(0, color="0.5", linewidth=0.8)
+    band = axes.stairs(np.maximum(centre + errors, low), bins.edges, baseline=low, **_BAND)
+    for side, curve in curves:
+        positive = np.where(curve > 0, curve, np.nan) if is_log else curve
+        line = bins.steps(
+            axes, positive, side.colour, zorder=3 if side is comparison.original else 2
+        )
+        entries.append((line, literal(side.label, 32)))
+        if is_log and np.any(curve < 0):
+            sizes = np.where(curve < 0, -curve, np.nan)
+            axes.hlines(
+                sizes, bins.edges[:-1], bins.edges[1:], side.colour, ":", linewidth=LINE_WIDTH
+            )
+            axes.plot(bins.centres, sizes, "v", color=side.colour, fillstyle="none", markersize=8)
+    entries.insert(1, (band, "its statistical error"))
+    if is_log and np.any(values < 0):
+        marker = Line2D(
+            [], [], color="0.3", linestyle=":", marker="v", fillstyle="none", markersize=8
+        )
+        entries.append((marker, "negative, at its size"))
+    legend(axes, entries, loc="upper right", labelspacing=0.3, ncols=1 + len(entries) // 8)
+    axes.text(
+        0.03,
+        0.955,
+        literal(path, 34),
+        transform=axes.transAxes,
+        va="top",
+        fontsize=12,
+        color="0.35",
+    )
+    axes.set_ylabel(axis_label(before.y_label) or "density")
+
+
+def _relative(bins: _Bins, values: Floats, before: Filled) -> Floats:
+    """Over the original; NaN where that is compatible with zero and a ratio would be noise."""
+    central = bins.of(before.sumw)
+    clear = np.abs(central) > np.sqrt(bins.of(before.variance))
+    return np.divide(values, central, out=np.full(len(central), np.nan), where=clear)
+
+
+def _reach(deviations: Floats, smallest: float) -> float:
+    """Half the height of a panel: all deviations, but for a few far beyond the others."""
+    sizes = np.abs(deviations[np.isfinite(deviations)])
+    if not sizes.any():
+        return smallest or 0.1
+    return float(max(1.25 * min(sizes.max(), 4 * np.quantile(sizes, 0.9) or sizes.max()), smallest))
+
+
+def _curve_with_arrows(axes: Axes, bins: _Bins, values: Floats, side: Side) -> None:
+    bins.steps(axes, values, side.colour)
+    low, high = axes.get_ylim()
+    inset = 0.06 * (high - low)
+    for beyond, height, marker in (
+        (values > high, high - inset, "^"),
+        (values < low, low + inset, "v"),
+    ):
+        if beyond.any():
+            axes.plot(bins.centres[beyond], [height] * beyond.sum(), marker, color=side.colour)
+
+
+def _ratios(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
+    before, sides = comparison.original.histograms[path], list(comparison.variants.values())
+    ratios = np.array([_relative(bins, bins.of(s.histograms[path].sumw), before) for s in sides])
+    errors = np.abs(_relative(bins, np.sqrt(bins.of(before.variance)), before))
+    unclear = np.isnan(errors)
+    reach = _reach(ratios - 1, 0 if unclear.all() else 1.5 * float(np.nanmedian(errors)))
+    _small_panel(axes, "ratio", 1 - reach, 1 + reach)
+    axes.stairs(1 + np.nan_to_num(errors), bins.edges, baseline=1 - np.nan_to_num(errors), **_BAND)
+    axes.axhline(1, color="black", linewidth=1)
+    for side, ratio in zip(sides, ratios, strict=True):
+        _curve_with_arrows(axes, bins, ratio, side)
+    if unclear.any():
+        hatched = {"fill": False, "hatch": "//", "edgecolor": "0.65", "linewidth": 0}
+        widths = np.diff(bins.edges)[unclear]
+        axes.bar(bins.edges[:-1][unclear], 2 * reach, widths, 1 - reach, align="edge", **hatched)  # type: ignore[arg-type]
+        note = "hatched: original compatible with zero, no ratio"
+        axes.figure.text(0.02, 0.015, note, fontsize=11, color="0.35")
+
+
+def _pulls(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
+    pulls = np.array([changes[path].pulls[bins.shown] for changes in comparison.changes.values()])
+    reach = _reach(pulls, 0)
+    _small_panel(axes, "pull", -reach, reach)
+    axes.axhspan(-1, 1, color="0.93", linewidth=0, zorder=0.5)
+    axes.axhline(0, color="black", linewidth=1)
+    for side, own in zip(comparison.variants.values(), pulls, strict=True):
+        _curve_with_arrows(axes, bins, own, side)
+
+
+def _scale_bands(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
+    before, edges = comparison.original.histograms[path], []
+    for side in comparison.sides.values():
+        band = side.histograms[path].scale_band or ()
+        low, high = (_relative(bins, edge[bins.shown], before) for edge in band)
+        edges += [low, high]
+        if side is comparison.original:
+            low, high = np.nan_to_num(low, nan=1), np.nan_to_num(high, nan=1)
+            axes.stairs(high, bins.edges, baseline=low, **_BAND | {"color": "#f3e3b5"})
+        else:
+            bins.steps(axes, low, side.colour, linewidth=1.5)
+            bins.steps(axes, high, side.colour, linewidth=1.5)
+    reach = _reach(np.array(edges) - 1, 0)
+    _small_panel(axes, "scale band", 1 - reach, 1 + reach)
+    axes.axhline(1, color="black", linewidth=1)

@@ -1,0 +1,110 @@
+"""A table, and its forms as text. Whatever a cell says stays text in each of them."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+Cell = str | float | int | None
+
+_LATEX_SYMBOLS = {"χ²": r"$\chi^2$", "r₋": r"$r_-$", "f_ESS": r"$f_\mathrm{ESS}$"}
+
+
+def one_line(text: str) -> str:
+    """Without line breaks, terminal escapes or other control characters."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def cell_text(cell: Cell) -> str:
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return "–"
+    if isinstance(cell, str):
+        return one_line(cell)
+    return f"{cell:,}" if isinstance(cell, int) else f"{cell:.4g}"
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: list[str]
+    rows: list[list[Cell]]
+    note: str = ""
+
+    def markdown(self) -> str:
+        def line(cells: Iterable[Cell]) -> str:
+            return "| " + " | ".join(markdown_text(cell_text(cell)) for cell in cells) + " |"
+
+        rule = "|:--" + "|--:" * (len(self.columns) - 1) + "|"
+        lines = [
+            f"## {markdown_text(self.title)}",
+            "",
+            line(self.columns),
+            rule,
+            *map(line, self.rows),
+        ]
+        return "\n".join(lines + ["", markdown_text(self.note)] * bool(self.note)) + "\n"
+
+    def csv(self) -> str:
+        """With all digits. Text that a spreadsheet would run as a formula gets an apostrophe."""
+
+        def safe(cell: Cell) -> Cell:
+            if isinstance(cell, str):
+                return "'" * cell.lstrip().startswith(tuple("=+-@")) + one_line(cell)
+            return None if cell_text(cell) == "–" else cell
+
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(
+            map(safe, row) for row in [self.columns, *self.rows]
+        )
+        return text.getvalue()
+
+    def latex(self) -> str:
+        """Needs the packages booktabs and graphicx, and the macro that `latex_document` defines."""
+
+        def line(cells: Iterable[Cell]) -> str:
+            # The braces keep a first cell like `[1, 2)` or `*` from becoming an argument of `\\`.
+            return "{}" + " & ".join(latex_text(cell_text(cell)) for cell in cells) + r" \\"
+
+        lines = [rf"\subsection*{{{latex_text(self.title)}}}"]
+        for start in range(0, max(len(self.rows), 1), 35):  # what fits on a page
+            lines += [
+                rf"\fitted{{\begin{{tabular}}{{l{'r' * (len(self.columns) - 1)}}}\toprule",
+                line(self.columns) + r" \midrule",
+                *map(line, self.rows[start : start + 35]),
+                r"\bottomrule\end{tabular}}",
+            ]
+        return "\n".join([*lines, rf"{{\small {latex_text(self.note)}}}", ""])
+
+
+def markdown_text(text: str) -> str:
+    # An underscore within a word means nothing to Markdown.
+    return re.sub(r"[\\`*\[\]<>|#&~$!]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", one_line(text))
+
+
+def latex_text(text: str) -> str:
+    from pylatexenc.latexencode import unicode_to_latex
+
+    def escaped(piece: str) -> str:
+        # pylatexenc's macros for other scripts need packages, and ours has only the basic ones.
+        known = re.sub(r"[^ -\u017fα-ωΑ-Ω–—‘’“”≤≥−]|[µ¤¥ĦħĸĿŀŉŦŧ]", "?", piece)
+        return str(
+            unicode_to_latex(known, unknown_char_policy="replace", unknown_char_warning=False)
+        )
+
+    pieces = re.split(f"({'|'.join(_LATEX_SYMBOLS)})", one_line(text))
+    return "".join(_LATEX_SYMBOLS.get(piece) or escaped(piece) for piece in pieces)
+
+
+def latex_document(title: str, tables: Iterable[Table]) -> str:
+    preamble = r"""\documentclass{article}
+\usepackage[T1]{fontenc}
+\usepackage[a4paper,margin=2cm]{geometry}
+\usepackage{booktabs,graphicx}
+\setlength{\parindent}{0pt}
+\newcommand{\fitted}[1]{\par\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{#1}\par\medskip}
+\begin{document}
+"""
+    body = "\n".join(table.latex() for table in tables)
+    return f"{preamble}\\section*{{{latex_text(title)}}}\n{body}\\end{{document}}\n"

@@ -1,0 +1,148 @@
+"""The tables of a report."""
+
+import math
+
+import numpy as np
+
+from cresval.report.table import Cell, Table
+from cresval.stats.comparison import Comparison, PaperSample
+from cresval.stats.histogram import MEASURES
+from cresval.stats.size_search import Scan, Trial
+from cresval.stats.weights import negative_fraction, saving
+
+NOT_A_TEST = "These measure change against the original's noise; they are not hypothesis tests."
+DIAGNOSTICS = ("cells", "classes")
+_MOST_CLASSES = 12
+
+
+def all_tables(comparison: Comparison, scan: Scan | None = None) -> dict[str, Table]:
+    """By name; only those that have rows."""
+    tables = {"scan": _scan(scan)} if scan else {}
+    tables |= {measure: _measure(comparison, measure) for measure in MEASURES}
+    tables |= {"weights": _weights(comparison), "cells": _cells(comparison)}
+    tables |= {"classes": _classes(comparison)}
+    return {name: table for name, table in tables.items() if table.rows}
+
+
+def _published(comparison: Comparison, name: str) -> PaperSample:
+    return comparison.paper.samples.get(name, PaperSample()) if comparison.paper else PaperSample()
+
+
+def _paper_note(comparison: Comparison) -> str:
+    paper, sums = comparison.paper, comparison.original.sums
+    if not (paper and sums):
+        return ""
+    return (
+        f" Values marked paper are from {paper.source}, with {paper.records:.3g} records; ours "
+        f"are from {sums.records:,}. Cells get denser with the sample, so the two differ."
+    )
+
+
+def _measure(comparison: Comparison, measure: str) -> Table:
+    paths = comparison.filled_paths
+    columns: list[tuple[str, list[Cell]]] = []
+    for name, side in comparison.variants.items():
+        columns.append((side.label, [comparison.changes[name][p].measures[measure] for p in paths]))
+        published = _published(comparison, name).histograms
+        values: list[Cell] = [published.get(path, {}).get(measure) for path in paths]
+        if any(value is not None for value in values):
+            columns.append((f"{side.label} (paper)", values))
+    rows: list[list[Cell]] = [
+        [path, *(own[i] for _, own in columns)] for i, path in enumerate(paths)
+    ]
+    note = "The largest abs(after − before) / abs(before) of any bin."
+    if measure != "relative_change":
+        note = NOT_A_TEST + _paper_note(comparison) * (len(columns) > len(comparison.variants))
+    return Table(MEASURES[measure], ["histogram", *(label for label, _ in columns)], rows, note)
+
+
+def _weights(comparison: Comparison) -> Table:
+    before, rows = comparison.original.sums, list[list[Cell]]()
+    for name, side in comparison.sides.items():
+        row: list[Cell] = [side.label, side.cross_section]
+        if before and side.sums:
+            own, paper = side.sums, _published(comparison, name)
+            row += [own.records, own.negative_fraction, paper.negative_fraction]
+            row += [own.ess_fraction, paper.ess_fraction]
+            row += [saving(before.negative_fraction, own.negative_fraction)]
+        rows.append(row)
+    columns = ["sample", f"σ [{comparison.unit}]", "records", "r₋", "r₋ (paper)"]
+    columns += ["f_ESS", "f_ESS (paper)", "saving"]
+    used = [i for i in range(len(rows[0])) if any(row[i] is not None for row in rows)]
+    note = "Saving: 1/(1 − 2r₋)² before over after, the factor fewer events to simulate."
+    return Table(
+        "Negative weights and effective sample size" if before else "Cross section",
+        [columns[i] for i in used],
+        [[row[i] for i in used] for row in rows],
+        note + _paper_note(comparison) if before else "",
+    )
+
+
+def _cells(comparison: Comparison) -> Table:
+    before, rows = comparison.original.sums, list[list[Cell]]()
+    for side in comparison.variants.values():
+        if before and side.moves is not None and side.moved is not None:
+            row: list[Cell] = [None] * 4
+            if (cells := side.cells) and cells.cells:
+                shares = [cells.total_members / cells.cells, cells.stayed_negative / cells.cells]
+                row = [cells.cells, *shares, cells.largest_radius]
+            moved = [side.moves.sum() / before.records, side.moved / (before.absolute or 1)]
+            rows.append([side.label, *row, *moved, side.regions])
+    columns = ["variant", "cells", "mean members", "share still negative", "largest radius"]
+    columns += ["share of records changed", "weight moved", "regions"]
+    note = (
+        "Weight moved: the sum of abs(change) over the original's sum of abs(w). "
+        "Regions: into how many the memory budget split the sample."
+    )
+    return Table("Cells, and how far weights moved", columns, rows, note)
+
+
+def _classes(comparison: Comparison) -> Table:
+    sides, classes = comparison.sides.values(), comparison.original.classes
+    names = sorted(classes, key=lambda name: -classes[name][0])
+    groups = {name: [name] for name in names[:_MOST_CLASSES]}
+    if rest := names[_MOST_CLASSES:]:
+        groups[f"{len(rest)} rarer classes"] = rest
+    rows: list[list[Cell]] = []
+    for label, members in groups.items():
+        sums = [sum(side.classes.get(name, np.zeros(3)) for name in members) for side in sides]
+        fractions = (negative_fraction(*own[1:]) for own in np.array(sums))
+        rows.append([label, int(np.array(sums)[0, 0]), *fractions])
+    return Table("r₋ per multiplicity class", ["class", "records", *(s.label for s in sides)], rows)
+
+
+def bin_table(comparison: Comparison, path: str) -> Table:
+    before = comparison.original.histograms[path]
+    columns = {"from": before.edges[:-1], "to": before.edges[1:], "before": before.sumw[1:-1]}
+    columns |= {"error": np.sqrt(before.variance[1:-1]), "r₋ before": before.negative_fractions}
+    listed = list(columns.items())
+    for name, side in comparison.variants.items():
+        change = comparison.changes[name][path]
+        listed += [(side.label, change.after.sumw[1:-1]), (f"pull {side.label}", change.pulls)]
+        listed += [(f"r₋ {side.label}", change.after.negative_fractions)]
+    listed = [(label, values) for label, values in listed if not np.isnan(values).all()]
+    rows = np.column_stack([values for _, values in listed]).tolist()
+    return Table(path, [label for label, _ in listed], rows)
+
+
+def _scan(scan: Scan) -> Table:
+    def row(name: str, trial: Trial, marks: list[str]) -> list[Cell]:
+        label = scan.comparison.variants[name].label
+        figures = [trial.negative_fraction, trial.ess_fraction]
+        figures += [trial.distortion[measure] for measure in ("chi2_per_dof", "max_pull")]
+        size = math.nan if trial.size is None else trial.size
+        return [label, size, *figures, ", ".join([trial.verdict.status, *marks])]
+
+    rows = [
+        row(
+            name,
+            trial,
+            ["recommended"] * (size == own.recommended) + ["matched"] * (size == own.matched),
+        )
+        for name, own in scan.sizes.items()
+        for size, trial in own.trials.items()
+    ]
+    rows += [row(name, trial, []) for name, trial in scan.fixed.items()]
+    columns = ["variant", "cell size", "r₋", "f_ESS", "worst χ²/dof", "max pull", "verdict"]
+    note = f"{NOT_A_TEST} The tables that follow are at the recommended sizes."
+    return Table("Cell size against accuracy", columns, rows, note)

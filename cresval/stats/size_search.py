@@ -1,0 +1,115 @@
+"""Choosing which cell sizes to try, and what the tries recommend."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from cresval.stats.comparison import Comparison
+from cresval.stats.verdict import INCONCLUSIVE, Verdict
+
+_SMALLEST, _LARGEST = 1e-9, 1e7
+# The recommendation is within this factor of the first size that fails.
+_RESOLUTION = 1.1
+_MATCH_RESOLUTION = 1.01
+
+
+@dataclass(frozen=True)
+class Trial:
+    size: float | None
+    negative_fraction: float
+    ess_fraction: float
+    distortion: dict[str, float]  # the worst histogram's, by measure
+    verdict: Verdict
+    all_cells_closed: bool
+
+
+@dataclass
+class SizeScan:
+    """The trials of one variant. `attempt` resamples at a size."""
+
+    attempt: Callable[[float], Trial]
+    trials: dict[float, Trial] = field(default_factory=dict)
+    matched: float | None = None
+
+    def at(self, size: float) -> Trial:
+        size = _rounded(size)
+        if size not in self.trials:
+            self.trials = dict(sorted((self.trials | {size: self.attempt(size)}).items()))
+        return self.trials[size]
+
+    @property
+    def first_failing(self) -> float | None:
+        return next((size for size, trial in self.trials.items() if not trial.verdict.ok), None)
+
+    @property
+    def recommended(self) -> float | None:
+        """The largest size up to which every trial keeps the tolerances."""
+        limit = self.first_failing or math.inf
+        return max((size for size in self.trials if size < limit), default=None)
+
+    def bracket(self, start: float) -> None:
+        """Widen the range around `start` until it holds the limit, then close in on that."""
+        for power in range(-2, 2):
+            if self.at(start * 2**power).verdict.status == INCONCLUSIVE:
+                return
+        while size := self._next_size():
+            self.at(size)
+
+    def _next_size(self) -> float | None:
+        sizes, passing, failing = list(self.trials), self.recommended, self.first_failing
+        # One passing size can be luck, since the distortion does not grow steadily.
+        if passing is None or sizes.index(passing) < 2:
+            smaller = sizes[0] / self._stride(*sizes[:2])
+            if smaller > _SMALLEST:
+                return smaller
+        if passing is None:
+            return None
+        if failing is None:
+            larger = passing * self._stride(*sizes[-2:])
+            return None if self.trials[passing].all_cells_closed or larger > _LARGEST else larger
+        return math.sqrt(passing * failing) if failing / passing > _RESOLUTION else None
+
+    def _stride(self, a: float, b: float) -> float:
+        """Hurry through sizes that make no difference."""
+        same = math.isclose(*(self.trials[s].negative_fraction for s in (a, b)), rel_tol=1e-6)
+        return 8 if same else 2
+
+    def match(self, start: float, target: float) -> None:
+        """Find the size that gives r₋ = `target`; `matched` stays None if there is none."""
+        low = high = _rounded(start)
+        while self.at(low).negative_fraction < target:
+            low, high = _rounded(low / 2), low
+            if low < _SMALLEST:
+                return
+        while self.at(high).negative_fraction > target:
+            low, high = high, _rounded(high * 2)
+            if high > _LARGEST:
+                return
+        while (
+            high / low > _MATCH_RESOLUTION
+            and low < (middle := _rounded(math.sqrt(low * high))) < high
+        ):
+            low, high = (
+                (middle, high) if self.at(middle).negative_fraction > target else (low, middle)
+            )
+        self.matched = min(
+            low, high, key=lambda size: abs(self.at(size).negative_fraction - target)
+        )
+
+
+def _rounded(size: float) -> float:
+    """To what a user would type, so that a study at a recommended size is the same run."""
+    return float(f"{size:.3g}")
+
+
+@dataclass(frozen=True)
+class Scan:
+    comparison: Comparison  # at the recommended sizes, or at the smallest where none is
+    sizes: dict[str, SizeScan]
+    fixed: dict[str, Trial]  # the variants that have no cell size
+    match: str | None
+    matched_fraction: float | None
+
+    @property
+    def recommended(self) -> dict[str, float | None]:
+        return {name: own.recommended for name, own in self.sizes.items()}

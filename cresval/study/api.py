@@ -1,0 +1,146 @@
+"""The public functions that work on files. Each command is a thin call of one."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cresval.errors import CresvalError
+from cresval.formats.compression import Compression
+from cresval.formats.reader import ReadOptions
+from cresval.pipeline.resources import Resources
+from cresval.pipeline.sample import Part, PathLike, Sample, find_files
+from cresval.settings import one_as_list, validate
+from cresval.study.loading import Inputs, StudySource, load_study, parts_of
+from cresval.study.model import Variant
+from cresval.study.rewriting import WriteOptions, rewrite
+
+if TYPE_CHECKING:
+    import hist
+
+    from cresval.study.results import Results
+
+# A change as large as the noise is no careful resampling, whatever else one asks for.
+_COMPARE_TOLERANCES = {"chi2_per_dof": 1.0}
+
+
+def _results(output: PathLike | None, *contents: Any) -> "Results":
+    from cresval.study.results import Results
+
+    results = Results(*contents)
+    if output is not None:
+        results.write(output)
+    return results
+
+
+def _path(output: PathLike | None) -> Path | None:
+    return None if output is None else Path(output)
+
+
+def run_study(
+    study: StudySource,
+    output: PathLike | None = None,
+    *,
+    inputs: Inputs | None = None,
+    resources: Resources | None = None,
+    **keys: Any,
+) -> "Results":
+    """Run a study: a file, a shipped name or a dictionary. `keys` override its keys."""
+    from cresval.study.running import run
+
+    loaded = load_study(study, inputs, keys)
+    return _results(output, run(loaded, _path(output), resources or Resources()))
+
+
+def run_scan(
+    study: StudySource,
+    output: PathLike | None = None,
+    *,
+    inputs: Inputs | None = None,
+    resources: Resources | None = None,
+    **keys: Any,
+) -> "Results":
+    """Find each variant's largest cell size that keeps the tolerances."""
+    from cresval.study.scanning import scan
+
+    found = scan(load_study(study, inputs, keys), _path(output), resources or Resources())
+    return _results(output, found.comparison, found)
+
+
+def compare(
+    before: PathLike | Iterable[PathLike],
+    after: PathLike | Iterable[PathLike],
+    output: PathLike | None = None,
+    *,
+    study: StudySource | None = None,
+    parts: Mapping[str, Any] | None = None,
+    own_normalisation: bool = False,
+    resources: Resources | None = None,
+    **keys: Any,
+) -> "Results":
+    """Judge event files or a YODA file against those from before any tool resampled them.
+
+    `study` and `keys` give the analyses, objects and tolerances. `parts` is like a study's,
+    but its `files` are patterns for the names of the files on both sides.
+    """
+    from cresval.formats.yoda import is_yoda
+    from cresval.study.comparing import compare_events, split_into_parts
+    from cresval.study.comparing_yoda import compare_yoda
+
+    old, new = find_files(before), find_files(after)
+    kinds = {is_yoda(files[0]) for files in (old, new)}
+    if kinds != {False} and (len(kinds) > 1 or len(old + new) > 2):
+        raise CresvalError("compare takes two YODA files, or event files on both sides")
+    names = one_as_list(keys.pop("analyses", [])) if True in kinds else []
+    source = study or {"title": "Before and after resampling"}
+    loaded = load_study(source, None, keys, without_sample=True, any_histogram=True in kinds)
+    loaded = loaded.with_default_tolerances(_COMPARE_TOLERANCES)
+    own = loaded.study
+    if True in kinds:
+        return _results(output, compare_yoda(old[0], new[0], own.title, own.tolerances, names))
+    options = ReadOptions(own.allow_truncated, own.independent_records)
+    first, second = (
+        Sample(split_into_parts(files, parts) if parts else (Part("sample", files),), options)
+        for files in (old, new)
+    )
+    where = _path(output), resources or Resources()
+    found = compare_events(loaded, first, second, *where, own_normalisation=own_normalisation)
+    return _results(output, found)
+
+
+def analyse(
+    inputs: Inputs,
+    outputs: PathLike | Sequence[PathLike] = (),
+    *,
+    study: StudySource | None = None,
+    resources: Resources | None = None,
+    **keys: Any,
+) -> "dict[str, hist.Hist]":
+    """Fill histograms, by default for all variations, and write them as YODA or uhi JSON."""
+    from cresval.report.hists import as_hists
+    from cresval.study import analysing
+
+    loaded = load_study(study or {"variations": "all"}, inputs, keys)
+    paths = [Path(output) for output in one_as_list(outputs)]
+    return as_hists(analysing.analyse(loaded, paths, resources or Resources()))
+
+
+def resample_files(
+    inputs: Inputs,
+    output: PathLike,
+    *,
+    variations: str | Sequence[str] = "all",
+    min_weight: float = 0.0,
+    seed: int = 0,
+    discard_weightless: bool = False,
+    compression: str | None = None,
+    allow_truncated: bool = False,
+    independent_records: bool = False,
+    resources: Resources | None = None,
+    **variant: Any,
+) -> dict[str, Any]:
+    """Write copies of the files with new weights into `output`; `variant` is a variant's keys."""
+    resampler = validate(Variant, variant).resampler
+    how = Compression.parse(compression) if compression else None
+    options = WriteOptions(one_as_list(variations), min_weight, seed, discard_weightless, how)
+    sample = Sample(parts_of(inputs), ReadOptions(allow_truncated, independent_records))
+    return rewrite(sample, resampler, Path(output), options, resources or Resources())

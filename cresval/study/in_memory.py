@@ -1,0 +1,117 @@
+"""The public functions that work on events in memory."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cresval import limits
+from cresval.analysis.events import Events
+from cresval.arrays import Floats, offsets_of
+from cresval.errors import CresvalError
+from cresval.formats.batch import Particles
+from cresval.formats.reader import EventFile
+from cresval.pipeline.one_region import call_plugin, replay_of
+from cresval.pipeline.reading import describe
+from cresval.pipeline.sample import PathLike, find_files
+from cresval.resampling.axioms import violations
+from cresval.resampling.cell_resampler import CellResampler
+from cresval.resampling.plugin import Records, Resampled
+from cresval.resampling.points import Points
+from cresval.resampling.presets import overlay
+from cresval.settings import validate
+from cresval.shipped import ROOT
+from cresval.study.model import Variant
+from cresval.threads import available_threads
+
+
+def resample_arrays(
+    weights: ArrayLike,
+    counts: ArrayLike,
+    pids: ArrayLike,
+    momenta: ArrayLike,
+    *,
+    threads: int | None = None,
+    **variant: Any,
+) -> Resampled:
+    """Resample records given by their final states; `variant` is a variant's keys.
+
+    `weights` and `counts`, the number of particles, have one entry per record. `pids` and
+    `momenta`, rows of (px, py, pz, E) in GeV, have one per particle. All count as prompt.
+    """
+    own_weights, own_counts = np.array(weights, float), np.asarray(counts, np.int64)
+    own_pids, own_momenta = np.array(pids, np.int32), np.array(momenta, float, order="C")
+    if own_weights.ndim != 1 or own_counts.shape != own_weights.shape or np.any(own_counts < 0):
+        raise CresvalError("weights and counts need one entry per record, and no count below 0")
+    total = int(own_counts.sum())
+    if own_pids.shape != (total,) or (total and own_momenta.shape != (total, 4)):
+        raise CresvalError(f"the counts call for pids of shape ({total},) and momenta ({total}, 4)")
+    checks = (
+        ("weights", own_weights, limits.MAX_WEIGHT),
+        ("momenta", own_momenta, limits.MAX_MOMENTUM),
+    )
+    for name, values, limit in checks:
+        if len(bad := np.argwhere(~(np.abs(values) <= limit))):
+            raise CresvalError(f"{name}[{bad[0, 0]}] is NaN, infinite or beyond {limit:g}")
+    ancestry = np.zeros(total, np.uint8)
+    particles = Particles(offsets_of(own_counts), own_pids, own_momenta.reshape(total, 4), ancestry)
+    return _resample(own_weights, [particles], threads, variant)
+
+
+def resample_events(
+    events: Iterable[Any], *, threads: int | None = None, **variant: Any
+) -> Resampled:
+    """Resample the nominal weights of `pyhepmc.GenEvent`s, which are left as they are."""
+    events = list(events)
+    if not events:
+        return resample_arrays([], [], [], [], **variant)
+    with EventFile(Path("the events"), events=events) as file:
+        batches = list(file.batches())
+    weights = np.concatenate([batch.weights[:, file.names.nominal] for batch in batches])
+    return _resample(weights, [batch.particles for batch in batches], threads, variant)
+
+
+def _resample(
+    weights: Floats, particles: list[Particles], threads: int | None, variant: dict[str, Any]
+) -> Resampled:
+    resampler = validate(Variant, variant).resampler
+    if not len(weights):
+        return Resampled(weights, np.array)
+    points = Points.concatenate([describe(resampler, Events(own)) for own in particles if len(own)])
+    threads = threads or available_threads()
+    result = call_plugin(
+        resampler, Records(weights, points, particles.__iter__, threads, None, True)
+    )
+    return Resampled(result.weights, replay_of(result, weights), result.cells)
+
+
+def check_metric(
+    distance: Callable[..., float] | str,
+    events: PathLike | None = None,
+    *,
+    trials: int = 20_000,
+    **variant: Any,
+) -> list[str]:
+    """The metric axioms that `distance` breaks, each with an example; empty if none.
+
+    It is tried on random triples among the first records of `events`, by default the shipped
+    W + 2 jets, with the objects of `variant`, by default those of `absolute-resonant`.
+    """
+    preset = {} if "objects" in variant else {"preset": "absolute-resonant"}
+    resampler = validate(
+        CellResampler, overlay(preset | variant, {"metric": {"distance": distance}})
+    )
+    with EventFile(find_files(events or ROOT / "reference/samples/wjj-lowpt")[0]) as file:
+        points = resampler.describe(Events(next(file.batches()).particles))
+    space = resampler.metric.space(points, resampler.objects)
+    groups = points.classes() if resampler.metric.split else [np.arange(len(points))]
+    found = [
+        violation
+        for rows in groups
+        for violation in violations(
+            space, rows[points.counts[rows].any(axis=1)], trials // len(groups) + 1
+        )
+    ]
+    return list({violation.partition(":")[0]: violation for violation in found}.values())

@@ -1,0 +1,65 @@
+"""What is needed to repeat a run."""
+
+import hashlib
+import platform
+from collections.abc import Sequence
+from importlib import metadata
+from typing import Any
+
+from cresval import __version__
+from cresval.pipeline.dataset import Dataset
+from cresval.pipeline.session import Session
+from cresval.plugins import source_file
+from cresval.settings import plain
+from cresval.study.loading import Loaded
+
+_LIBRARIES = ("numpy", "numba", "awkward", "vector", "hist", "matplotlib")
+
+
+def versions() -> dict[str, str]:
+    own = {"cresval": __version__, "python": platform.python_version()}
+    return own | {name: metadata.version(name) for name in _LIBRARIES}
+
+
+def provenance(loaded: Loaded, session: Session, datasets: Sequence[Dataset]) -> dict[str, Any]:
+    study = loaded.study
+    settings = plain(study)
+    for key in ("sample", "parts", "paper", "reference"):
+        del settings[key]
+    plugins = list(study.analyses)
+    for name, variant in study.variants.items():
+        plugin, own = type(variant.resampler), settings["variants"][name]
+        own |= {"resampler": plain(plugin), **own["resampler"]}
+        plugins += [plugin, getattr(getattr(variant.resampler, "metric", None), "distance", "")]
+    sources = (
+        source_file(plugin)
+        for plugin in plugins
+        if callable(plugin) and not plugin.__module__.startswith("cresval.")
+    )
+    return {
+        "versions": versions(),
+        "memory_budget": session.budget,
+        "study_file": loaded.path and str(loaded.path),
+        "study_text": loaded.text,
+        "settings": settings,
+        "code": {
+            path.name: hashlib.sha256(path.read_bytes()).hexdigest()
+            for path in filter(None, sources)
+        },
+        "inputs": [entry for dataset in datasets for entry in inputs_of(dataset)],
+    }
+
+
+def inputs_of(dataset: Dataset) -> list[dict[str, Any]]:
+    parts = (part for part in dataset.sample.parts for _ in part.files)
+    return [
+        {
+            "path": str(file.path),
+            "role": dataset.name,
+            "part": part.name,
+            "records": file.totals.sums.records,
+            "factor": file.factor,
+            "sha256": file.sha256,
+        }
+        for file, part in zip(dataset.files, parts, strict=True)
+    ]

@@ -1,0 +1,61 @@
+"""The results of a study, a comparison or a scan, for Python users."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cresval.errors import CresvalError, suggest
+from cresval.pipeline.sample import PathLike
+from cresval.report import summary
+from cresval.report.tables import Table, all_tables
+from cresval.stats.comparison import ORIGINAL, Comparison
+from cresval.stats.size_search import Scan
+
+if TYPE_CHECKING:
+    import hist
+
+
+class Results:
+    """Made by `run_study`, `compare` and `run_scan`."""
+
+    def __init__(self, comparison: Comparison, scan: Scan | None = None) -> None:
+        self._comparison, self._scan = comparison, scan
+
+    @property
+    def passed(self) -> bool:
+        """False if a tolerance is missed or cannot be judged; true if there are none."""
+        verdicts = self._comparison.verdicts
+        # A scan answers for the variants that have a size to choose.
+        return all(verdicts[name].ok for name in (self._scan and self._scan.sizes) or verdicts)
+
+    @property
+    def recommended(self) -> dict[str, float | None]:
+        """A scan's cell size for each variant; None where no size keeps the tolerances."""
+        return self._scan.recommended if self._scan else {}
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        return all_tables(self._comparison, self._scan)
+
+    def histograms(self, variant: str = ORIGINAL) -> "dict[str, hist.Hist]":
+        """By path, variations as `path[name]`. The variances are always the original's."""
+        from cresval.report.hists import as_hists
+
+        sides = self._comparison.sides
+        if variant not in sides:
+            raise CresvalError(f"no variant '{variant}'. {suggest(variant, sides)}")
+        return as_hists(sides[variant].histograms, self._comparison.original.histograms)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `results.json` holds."""
+        return summary.results(self._comparison)
+
+    def write(self, folder: PathLike) -> None:
+        """Write the tables, figures, histograms, JSON files and `index.html`."""
+        from cresval.report.folder import write_report
+
+        write_report(Path(folder), self._comparison, self._scan)
+
+    def __str__(self) -> str:
+        from cresval.report.terminal import report_text
+
+        return report_text(self._comparison, self._scan)
