@@ -48,12 +48,22 @@ def _compile(function: F, *, forceinline: bool) -> F:
         )
     finally:
         numba.config.CACHE_DIR = users_folder
-    if template := getattr(compiled, "get_call_template", None):
+    _trim_overheads(compiled)
+    return cast(F, compiled)
+
+
+def _trim_overheads(dispatcher: Any) -> None:
+    """Shortcuts through numba's private parts; where one is missing, kernels are only slower."""
+    if template := getattr(dispatcher, "get_call_template", None):
         # Otherwise a helper is compiled again for every constant that it is called with.
-        compiled.get_call_template = lambda args, keywords: template(
+        dispatcher.get_call_template = lambda args, keywords: template(
             tuple(map(numba.types.unliteral, args)), keywords
         )
-    return cast(F, compiled)
+    if load := getattr(getattr(dispatcher, "_cache", None), "_load_overload", None):
+        # Before it loads cached code numba sets up its compiler and imports every installed
+        # extension, which takes two seconds. Kernels use neither.
+        dispatcher._cache.load_overload = load
+        dispatcher._compilation_chain_init_hook = lambda: None
 
 
 @functools.cache

@@ -104,15 +104,16 @@ def _flatten(values: Any, where: Any, count: int) -> tuple[Ints, Floats]:
                 f"fill needs one entry per record, {count} here, but got {len(given)}; "
                 "select with `where=` instead of indexing"
             )
-    values = ak.Array(values)
-    if where is not None:
-        values, where = ak.broadcast_arrays(values, ak.fill_none(where, False, axis=-1))
-        values = ak.mask(values, where)
-    records = np.arange(count)
+    values, records = ak.Array(values), np.arange(count)
+    wanted = np.ones(count, bool)
+    if where is not None and ak.Array(where).ndim == 1:
+        wanted = np.ma.filled(ak.to_numpy(where), False).astype(bool)
+    elif where is not None:
+        values = ak.mask(*ak.broadcast_arrays(values, ak.fill_none(where, False, axis=-1)))
     while values.ndim > 1:
         values = ak.fill_none(values, [], axis=0)
         records = np.repeat(records, ak.to_numpy(ak.num(values)))
         values = ak.flatten(values)
     flat = np.ma.filled(ak.to_numpy(values).astype(float), np.nan)
-    entered = ~np.isnan(flat)
+    entered = ~np.isnan(flat) & wanted[records]
     return records[entered], flat[entered]

@@ -1,5 +1,7 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -42,6 +44,10 @@ def _own_the_process() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # We do no linear algebra, and idle BLAS threads take time and address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make a great many objects and little garbage; searching them at start and at exit
+    # would take half a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
 
 

@@ -13,7 +13,8 @@ from cresval.formats.dialect import Dialect, Layout
 from cresval.formats.hepmc import RECORD, HepMC2, HepMC3
 from cresval.formats.lhe import LHE, run_infos
 
-CHUNK_BYTES = 2**22
+# Small pieces stay in the cache on their way from the decompressor.
+_PIECE_BYTES = 2**17
 
 _FORMAT = re.compile(rb"HepMC::(IO_GenEvent|Asciiv3)-START_EVENT_LISTING|<LesHouchesEvents")
 
@@ -30,8 +31,9 @@ class Chunk:
 class Chunker:
     """Recognises the format of a stream and iterates over its chunks."""
 
-    def __init__(self, path: Path, stream: Any) -> None:
+    def __init__(self, path: Path, stream: Any, chunk_bytes: int) -> None:
         self._path = path
+        self._chunk_bytes = chunk_bytes
         self._stream = stream
         self._text = bytearray()
         self._consumed = 0
@@ -67,12 +69,12 @@ class Chunker:
             raise CresvalError(f"{where}: a line is past the limit of 16 MiB")
         if kept >= limits.MAX_EVENT_BYTES:
             raise CresvalError(f"{where}: an event or header is past the limit of 128 MiB")
-        text = bytearray(min(max(CHUNK_BYTES, 2 * kept), limits.MAX_EVENT_BYTES))
+        text = bytearray(min(max(self._chunk_bytes, 2 * kept), limits.MAX_EVENT_BYTES))
         text[:kept] = self._text
         with memoryview(text) as view:
             try:
                 while kept < len(text) and not self._at_end:
-                    with view[kept:] as free:
+                    with view[kept : kept + _PIECE_BYTES] as free:
                         count = self._stream.readinto1(free)
                     self._at_end = count == 0
                     kept += count
@@ -85,7 +87,7 @@ class Chunker:
 
     def _recognise(self) -> Dialect:
         self._read_more()
-        found = _FORMAT.search(self._text)
+        found = _FORMAT.search(self._text, 0, 2**20)
         if found is None:
             raise CresvalError(f"{self._path}: {self._what_else()}")
         version = found[1]

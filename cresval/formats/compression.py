@@ -57,7 +57,7 @@ _CODECS = {
         (".zst", ".zstd"),
         b"[(]\xb5\x2f\xfd|[P-_][*]M\x18",
         range(23),
-        3,
+        1,  # On event text it is twice as fast as level 3, and no larger.
         _open_zstd,
         _compress_zstd,
     ),

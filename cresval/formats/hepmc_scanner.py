@@ -14,6 +14,7 @@ from cresval.formats.tokens import (
     read_digits,
     read_int,
     skip_blanks,
+    skip_lines,
     skip_tokens,
 )
 from cresval.jit import inline, kernel
@@ -64,8 +65,11 @@ def scan_hepmc(
                 return s.NAMES_CHANGED, position, records
         elif same_bytes(text, position, _HEADER):
             grouping = s.OPENS_RUN
-        elif (grouping == s.MAY_JOIN and not _is_filler(text, position)) or (key == _P and is_blank(at(text, position + 1))):
-            return s.STRAY_LINE, position, records
+        elif not _is_filler(text, position):
+            # Before its first record a listing may say anything, but for particles.
+            is_particle = key == _P and is_blank(at(text, position + 1))
+            if grouping == s.MAY_JOIN or is_particle:
+                return s.STRAY_LINE, position, records
         position = next_line(text, position)
     return s.DONE, position, records
 
@@ -125,36 +129,39 @@ def _scan_record(
                 break
             line = next_line(text, line)
             continue
+        if detail == s.WEIGHT_POSITIONS and (key == _P or key == _V):
+            particles_due = vertices_due = 0
+            line = end = skip_lines(text, position, _P, _V)
+            continue
         if key == _P:
             particles_due -= 1
             seen += 1
             if particles_due < 0:
                 return s.MORE_PARTICLES, line, 0
-            if detail != s.WEIGHT_POSITIONS:
-                node, position = read_int(text, position)
-                parent = vertex if orphans_due <= 0 else 0
-                orphans_due -= 1
-                if version == 3:
-                    parent, position = read_int(text, position)
-                pid, position = read_int(text, position)
-                if position < 0 or abs(pid) >= 2**31:
-                    return s.BAD_LINE, line, 0
-                position = s.read_momentum(text, position, momenta, particles)
-                if position < 0:
-                    return s.BAD_MOMENTUM, line, 0
-                status, position = read_int(text, skip_tokens(text, position, 1))
-                if detail == s.HISTORY and version == 2:
-                    node, position = read_int(text, skip_tokens(text, position, 2))
-                if position < 0:
-                    return s.BAD_LINE, line, 0
-                if detail == s.HISTORY:
-                    scan.nodes[particles] = parent
-                    if node != 0 and status != 1:
-                        bits = s.decay_bits(pid, status, parent != 0)
-                        edges = s.add_edge(scan.edges, edges, parent or node, node, bits)
-                if status == 1:
-                    scan.pids[particles] = pid
-                    particles += 1
+            node, position = read_int(text, position)
+            parent = vertex if orphans_due <= 0 else 0
+            orphans_due -= 1
+            if version == 3:
+                parent, position = read_int(text, position)
+            pid, position = read_int(text, position)
+            if position < 0 or abs(pid) >= 2**31:
+                return s.BAD_LINE, line, 0
+            position = s.read_momentum(text, position, momenta, particles)
+            if position < 0:
+                return s.BAD_MOMENTUM, line, 0
+            status, position = read_int(text, skip_tokens(text, position, 1))
+            if detail == s.HISTORY and version == 2:
+                node, position = read_int(text, skip_tokens(text, position, 2))
+            if position < 0:
+                return s.BAD_LINE, line, 0
+            if detail == s.HISTORY:
+                scan.nodes[particles] = parent
+                if node != 0 and status != 1:
+                    bits = s.decay_bits(pid, status, parent != 0)
+                    edges = s.add_edge(scan.edges, edges, parent or node, node, bits)
+            if status == 1:
+                scan.pids[particles] = pid
+                particles += 1
         elif key == _V and version == 2:
             if particles_due > 0:
                 return s.FEWER_PARTICLES, line, 0

@@ -1,4 +1,4 @@
-"""What kernels need below numba's own level: libc, stack memory, wide multiplication."""
+"""What kernels need below numba's own level: libc, stack memory, wide loads and products."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from numba.extending import intrinsic
 from cresval.arrays import Bytes
 from cresval.jit import inline
 
+BLOCK = 32
 _STACK_BYTES = 1024
 
 # Pointers travel as integers, which keeps the kernels that use them cacheable.
@@ -49,6 +50,36 @@ def _leading_zeros(_context: Any, value: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
+def _trailing_zeros(_context: Any, value: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return types.int64(types.uint64), generate
+
+
+def _load_word(_context: Any, address: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.load(builder.inttoptr(arguments[0], ir.IntType(64).as_pointer()), align=1)
+
+    return types.uint64(types.int64), generate
+
+
+def _match_block(_context: Any, address: Any, byte: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        block = ir.VectorType(ir.IntType(8), BLOCK)
+        loaded = builder.load(builder.inttoptr(arguments[0], block.as_pointer()), align=1)
+        wanted = ir.Constant(block, None)
+        for lane in range(BLOCK):
+            wanted = builder.insert_element(wanted, arguments[1], ir.IntType(32)(lane))
+        matches = builder.bitcast(builder.icmp_unsigned("==", loaded, wanted), ir.IntType(BLOCK))
+        return builder.zext(matches, ir.IntType(64))
+
+    return types.uint64(types.int64, types.uint8), generate
+
+
+_word: Any = intrinsic(_load_word)
+_matches: Any = intrinsic(_match_block)
+trailing_zeros: Any = intrinsic(_trailing_zeros)
 stack_bytes: Any = intrinsic(_stack_bytes)
 multiply_high: Any = intrinsic(_multiply_high)
 leading_zeros: Any = intrinsic(_leading_zeros)
@@ -58,6 +89,22 @@ leading_zeros: Any = intrinsic(_leading_zeros)
 def at(text: Bytes, position: int) -> int:
     """`text[position]`, without the test for a negative index."""
     return np.int64(text[np.uint64(position)])  # type: ignore[return-value]
+
+
+@inline
+def word_at(text: Bytes, position: int) -> Any:
+    """The eight bytes from `position` on, the first one lowest."""
+    if np.uint64(position + 7) >= np.uint64(len(text)) or position < 0:
+        raise IndexError("read outside a buffer")
+    return _word(np.int64(text.ctypes.data) + position)
+
+
+@inline
+def matches_at(text: Bytes, position: int, byte: int) -> Any:
+    """A bit for each of the BLOCK bytes from `position` on that is `byte`."""
+    if np.uint64(position + BLOCK - 1) >= np.uint64(len(text)) or position < 0:
+        raise IndexError("read outside a buffer")
+    return _matches(np.int64(text.ctypes.data) + position, np.uint8(byte))
 
 
 @inline

@@ -12,7 +12,17 @@ from cresval.formats.native import (
     stack_bytes,
     strtod,
 )
-from cresval.formats.tokens import MINUS, PLUS, POINT, SPACE, ZERO, is_digit, skip_blanks
+from cresval.formats.tokens import (
+    INTEGER_TENS,
+    MINUS,
+    PLUS,
+    POINT,
+    SPACE,
+    ZERO,
+    append_digits,
+    is_digit,
+    skip_blanks,
+)
 from cresval.jit import inline, kernel
 
 ROUND_TRIP_DIGITS = 17
@@ -35,7 +45,6 @@ def _powers_of_ten() -> tuple[list[int], list[int]]:
 
 _MANTISSAS, _EXPONENTS = (np.array(v, t) for v, t in zip(_powers_of_ten(), "Qq", strict=True))
 _EXACT_TENS = np.array([float(10**k) for k in range(23)])
-_INTEGER_TENS = np.array([10**k for k in range(19)])
 _TWOS = np.ldexp(1.0, np.arange(-1000, 1000))
 
 
@@ -46,21 +55,14 @@ def read_float(text: Bytes, position: int) -> tuple[float, int]:
         return 0.0, -1
     position = skip_blanks(text, position)
     negative = at(text, position) == MINUS
-    if negative or at(text, position) == PLUS:
-        position += 1
+    position += negative | (at(text, position) == PLUS)
     first = position
-    mantissa = 0
-    while is_digit(at(text, position)):
-        mantissa = 10 * mantissa + at(text, position) - ZERO
-        position += 1
+    mantissa, position = append_digits(text, position, 0)
     digits = position - first
     exponent = 0
     if at(text, position) == POINT:
-        position += 1
-        while is_digit(at(text, position)):
-            mantissa = 10 * mantissa + at(text, position) - ZERO
-            position += 1
-            exponent -= 1
+        mantissa, position = append_digits(text, position + 1, mantissa)
+        exponent = first + digits + 1 - position
         digits -= exponent
     last = position
     if at(text, position) > SPACE:
@@ -73,7 +75,7 @@ def read_float(text: Bytes, position: int) -> tuple[float, int]:
         value = mantissa / _EXACT_TENS[-exponent]
     else:
         value = _nearest_double(text, first, last, digits, mantissa, exponent)
-    return (-value if negative else value), position
+    return value * (1 - 2 * negative), position
 
 
 @inline
@@ -86,8 +88,7 @@ def _read_exponent(text: Bytes, position: int) -> tuple[int, int]:
     elif byte != PLUS and byte != MINUS:  # Fortran drops the letter: 1.0-100
         return 0, -1
     negative = at(text, position) == MINUS
-    if negative or at(text, position) == PLUS:
-        position += 1
+    position += negative | (at(text, position) == PLUS)
     first = position
     value = 0
     while is_digit(at(text, position)):
@@ -168,7 +169,7 @@ def write_int(out: Bytes, position: int, value: int) -> int:
         out[position] = MINUS
         position += 1
     count = 1
-    while count < 19 and abs(value) >= _INTEGER_TENS[count]:
+    while count < 19 and abs(value) >= INTEGER_TENS[count]:
         count += 1
     return _write_digits(out, position, abs(value), count)
 
@@ -187,8 +188,8 @@ def write_float(out: Bytes, position: int, value: float, digits: int) -> int:
         fraction, twos = math.frexp(abs(value))
         mantissa = np.uint64(np.int64(fraction * 2.0**53)) << np.uint64(11)
         exponent = ((twos - 1) * 78913 >> 18) - 1  # floor(log10), or up to two less
-        scaled = _INTEGER_TENS[digits]
-        while scaled >= _INTEGER_TENS[digits]:
+        scaled = INTEGER_TENS[digits]
+        while scaled >= INTEGER_TENS[digits]:
             exponent += 1
             index = digits - 1 - exponent + _RANGE
             halves = multiply_high(mantissa, _MANTISSAS[index]) >> np.uint64(

@@ -27,6 +27,7 @@ _TRUNCATION_HINT = "--allow-truncated (in a study, `allow_truncated: true`) keep
 class ReadOptions:
     allow_truncated: bool = False
     independent_records: bool = False  # whether to ignore event numbers and <eventgroup>
+    chunk_bytes: int = 2**21  # how much text is parsed at a time
 
 
 class EventFile:
@@ -49,7 +50,7 @@ class EventFile:
             self.is_converted = events is not None
             if events is not None:
                 stream = foreign.PieceStream(foreign.hepmc3_text(events))
-            self._chunker = Chunker(path, stream)
+            self._chunker = Chunker(path, stream, self._options.chunk_bytes)
             self.dialect = self._chunker.dialect
             self.names = self.dialect.layout.names
             if len(self.names.names) > limits.MAX_WEIGHTS:

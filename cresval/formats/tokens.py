@@ -7,10 +7,11 @@ A position of -1 means that an earlier token was bad; the helpers pass it on.
 import numpy as np
 
 from cresval.arrays import Bytes
-from cresval.formats.native import at, find_byte
+from cresval.formats.native import BLOCK, at, find_byte, matches_at, trailing_zeros, word_at
 from cresval.jit import inline, kernel
 
 NEWLINE, SPACE, PLUS, MINUS, POINT, ZERO = b"\n +-.0"
+INTEGER_TENS = np.array([10**k for k in range(19)])
 
 
 def ascii_array(text: bytes) -> Bytes:
@@ -37,7 +38,48 @@ def skip_blanks(text: Bytes, position: int) -> int:
 
 @inline
 def next_line(text: Bytes, position: int) -> int:
+    if position + BLOCK <= len(text):
+        newlines = matches_at(text, position, NEWLINE)
+        if newlines:
+            return int(position + trailing_zeros(newlines) + 1)
     return find_byte(text, NEWLINE, position) + 1
+
+
+@inline
+def skip_lines(text: Bytes, position: int, key: int, other_key: int) -> int:
+    """The start of the next line that begins with neither key."""
+    while position + BLOCK < len(text):
+        keys = matches_at(text, position + 1, key) | matches_at(text, position + 1, other_key)
+        others = matches_at(text, position, NEWLINE) & ~keys
+        if others:
+            return int(position + trailing_zeros(others) + 1)
+        position += BLOCK
+    return next_line(text, position)
+
+
+@inline
+def append_digits(text: Bytes, position: int, value: int) -> tuple[int, int]:
+    """`value` continued by the digits at `position`, modulo 2⁶⁴, and their end.
+
+    Taking eight bytes at once avoids a mispredicted branch at the end of every number.
+    """
+    while position + 8 <= len(text):
+        digits = word_at(text, position) ^ np.uint64(0x3030303030303030)
+        others = (digits | (digits + np.uint64(0x7676767676767676))) & np.uint64(0x8080808080808080)
+        count = trailing_zeros(others) >> 3
+        # Two shifts, since one of 64 bits is undefined.
+        digits = digits << np.uint64(32 - 4 * count) << np.uint64(32 - 4 * count)
+        digits = (digits * np.uint64(2561)) >> np.uint64(8) & np.uint64(0x00FF00FF00FF00FF)
+        digits = (digits * np.uint64(6553601)) >> np.uint64(16) & np.uint64(0x0000FFFF0000FFFF)
+        digits = (digits * np.uint64(42949672960001)) >> np.uint64(32)
+        value = value * INTEGER_TENS[np.uint64(count)] + np.int64(digits)
+        position += count
+        if count < 8:
+            return value, position
+    while is_digit(at(text, position)):
+        value = 10 * value + at(text, position) - ZERO
+        position += 1
+    return value, position
 
 
 @inline
@@ -61,8 +103,7 @@ def read_digits(text: Bytes, position: int) -> tuple[int, int]:
         return 0, -1
     position = skip_blanks(text, position)
     negative = at(text, position) == MINUS
-    if negative or at(text, position) == PLUS:
-        position += 1
+    position += negative | (at(text, position) == PLUS)
     first = position
     value = 0
     while is_digit(at(text, position)):

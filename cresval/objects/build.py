@@ -52,7 +52,8 @@ def build_objects(particles: Particles, definition: d.Objects) -> Collection:
         missing = missing_momentum(particles)
         pt = transverse_momenta(missing)
         has_missing = pt > definition.missing.min_pt
-        transverse = np.column_stack([missing[:, :2], np.zeros(len(pt)), pt])[has_missing]
+        transverse = missing.compress(has_missing, axis=0)
+        transverse[:, 2], transverse[:, 3] = 0, pt[has_missing]
         made.append(Collection.of_type(d.MISSING, offsets_of(has_missing), transverse))
         if definition.w:
             made.append(find_w(leptons.collection, missing, has_missing, definition.w))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints, offsets_of
+from cresval.arrays import Bools, Floats, Ints
 from cresval.formats.batch import Particles
 from cresval.jit import kernel
 from cresval.objects.kinematics import transverse_momenta
@@ -34,9 +34,10 @@ class Collection:
         return np.repeat(np.arange(len(self.offsets) - 1), self.counts)
 
     def select(self, chosen: Bools) -> "Collection":
-        rows = np.flatnonzero(chosen)
+        rows, offsets = np.flatnonzero(chosen), np.empty(len(self.offsets), np.int64)
+        _offsets_among(self.offsets, chosen, offsets)
         codes = self.codes.take(rows).astype(np.int64)
-        return Collection(offsets_of(chosen)[self.offsets], self.momenta.take(rows, axis=0), codes)
+        return Collection(offsets, self.momenta.take(rows, axis=0), codes)
 
     def best(self, scores: Floats) -> Ints:
         """Per record, the first object with the highest score above −∞, or −1."""
@@ -71,6 +72,15 @@ def _sum_by_record(offsets: Ints, momenta: Floats, chosen: Bools, out: Floats) -
             if chosen[i]:
                 for component in range(4):
                     out[record, component] += momenta[i, component]
+
+
+@kernel
+def _offsets_among(offsets: Ints, chosen: Bools, out: Ints) -> None:
+    out[0] = total = 0
+    for record in range(len(out) - 1):
+        for i in range(offsets[record], offsets[record + 1]):
+            total += chosen[i]
+        out[record + 1] = total
 
 
 @kernel

@@ -17,6 +17,8 @@ from cresval.objects.kinematics import rapidity, separation2
 
 _POWERS = {"anti-kt": -1, "cambridge-aachen": 0, "kt": 1}
 
+_FEW = 4
+
 # Rows of the work array, after the four-momentum.
 _Y, _PHI, _SCALE, _NEAREST_DR2 = range(4, 8)
 
@@ -42,6 +44,26 @@ def cluster(particles: Particles, chosen: Bools, settings: Clustering, code: int
     if settings.max_eta is None:
         return found
     return found.select(pass_cuts(found.momenta, 0, settings.max_eta))
+
+
+@inline
+def _all_apart_in_azimuth(work: Floats, count: int, cosine: float) -> bool:
+    """Most parton-level records need no clustering, which shows without any logarithm."""
+    for i in range(count):
+        for j in range(i):
+            sizes2 = (work[0, i] ** 2 + work[1, i] ** 2) * (work[0, j] ** 2 + work[1, j] ** 2)
+            if work[0, i] * work[0, j] + work[1, i] * work[1, j] >= cosine * math.sqrt(sizes2):
+                return False
+    return True
+
+
+@inline
+def _keep_if_hard(work: Floats, i: int, min_pt2: float, jets: Floats, found: int) -> int:
+    if work[0, i] ** 2 + work[1, i] ** 2 <= min_pt2:
+        return found
+    for component in range(4):
+        jets[found, component] = work[component, i]
+    return found + 1
 
 
 @inline
@@ -83,14 +105,20 @@ def _cluster(
     jets: Floats,
 ) -> None:
     found = 0
+    cosine = math.cos(min(math.sqrt(radius2), math.pi)) - 1e-9
     for record in range(len(offsets) - 1):
         count = 0
         for particle in range(offsets[record], offsets[record + 1]):
             if chosen[particle]:
                 for component in range(4):
                     work[component, count] = momenta[particle, component]
-                _locate(work, count, power)
                 count += 1
+        if count <= _FEW and _all_apart_in_azimuth(work, count, cosine):
+            for i in range(count):
+                found = _keep_if_hard(work, i, min_pt2, jets, found)
+            count = 0
+        for i in range(count):
+            _locate(work, i, power)
         for i in range(count):
             _find_nearest(work, nearest, i, count, radius2)
         while count:
@@ -105,10 +133,8 @@ def _cluster(
                 for component in range(4):
                     work[component, merged] += work[component, gone]
                 _locate(work, merged, power)
-            elif work[0, gone] ** 2 + work[1, gone] ** 2 > min_pt2:
-                for component in range(4):
-                    jets[found, component] = work[component, gone]
-                found += 1
+            else:
+                found = _keep_if_hard(work, gone, min_pt2, jets, found)
             count -= 1
             for row in range(8):
                 work[row, gone] = work[row, count]

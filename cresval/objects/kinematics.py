@@ -39,6 +39,26 @@ def _rapidities(momenta: Floats, out: Floats) -> None:
         out[i] = rapidity(momenta[i, 0], momenta[i, 1], momenta[i, 2], momenta[i, 3])
 
 
+@kernel
+def three_momenta(momenta: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i, 0], out[i, 1], out[i, 2] = momenta[i, 0], momenta[i, 1], momenta[i, 2]
+
+
+@kernel
+def log_polar(momenta: Floats, out: Floats) -> float:
+    """Write (ln pT, y, φ); return the smallest pT."""
+    smallest = math.inf
+    for i in range(len(out)):
+        px, py, pz = momenta[i, 0], momenta[i, 1], momenta[i, 2]
+        pt = math.sqrt(px * px + py * py)
+        smallest = min(smallest, pt)
+        out[i, 0] = math.log(max(pt, 1e-100))
+        out[i, 1] = rapidity(px, py, pz, momenta[i, 3]) if pz else 0.0
+        out[i, 2] = math.atan2(py, px)
+    return smallest
+
+
 def rapidities(momenta: Floats) -> Floats:
     out = np.empty(len(momenta))
     _rapidities(momenta, out)

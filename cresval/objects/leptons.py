@@ -39,8 +39,8 @@ def find_leptons(particles: Particles, candidates: Bools, settings: Leptons) -> 
         momenta = momenta.copy()
         radius2 = float(settings.dressing_radius) ** 2
         _dress(particles.offsets, particles.momenta, candidates, photons, radius2, momenta, owners)
-    kept = candidates.copy()
-    kept[candidates] = pass_cuts(momenta[candidates], settings.min_pt, settings.max_eta)
+    kept, rows = candidates.copy(), np.flatnonzero(candidates)
+    kept[rows] = pass_cuts(momenta.take(rows, axis=0), settings.min_pt, settings.max_eta)
     collection = Collection(particles.offsets, momenta, particles.pids).select(kept)
     return DressedLeptons(collection, np.flatnonzero(kept), owners)
 

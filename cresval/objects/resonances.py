@@ -25,7 +25,10 @@ def find_w(leptons: Collection, missing: Floats, has_missing: Bools, cuts: WBoso
     """The hardest lepton plus the missing momentum, with the lepton's charge."""
     hardest = leptons.best(transverse_momenta(leptons.momenta))
     possible = has_missing & (hardest >= 0)
-    lepton, neutrino = leptons.momenta.take(hardest[possible], axis=0), missing[possible]
+    lepton, neutrino = (
+        leptons.momenta.take(hardest[possible], axis=0),
+        missing.compress(possible, axis=0),
+    )
     codes = -W_PLUS * np.sign(leptons.codes[hardest[possible]])
     bosons = Collection(offsets_of(possible), lepton + neutrino, codes)
     heavy_enough = transverse_masses(lepton, neutrino) > cuts.min_mt

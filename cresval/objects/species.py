@@ -8,8 +8,9 @@ from cresval.formats.scan import FROM_MUON
 
 ELECTRON, MUON, GLUON, PHOTON = 11, 13, 21, 22
 
-# Graviton, sneutrinos, lightest neutralino, gravitino.
-_INVISIBLE_EXOTICS = (39, 1000012, 1000014, 1000016, 1000022, 1000039)
+_GRAVITON = 39
+# Sneutrinos, the lightest neutralino, the gravitino.
+_INVISIBLE_PARTNERS = (1000012, 1000014, 1000016, 1000022, 1000039)
 
 
 def is_neutrino(pids: Ints) -> Bools:
@@ -19,7 +20,11 @@ def is_neutrino(pids: Ints) -> Bools:
 
 
 def is_visible(pids: Ints) -> Bools:
-    return ~(is_neutrino(pids) | np.isin(np.abs(pids), _INVISIBLE_EXOTICS, kind="sort"))
+    kind = np.abs(pids)
+    invisible = is_neutrino(kind) | (kind == _GRAVITON)
+    if kind.max(initial=0) > 10**6:
+        invisible |= np.isin(kind, _INVISIBLE_PARTNERS)
+    return ~invisible
 
 
 def is_light_lepton(pids: Ints) -> Bools:
@@ -39,6 +44,8 @@ def is_parton_or_hadron(pids: Ints) -> Bools:
 
 def is_prompt(particles: Particles) -> Bools:
     """No hadron, τ or μ decayed among the ancestors; a muon's own copies do not count."""
+    if not particles.ancestry.any():
+        return np.ones(len(particles.pids), bool)
     own_copies = np.where(np.abs(particles.pids) == MUON, FROM_MUON, 0)
     prompt: Bools = (particles.ancestry & ~own_copies) == 0
     return prompt

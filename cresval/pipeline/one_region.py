@@ -13,6 +13,7 @@ from cresval.formats.batch import Particles
 from cresval.formats.reader import EventFile
 from cresval.pipeline import store
 from cresval.pipeline.dataset import Segment, Shape
+from cresval.pipeline.resources import release_free_memory
 from cresval.pipeline.sample import Sample
 from cresval.pipeline.store import Stored
 from cresval.plugins import describe_failure, source_file
@@ -79,6 +80,7 @@ class _Slices:
 
 
 def resample_region(job: RegionJob, threads: int) -> dict[str, Any]:
+    release_free_memory()
     slices = _Slices(job)
     weights = slices.column("weights")
     pending = weights < 0 if job.region is None else slices.column("pending", bool)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,8 @@ from cresval.resampling.points import Points, TooManyObjectsError
 
 CLASSES = "classes"
 _SEGMENT_BYTES = 2**23
+# Every awkward operation costs a millisecond whatever its size.
+_ANALYSIS_CHUNK_BYTES = 2**24
 
 
 @dataclass(frozen=True)
@@ -158,6 +160,8 @@ def read_sample(
     like: Dataset | None = None,
 ) -> Dataset:
     """Read the files into the scratch folder. With `like`, its parts' factors serve here too."""
+    if extraction.booking:
+        sample = replace(sample, options=replace(sample.options, chunk_bytes=_ANALYSIS_CHUNK_BYTES))
     # Large samples get large segments, since every region reads a slice of each.
     input_bytes = sum(path.stat().st_size for path in sample.files)
     segment_bytes = min(max(_SEGMENT_BYTES, input_bytes // 256), session.budget // 32)

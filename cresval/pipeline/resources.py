@@ -1,6 +1,7 @@
 """What a run may use of the machine or the cluster."""
 
 import contextlib
+import ctypes
 import os
 import re
 import resource
@@ -64,6 +65,12 @@ def allowed_memory() -> int:
     condor = re.search(r"^Memory = (\d+)", _read(Path(os.getenv("_CONDOR_MACHINE_AD", ""))), re.M)
     mebibytes = [slurm, number("SLURM_MEM_PER_NODE"), int(condor[1]) if condor else 0]
     return min(limit for limit in [*limits, *(2**20 * size for size in mebibytes)] if limit > 0)
+
+
+def release_free_memory() -> None:
+    """glibc keeps what threads have freed, which would count towards the next step's peak."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _control_group_files() -> list[Path]:

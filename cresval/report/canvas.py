@@ -28,6 +28,9 @@ _STYLE: Any = mplhep.style.ROOT | {
     "ytick.major.size": 8,
     "xtick.minor.size": 4,
     "ytick.minor.size": 4,
+    # Ticks take most of the time that matplotlib spends on a figure.
+    "xtick.minor.visible": False,
+    "ytick.minor.visible": False,
     "savefig.bbox": None,
     "axes.formatter.useoffset": False,
 }

@@ -65,10 +65,9 @@ def histogram_figure(comparison: Comparison, path: str) -> Figure:
         sparse = edges[-1] / edges[0] > 300
         panels[-1].xaxis.set_major_locator(ticker.LogLocator(subs=(1,) if sparse else (1, 2, 5)))
         panels[-1].xaxis.set_major_formatter("{x:g}")
-        panels[-1].xaxis.set_minor_formatter(ticker.NullFormatter())
+        panels[-1].xaxis.set_minor_locator(ticker.NullLocator())
     elif np.all(np.diff(edges) == 1) and np.all(centres % 1 == 0):
         panels[-1].xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
-        panels[-1].xaxis.set_minor_locator(ticker.NullLocator())
     for panel in panels:
         panel.yaxis.set_label_coords(-0.125, 1 if panel is panels[0] else 0.5)
     return figure
@@ -78,7 +77,6 @@ def _small_panel(axes: Axes, label: str, low: float, high: float) -> None:
     axes.set_ylim(low, high)
     axes.set_ylabel(label, loc="center", fontsize=15)
     axes.yaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_minor_locator(ticker.NullLocator())
 
 
 def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
@@ -88,7 +86,8 @@ def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) ->
     ]
     errors = np.sqrt(bins.of(before.variance)) / widths
     values = np.array([curve for _, curve in curves])
-    is_log = before.log_y and np.count_nonzero(values[0] > 0) > len(widths) / 2
+    positives = values[0][values[0] > 0]
+    is_log = before.log_y and len(positives) > len(widths) / 2 and np.ptp(np.log10(positives)) > 1.5
     entries, rows = [], len(curves) + 2 + (is_log and bool(np.any(values < 0)))
     headroom = min(0.06 * rows, 0.45)
     if is_log:
@@ -100,7 +99,7 @@ def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) ->
         )
         axes.set_yscale("log")
         axes.set_ylim(bottom, top * (top / bottom) ** (headroom / (1 - headroom) * 0.7))
-        axes.yaxis.set_minor_formatter(ticker.NullFormatter() if top > 10 * bottom else "{x:g}")
+        axes.yaxis.set_minor_locator(ticker.NullLocator())
         low = np.maximum(centre - errors, bottom / 10)
     else:
         centre, low = values[0], values[0] - errors

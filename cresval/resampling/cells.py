@@ -55,11 +55,13 @@ class _Lists(NamedTuple):
     complete: Bools  # whether the list has all neighbours
     members: Ints
     distances: Floats
+    stayed_negative: Ints  # by the last bits of a place, the latest such seed's number, or −1
 
     @classmethod
     def for_seeds(cls, seeds: int, room: int) -> "_Lists":
         ends = np.zeros(seeds + 1, np.int64)
-        return cls(ends, np.zeros(seeds, bool), np.empty(room, np.int32), np.empty(room))
+        lists = np.empty(room, np.int32), np.empty(room)
+        return cls(ends, np.zeros(seeds, bool), *lists, np.full(256, -1))
 
 
 def form_cells(
@@ -128,6 +130,18 @@ def _needs_no_search(twins: Twins, state: State, settled: Ints, seed: int) -> bo
 
 
 @inline
+def _looks_settled(twins: Twins, state: State, seeds: Ints, lists: _Lists, seed: int) -> bool:
+    """A guess at `_needs_no_search` from the cells that are not yet formed."""
+    i = lists.stayed_negative[twins.places[seed] & 255]
+    if i < 0 or twins.places[seeds[i]] != twins.places[seed]:
+        return False
+    same = True
+    for member in lists.members[lists.ends[i] : lists.ends[i + 1]][:64]:
+        same = same and state.guesses[member] == state.guesses[seed]
+    return same
+
+
+@inline
 def _limit_at(state: State, seed: int, limit: float) -> tuple[float, bool]:
     """How far to search, and whether the border is what sets that."""
     if len(state.reach) and state.reach[seed] <= limit and state.reach[seed] < math.inf:
@@ -156,13 +170,13 @@ def _look_ahead(
     seeds: Ints,
     lists: _Lists,
 ) -> None:
-    used, stayed_negative = 0, -1
+    used = 0
     for i in range(len(seeds)):
         seed = int(np.int64(seeds[i]))
         if (
             used < len(lists.members)
             and state.guesses[seed] < 0
-            and twins.places[seed] != stayed_negative
+            and not _looks_settled(twins, state, seeds, lists, seed)
             and not _needs_no_search(twins, state, settled, seed)
         ):
             radius, near_border = _limit_at(state, seed, limit)
@@ -175,7 +189,7 @@ def _look_ahead(
             used += listed
             count, total = _add_until_closed(state.guesses, members[:listed])
             if total < 0:
-                stayed_negative = twins.places[seed]
+                lists.stayed_negative[twins.places[seed] & 255] = i
             if total >= 0 or not near_border:
                 for member in members[:count]:
                     state.guesses[member] = total / count

@@ -8,10 +8,11 @@ the distances to a few pivot records instead, which the triangle inequality turn
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Array, Bools, Floats, Ints
+from cresval.arrays import Array, Floats, Ints
 from cresval.jit import kernel
 from cresval.resampling.distance import (
     ABSOLUTE,
@@ -26,9 +27,18 @@ PIVOTS = 16
 # The ranks of a larger set are grouped, to keep the features few.
 _MAX_GROUPS = 6
 
-# A bound is a norm over terms. A term is its linear part plus the root of its squares, and
-# each of those is a sum of feature differences. These bits say what ends with a feature.
-ENDS_LINEAR, ENDS_SQUARE, ENDS_TERM = 1, 2, 4
+
+# How the gaps in four coordinates make a term: as a 4-vector; as the first plus a 3-vector;
+# or, where the objects of a set do not add up, as the largest of all.
+EUCLIDEAN, POLAR, LARGEST = range(3)
+
+
+class Recipe(NamedTuple):
+    """The bound is a norm over terms, one for each type. A term has four features per rank."""
+
+    ranks: Ints  # (terms,)
+    modes: Ints  # (terms,)
+    norm: int
 
 
 @dataclass(frozen=True)
@@ -38,7 +48,7 @@ class Embedding:
 
     def size(self, space: Space) -> int:
         if space.kind == FUNCTION:
-            return len(self.pivots)
+            return PIVOTS
         return 4 * int(np.minimum(self.widths, _MAX_GROUPS).sum())
 
     def features(self, space: Space, rows: Ints) -> Floats:
@@ -49,37 +59,20 @@ class Embedding:
             _sorted_coordinates(space, rows, self.widths, np.empty((4, self.widths.max())), out)
         return out
 
-    def recipe(self, space: Space, used: Bools) -> Array:
-        """For each `used` feature, the bits that say how it enters the bound."""
-        places = [(pivot, 0) for pivot in range(len(self.pivots))]
-        if space.kind != FUNCTION:
-            places = []
-            for width in self.widths:
-                first, groups = len(places), min(width, _MAX_GROUPS)
-                one_term = space.norm == 1 or width == 1
-                for feature in range(4 * groups):
-                    places.append((first if one_term else first + feature, feature // groups))
-        places = [place for place, is_used in zip(places, used, strict=True) if is_used]
-        recipe = np.zeros(len(places), np.uint8)
-        for feature, (term, coordinate) in enumerate(places):
-            following = places[feature + 1] if feature + 1 < len(places) else (-1, -1)
-            if following != (term, coordinate):
-                is_linear = space.kind != ABSOLUTE and coordinate == 0
-                recipe[feature] = ENDS_LINEAR if is_linear else ENDS_SQUARE
-            if following[0] != term:
-                recipe[feature] |= ENDS_TERM
-        return recipe
-
-
-def bound_norm(space: Space) -> int:
-    return MAXIMUM_NORM if space.kind == FUNCTION else space.norm
+    def recipe(self, space: Space) -> Recipe:
+        if space.kind == FUNCTION:
+            return Recipe(np.array([PIVOTS // 4]), np.array([LARGEST]), MAXIMUM_NORM)
+        widths = self.widths[self.widths > 0]
+        modes = np.full(len(widths), EUCLIDEAN if space.kind == ABSOLUTE else POLAR)
+        modes[(widths > 1) & (space.norm != 1)] = LARGEST
+        return Recipe(np.minimum(widths, _MAX_GROUPS), modes, space.norm)
 
 
 @kernel
 def _pivot_distances(space: Space, rows: Ints, starts: Array, pivots: Floats, out: Floats) -> None:
     for i in range(len(rows)):
         own = space.coordinates[space.starts[rows[i]] : space.starts[rows[i] + 1]]
-        for pivot in range(out.shape[1]):
+        for pivot in range(len(starts) - 1):
             other = pivots[starts[pivot] : starts[pivot + 1]]
             value = users_distance(space.function, own, other) if len(own) and len(other) else 0.0
             # Capping keeps the bound valid where a metric has infinite distances.
@@ -112,9 +105,9 @@ def _sorted_coordinates(space: Space, rows: Ints, widths: Ints, work: Floats, ou
                     value = work[coordinate, k]
                     rank = k if value >= 0 else k + width - count
                     if width == groups:
-                        out[i, feature + rank] = value
+                        out[i, feature + 4 * rank + coordinate] = value
                     # Only where distances add may a group's ranks be added; else take its first.
                     elif space.norm == 1 or rank * groups % width < groups:
-                        out[i, feature + rank * groups // width] += value
-                feature += groups
+                        out[i, feature + 4 * (rank * groups // width) + coordinate] += value
+            feature += 4 * groups
             start += count

@@ -1,4 +1,4 @@
-"""Sixteen single-precision numbers that kernels treat as one, in vector registers.
+"""Sixteen numbers that kernels treat as one, in vector registers.
 
 numba does not vectorise loops this short by itself. LLVM maps these to whatever the CPU has.
 """
@@ -15,21 +15,23 @@ from numba.extending import intrinsic, models, register_model
 LANES = 16
 NO_LANE = 2**31 - 1
 
-_I32, _FLOAT = ir.IntType(32), ir.FloatType()
-_FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_I32, LANES)
+_I16, _I32, _FLOAT = ir.IntType(16), ir.IntType(32), ir.FloatType()
+_SHORTS, _INTS, _FLOATS = (ir.VectorType(element, LANES) for element in (_I16, _I32, _FLOAT))
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    pass
+    def __init__(self, vector: Any) -> None:
+        super().__init__(f"Lanes({vector.element})")
+        self.vector = vector
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
+        super().__init__(manager, numba_type, numba_type.vector)
 
 
-_LANES = _LanesType("Lanes")
+_LANES, _SHORT_LANES = _LanesType(_FLOATS), _LanesType(_SHORTS)
 
 
 def _operation(returns: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -69,9 +71,47 @@ def _row(builder: Any, data: Any, row: Any, element: Any) -> Any:
     return builder.bitcast(pointer, ir.VectorType(element, LANES).as_pointer())
 
 
-def _call(builder: Any, name: str, returns: Any, argument: Any) -> Any:
-    signature = ir.FunctionType(returns, [argument.type])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [argument])
+def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
+    signature = ir.FunctionType(returns, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _saturating(builder: Any, operation: str, a: Any, b: Any) -> Any:
+    return _call(builder, f"llvm.{operation}.sat.v{LANES}i16", _SHORTS, a, b)
+
+
+@_operation(_SHORT_LANES)
+def gaps(builder: Any, shorts: Any, low_row: Any, high_row: Any, own: Any) -> Any:
+    """How far the uint16 `own` is outside the ranges in two rows of an array, less one."""
+    low, high = (builder.load(_row(builder, shorts, r, _I16), align=2) for r in (low_row, high_row))
+    repeated = _repeat(builder, own)
+    below, above = (
+        _saturating(builder, "usub", low, repeated),
+        _saturating(builder, "usub", repeated, high),
+    )
+    return _saturating(
+        builder, "usub", builder.or_(below, above), ir.Constant(_SHORTS, [1] * LANES)
+    )
+
+
+@_operation(_SHORT_LANES)
+def no_gaps(builder: Any) -> Any:
+    return ir.Constant(_SHORTS, None)
+
+
+@_operation(_SHORT_LANES)
+def wider(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.icmp_unsigned(">", a, b), a, b)
+
+
+@_operation(_SHORT_LANES)
+def add_gaps(builder: Any, a: Any, b: Any) -> Any:
+    return _saturating(builder, "uadd", a, b)
+
+
+@_operation(_LANES)
+def as_floats(builder: Any, shorts: Any) -> Any:
+    return builder.sitofp(builder.zext(shorts, _INTS), _FLOATS)
 
 
 @_operation(_LANES)
@@ -81,21 +121,8 @@ def repeat(builder: Any, value: Any) -> Any:
 
 
 @_operation(_LANES)
-def load(builder: Any, shorts: Any, row: Any) -> Any:
-    """A row of an int16 array with 16 columns."""
-    return builder.sitofp(
-        builder.load(_row(builder, shorts, row, ir.IntType(16)), align=2), _FLOATS
-    )
-
-
-@_operation(_LANES)
 def add(builder: Any, a: Any, b: Any) -> Any:
     return builder.fadd(a, b)
-
-
-@_operation(_LANES)
-def subtract(builder: Any, a: Any, b: Any) -> Any:
-    return builder.fsub(a, b)
 
 
 @_operation(_LANES)
@@ -111,6 +138,12 @@ def larger(builder: Any, a: Any, b: Any) -> Any:
 @_operation(_LANES)
 def root(builder: Any, a: Any) -> Any:
     return _call(builder, f"llvm.sqrt.v{LANES}f32", _FLOATS, a)
+
+
+@_operation(types.boolean)
+def all_above(builder: Any, values: Any, limit: Any) -> Any:
+    within = builder.bitcast(builder.fcmp_ordered("<=", values, _repeat(builder, limit)), _I16)
+    return builder.icmp_unsigned("==", within, _I16(0))
 
 
 @_operation(types.none)

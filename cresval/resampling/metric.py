@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, WithJsonSchema, mod
 from cresval.errors import CresvalError
 from cresval.objects.collection import Collection
 from cresval.objects.definitions import FIRST_RESONANCE, MAX_RESONANCES, W_PLUS, Objects
-from cresval.objects.kinematics import rapidities, transverse_momenta
+from cresval.objects.kinematics import log_polar, three_momenta, transverse_momenta
 from cresval.plugins import find_plugin
 from cresval.resampling import distance as d
 from cresval.resampling.points import Points
@@ -67,14 +67,13 @@ class Metric(Settings):
 
     def points(self, objects: Collection) -> Points:
         momenta, codes = objects.momenta, objects.codes
-        if self.kind == d.ABSOLUTE:
-            return Points.of_objects(objects.offsets, codes, np.ascontiguousarray(momenta[:, :3]))
         if self.kind == d.FUNCTION:
             return Points.of_objects(objects.offsets, codes, np.column_stack([momenta, codes]))
-        pt = transverse_momenta(momenta)
-        phi = np.arctan2(momenta[:, 1], momenta[:, 0])
-        coordinates = np.column_stack([np.log(np.maximum(pt, 1e-100)), rapidities(momenta), phi])
-        if np.any(pt < _MIN_RECOIL):
+        coordinates = np.empty((len(momenta), 3))
+        if self.kind == d.ABSOLUTE:
+            three_momenta(momenta, coordinates)
+        elif log_polar(momenta, coordinates) < _MIN_RECOIL:
+            pt = transverse_momenta(momenta)
             is_resonance = (abs(codes) >= W_PLUS) & (codes < FIRST_RESONANCE + MAX_RESONANCES)
             no_recoil = (pt < _MIN_RECOIL) & is_resonance & (codes >= -W_PLUS)
             coordinates[no_recoil] *= [0, 1, 0]

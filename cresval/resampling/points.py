@@ -49,7 +49,7 @@ class Points:
 
     @classmethod
     def concatenate(cls, pieces: Sequence["Points"]) -> "Points":
-        types = np.unique(np.concatenate([piece.types for piece in pieces]))
+        types = np.array(sorted({code for piece in pieces for code in piece.types}), np.int64)
         counts = np.concatenate([widen(piece.counts, piece.types, types) for piece in pieces])
         return cls(types, counts, np.concatenate([piece.coordinates for piece in pieces]))
 

@@ -9,7 +9,7 @@ from cresval.arrays import Array, Floats, Ints
 from cresval.jit import inline, kernel
 from cresval.resampling import lanes as v
 from cresval.resampling.distance import MAXIMUM_NORM, PairingSpace, Space, distance
-from cresval.resampling.features import ENDS_LINEAR, ENDS_SQUARE, ENDS_TERM
+from cresval.resampling.features import EUCLIDEAN, LARGEST, Recipe
 from cresval.resampling.lanes import LANES, NO_LANE
 from cresval.resampling.tree import Tree, Twins
 
@@ -19,6 +19,7 @@ CLOSED, EXHAUSTED, OUT_OF_ROOM = range(3)
 # Neighbours are ordered by floor(d · 2³⁰) and then by position, the same on every platform.
 _GRID = 2.0**30
 _KEY, _WHAT, _DISTANCE = range(3)
+_SMALL_CELL = 24
 
 
 class SearchSpace(NamedTuple):
@@ -35,7 +36,7 @@ class SearchSpace(NamedTuple):
         nodes = len(tree.children) + 16
         return cls(
             PairingSpace.for_sets_of(largest_set),
-            np.empty(len(tree.recipe) + 32, np.float32),
+            np.empty(tree.leaves.shape[1] + 64, np.uint16),
             np.empty((len(tree.heads) + nodes, 3)),
             np.empty((nodes, LANES), np.int32),
             np.empty(nodes, np.int64),
@@ -43,36 +44,50 @@ class SearchSpace(NamedTuple):
 
 
 @inline
-def _bounds(tree: Tree, query: Array, node: int) -> Any:
-    """Lower bounds on the distance to each child of `node`, in steps."""
-    zero = v.repeat(np.float32(0))
-    # Two rounded features can be almost a step nearer than they look.
-    rounding = v.repeat(np.float32(1.01))
-    total = linear = squares = gaps = zero
-    size = len(tree.recipe)
-    box = node - len(tree.leaves)
-    for feature in range(size):
-        if box < 0:
-            low = high = v.load(tree.leaves, node * size + feature)
-        else:
-            low = v.load(tree.boxes, 2 * (box * size + feature))
-            high = v.load(tree.boxes, 2 * (box * size + feature) + 1)
-        own = v.repeat(query[np.uint64(feature)])
-        gap = v.larger(v.subtract(low, own), v.subtract(own, high))
-        gaps = v.add(gaps, v.larger(v.subtract(gap, rounding), zero))
-        ends = tree.recipe[np.uint64(feature)]
-        if ends & ENDS_SQUARE:
-            squares, gaps = v.add(squares, v.multiply(gaps, gaps)), zero
-        elif ends & ENDS_LINEAR:
-            linear, gaps = gaps, zero
-        if ends & ENDS_TERM:
-            term = v.add(linear, v.root(squares)) if ends & ENDS_SQUARE else linear
-            if tree.norm == MAXIMUM_NORM:
-                total = v.larger(total, term)
+def _gaps(corners: Array, row: int, stride: int, query: Array, feature: int) -> Any:
+    """Two rounded features can be almost a step nearer than they look; `gaps` allows for it."""
+    low = row + stride * feature
+    return v.gaps(corners, low, low + stride - 1, query[np.uint64(feature)])
+
+
+@inline
+def _squared(gaps: Any) -> Any:
+    return v.multiply(v.as_floats(gaps), v.as_floats(gaps))
+
+
+@inline
+def _bounds(recipe: Recipe, corners: Array, row: int, stride: int, query: Array, limit: Any) -> Any:
+    """Lower bounds, in steps, on the distance to 16 points (`stride` 1) or boxes (2)."""
+    enough = limit * limit if recipe.norm == 2 else limit
+    total = v.repeat(np.float32(0))
+    feature = 0
+    for term in range(len(recipe.ranks)):
+        mode, end = recipe.modes[term], feature + 4 * recipe.ranks[term]
+        a = b = c = d = v.no_gaps()
+        while feature < end:
+            first = _gaps(corners, row, stride, query, feature)
+            second = _gaps(corners, row, stride, query, feature + 1)
+            third = _gaps(corners, row, stride, query, feature + 2)
+            fourth = _gaps(corners, row, stride, query, feature + 3)
+            if mode == LARGEST:
+                a = v.wider(a, v.wider(v.wider(first, second), v.wider(third, fourth)))
             else:
-                total = v.add(total, v.multiply(term, term) if tree.norm == 2 else term)
-            linear = squares = zero
-    return v.root(total) if tree.norm == 2 else total
+                a, b = v.add_gaps(a, first), v.add_gaps(b, second)
+                c, d = v.add_gaps(c, third), v.add_gaps(d, fourth)
+            feature += 4
+        value = v.as_floats(a)
+        if mode != LARGEST:
+            squares = v.add(v.add(_squared(b), _squared(c)), _squared(d))
+            if mode == EUCLIDEAN:
+                value, squares = v.repeat(np.float32(0)), v.add(squares, _squared(a))
+            value = v.add(value, v.root(squares))
+        if recipe.norm == MAXIMUM_NORM:
+            total = v.larger(total, value)
+        else:
+            total = v.add(total, v.multiply(value, value) if recipe.norm == 2 else value)
+        if v.all_above(total, enough):
+            break
+    return v.root(total) if recipe.norm == 2 else total
 
 
 @inline
@@ -129,22 +144,31 @@ def grow_cell(
 ) -> tuple[int, int]:
     """List `seed` and its neighbours within `limit`; return how that ended, and how many.
 
-    The list goes on for a share `spare` of its length after the sum of weights reaches zero.
+    A long list goes on for a share `spare` of its length after the sum of weights reaches zero.
     """
     heap, bounds, query = work.heap, work.bounds, work.query
     own_place = twins.places[seed]
-    for feature in range(len(tree.recipe)):
+    features = tree.leaves.shape[1]
+    for feature in range(features):
         query[feature] = tree.leaves[own_place // LANES, feature, own_place % LANES]
     # A little less than a step, for the rounding of single precision.
     step = tree.step * (1 - 1e-4)
-    limit_in_steps = np.float32(min(limit / step, 1e30))
+    limit_in_steps = np.float32(min(limit / step, 1e15))
     members[0], distances[0] = seed, 0.0
     count, total, wanted = 1, weights[seed], -1
     size = slots = 0
     to_open = len(tree.children) - 1
     while True:
         if to_open >= 0:
-            found = _bounds(tree, query, to_open)
+            box = to_open - len(tree.leaves)
+            if box < 0:
+                found = _bounds(
+                    tree.recipe, tree.leaves, to_open * features, 1, query, limit_in_steps
+                )
+            else:
+                found = _bounds(
+                    tree.recipe, tree.boxes, 2 * box * features, 2, query, limit_in_steps
+                )
             v.store_tagged(found, tree.children[to_open], limit_in_steps, bounds, slots)
             nearest = v.smallest(bounds, slots)
             if nearest != NO_LANE:
@@ -167,7 +191,7 @@ def grow_cell(
                 count += 1
                 total += weights[what]
                 if wanted < 0 and total >= 0:
-                    wanted = count + int(spare * count)
+                    wanted = count + int(spare * max(count - _SMALL_CELL, 0))
                 if count == wanted:
                     return CLOSED, count
             what = twins.following[what]

@@ -1,6 +1,6 @@
 """A k-d tree over features, stored with 16 children a node so that they are tested at once.
 
-Features are rounded to int16, which only weakens the bounds. Identical records share one
+Features are rounded to 16 bits, which only weakens the bounds. Identical records share one
 place in the tree, so that their number does not slow the search.
 """
 
@@ -11,14 +11,14 @@ import numpy as np
 from cresval.arrays import Array, Floats, Ints
 from cresval.jit import inline, kernel
 from cresval.resampling.distance import Space
-from cresval.resampling.features import PIVOTS, Embedding, bound_norm
+from cresval.resampling.features import PIVOTS, Embedding, Recipe
 from cresval.resampling.lanes import LANES
 from cresval.resampling.points import Points
 from cresval.threads import for_blocks, ordered_map
 
 _LARGEST = 32767
 _SAMPLE = 2048
-_BYTES_AT_ONCE = 2**23
+_BYTES_AT_ONCE = 2**19
 
 
 class Tree(NamedTuple):
@@ -29,8 +29,7 @@ class Tree(NamedTuple):
     first_child: Ints  # (nodes,): a node, or for a leaf a place
     children: Ints  # (nodes,)
     heads: Ints  # (places,): the first record at each place
-    recipe: Array  # (features,), see `features`
-    norm: int
+    recipe: Recipe
     step: float  # the size of one unit of a feature
 
 
@@ -63,7 +62,7 @@ def build_tree(space: Space, points: Points, rows: Ints, twins: Twins, threads: 
     for _ in ordered_map(lambda part: _arrange(features, order, *part), stacks, workers):
         pass
 
-    leaves = np.empty((-(-len(heads) // LANES), len(recipe), LANES), np.int16)
+    leaves = np.empty((-(-len(heads) // LANES), features.shape[1], LANES), np.uint16)
     placed = np.empty_like(heads)
 
     def fill(start: int, stop: int) -> None:
@@ -71,9 +70,9 @@ def build_tree(space: Space, points: Points, rows: Ints, twins: Twins, threads: 
 
     for_blocks(fill, len(leaves) * LANES, threads)
     first_child, children = _links(len(heads))
-    boxes = np.zeros((len(children) - len(leaves), len(recipe), 2, LANES), np.int16)
+    boxes = np.zeros((len(children) - len(leaves), features.shape[1], 2, LANES), np.uint16)
     _fill_boxes(leaves, first_child, children, boxes)
-    return Tree(leaves, boxes, first_child, children, placed, recipe, bound_norm(space), step)
+    return Tree(leaves, boxes, first_child, children, placed, recipe, step)
 
 
 def _distinct(space: Space, rows: Ints, twins: Twins, threads: int) -> Ints:
@@ -96,24 +95,22 @@ def _distinct(space: Space, rows: Ints, twins: Twins, threads: int) -> Ints:
 
 def _rounded_features(
     space: Space, embedding: Embedding, rows: Ints, sample: Ints, threads: int
-) -> tuple[Array, Array, float]:
+) -> tuple[Array, Recipe, float]:
     # A few far records are clipped, which keeps bounds valid, so as not to coarsen the rest.
     seen = np.sort(embedding.features(space, sample), axis=0)
     low, high = seen[len(seen) // 100], seen[-1 - len(seen) // 100]
-    used = seen[0] < seen[-1]
-    used[0] |= not used.any()
-    columns, centres = np.flatnonzero(used), (low + high)[used] / 2
+    centres = (low + high) / 2
     step = max(float((high - low).max()) / _LARGEST, 1e-9 * float(np.abs(centres).max()), 1e-30)
-    features = np.empty((len(rows), len(columns)), np.int16)
-    piece = _BYTES_AT_ONCE // (8 * len(used)) + 1
+    features = np.empty((len(rows), len(centres)), np.uint16)
+    piece = _BYTES_AT_ONCE // (8 * len(centres)) + 1
 
     def fill(start: int, stop: int) -> None:
         for at in range(start, stop, piece):
             part = slice(at, min(at + piece, stop))
-            _round(embedding.features(space, rows[part]), columns, centres, step, features[part])
+            _round(embedding.features(space, rows[part]), centres, step, features[part])
 
     for_blocks(fill, len(rows), threads)
-    return features, embedding.recipe(space, used), step
+    return features, embedding.recipe(space), step
 
 
 def _halves(features: Array, order: Ints, start: int, stop: int) -> list[tuple[int, int]]:
@@ -190,11 +187,11 @@ def _widths(counts: Array, rows: Ints, widths: Ints) -> None:
 
 
 @kernel
-def _round(exact: Floats, columns: Ints, centres: Floats, step: float, out: Array) -> None:
+def _round(exact: Floats, centres: Floats, step: float, out: Array) -> None:
     for i in range(len(out)):
-        for k in range(len(columns)):
-            units = np.floor((exact[i, columns[k]] - centres[k]) / step)
-            out[i, k] = int(min(max(units, -_LARGEST), _LARGEST))
+        for k in range(len(centres)):
+            units = np.floor((exact[i, k] - centres[k]) / step)
+            out[i, k] = int(min(max(units, 1 - _LARGEST), _LARGEST - 1)) + _LARGEST
 
 
 @kernel
@@ -287,7 +284,7 @@ def _fill_boxes(leaves: Array, first_child: Ints, children: Ints, boxes: Array) 
         for lane in range(children[len(leaves) + box]):
             child = first_child[len(leaves) + box] + lane
             for feature in range(leaves.shape[1]):
-                low, high = _LARGEST, -_LARGEST
+                low, high = 2 * _LARGEST, 0
                 for k in range(children[child]):
                     if child < len(leaves):
                         low = min(low, leaves[child, feature, k])
