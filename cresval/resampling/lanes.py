@@ -140,10 +140,16 @@ def root(builder: Any, a: Any) -> Any:
     return _call(builder, f"llvm.sqrt.v{LANES}f32", _FLOATS, a)
 
 
-@_operation(types.boolean)
-def all_above(builder: Any, values: Any, limit: Any) -> Any:
+@_operation(types.int64)
+def lanes_within(builder: Any, values: Any, limit: Any) -> Any:
+    """A bit for each lane that is not above the float32 `limit`."""
     within = builder.bitcast(builder.fcmp_ordered("<=", values, _repeat(builder, limit)), _I16)
-    return builder.icmp_unsigned("==", within, _I16(0))
+    return builder.zext(within, ir.IntType(64))
+
+
+@_operation(types.int64)
+def count_bits(builder: Any, bits: Any) -> Any:
+    return builder.ctpop(bits)
 
 
 @_operation(types.none)

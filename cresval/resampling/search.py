@@ -20,6 +20,7 @@ CLOSED, EXHAUSTED, OUT_OF_ROOM = range(3)
 _GRID = 2.0**30
 _KEY, _WHAT, _DISTANCE = range(3)
 _SMALL_CELL = 24
+_FEW_CHILDREN = 6
 
 
 class SearchSpace(NamedTuple):
@@ -30,6 +31,7 @@ class SearchSpace(NamedTuple):
     heap: Floats  # (entries, 3); _WHAT is a record, or −1 − the slot of an opened node
     bounds: Ints  # (slots, 16): of the children not yet visited, see `lanes.store_tagged`
     nodes: Ints  # (slots,)
+    queue: Ints  # nodes to open before the heap is asked again
 
     @classmethod
     def for_tree(cls, tree: Tree, largest_set: int) -> "SearchSpace":
@@ -40,6 +42,7 @@ class SearchSpace(NamedTuple):
             np.empty((len(tree.heads) + nodes, 3)),
             np.empty((nodes, LANES), np.int32),
             np.empty(nodes, np.int64),
+            np.empty(128, np.int64),
         )
 
 
@@ -85,7 +88,7 @@ def _bounds(recipe: Recipe, corners: Array, row: int, stride: int, query: Array,
             total = v.larger(total, value)
         else:
             total = v.add(total, v.multiply(value, value) if recipe.norm == 2 else value)
-        if v.all_above(total, enough):
+        if v.lanes_within(total, enough) == 0:
             break
     return v.root(total) if recipe.norm == 2 else total
 
@@ -157,27 +160,38 @@ def grow_cell(
     members[0], distances[0] = seed, 0.0
     count, total, wanted = 1, weights[seed], -1
     size = slots = 0
-    to_open = len(tree.children) - 1
+    queue = work.queue
+    queue[0], queued = len(tree.children) - 1, 1
     while True:
-        if to_open >= 0:
-            box = to_open - len(tree.leaves)
+        opened = 0
+        while opened < queued:
+            node = queue[np.uint64(opened)]
+            opened += 1
+            box = node - len(tree.leaves)
             if box < 0:
-                found = _bounds(
-                    tree.recipe, tree.leaves, to_open * features, 1, query, limit_in_steps
-                )
+                found = _bounds(tree.recipe, tree.leaves, node * features, 1, query, limit_in_steps)
             else:
-                found = _bounds(
-                    tree.recipe, tree.boxes, 2 * box * features, 2, query, limit_in_steps
-                )
-            v.store_tagged(found, tree.children[to_open], limit_in_steps, bounds, slots)
+                row = 2 * box * features
+                found = _bounds(tree.recipe, tree.boxes, row, 2, query, limit_in_steps)
+            near = v.lanes_within(found, limit_in_steps) & ((1 << tree.children[node]) - 1)
+            if near == 0:
+                continue
+            if box >= 0 and v.count_bits(near) <= _FEW_CHILDREN and queued < len(queue) - LANES:
+                # Opening a few children at once, in any order, overlaps their cache misses.
+                while near:
+                    child = tree.first_child[node] + v.count_bits((near & -near) - 1)
+                    queue[np.uint64(queued)] = child
+                    queued += 1
+                    near &= near - 1
+                continue
+            v.store_tagged(found, tree.children[node], limit_in_steps, bounds, slots)
             nearest = v.smallest(bounds, slots)
-            if nearest != NO_LANE:
-                work.nodes[slots] = to_open
-                slots += 1
-                key = np.floor(v.untagged(nearest) * step * _GRID)
-                _push(heap, size, key, float(-slots), float(nearest % LANES))
-                size += 1
-            to_open = -1
+            work.nodes[slots] = node
+            slots += 1
+            key = np.floor(v.untagged(nearest) * step * _GRID)
+            _push(heap, size, key, float(-slots), float(nearest % LANES))
+            size += 1
+        queued = 0
         if size == 0:
             return EXHAUSTED, count
 
@@ -203,7 +217,7 @@ def grow_cell(
             if node < len(tree.leaves):
                 place = tree.first_child[node] + lane
             else:
-                to_open = tree.first_child[node] + lane
+                queue[0], queued = tree.first_child[node] + lane, 1
             bounds[slot, lane] = NO_LANE
             nearest = v.smallest(bounds, slot)
             key, exact = np.floor(v.untagged(nearest) * step * _GRID), float(nearest % LANES)

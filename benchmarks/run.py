@@ -1,0 +1,215 @@
+"""Runs cresval and the cres on the PATH in turn, as whole processes, and prints ratios."""
+
+import argparse
+import json
+import shutil
+import statistics
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import inputs
+from measure import CRESVAL, Run, cres, cresval_resample, hardware, measure
+
+from cresval.pipeline.sample import find_files
+from cresval.shipped import ROOT
+
+JETS = ["-a", "anti-kt", "-R", "0.4", "-p", "30", "--ptweight", "10", "--compression", "zstd"]
+# cres 0.9.1 takes the most negative seeds first unless told otherwise, which is slower.
+UNLIMITED = [*JETS, "--strategy", "any"]
+JOB = [*UNLIMITED, "--max-cell-size", "50"]
+RELATIVE = ["--preset", "relative-resonant", "--max-cell-size", "0.2", "--compression", "zstd"]
+# Without these every photon is an object, and cres needs minutes for a hundred events.
+LEPTONS = ["--leptonalgorithm", "anti-kt", "--leptonradius", "0.1", "--leptonpt", "20"]
+
+
+class Benchmarks:
+    def __init__(self, options: argparse.Namespace, work: Path) -> None:
+        self.files, self.options, self.work = find_files(options.sample), options, work
+        self.out = work / "out"
+
+    def ours(
+        self, label: str, files: Sequence[Path], options: Sequence[object], *, once: bool = False
+    ) -> Run:
+        runs = [
+            cresval_resample(files, options, self.out)
+            for _ in range(1 if once else self.options.repeat)
+        ]
+        run = sorted(runs, key=lambda own: own.seconds)[len(runs) // 2]
+        print(f"  {label:22}{run}")
+        return run
+
+    def against_cres(self, files: Sequence[Path], options: Sequence[str]) -> None:
+        ours = self.ours("cresval", files, options)
+        if not shutil.which("cres"):
+            print("  cres is not on the PATH; `cargo install cres` builds it")
+            return
+        theirs = cres(files, options, self.out)
+        print(f"  {'cres':22}{theirs}")
+        speed, memory = theirs.seconds / ours.seconds, ours.memory / theirs.memory
+        print(
+            f"  {ours.records:,} records: {speed:.1f} times as fast, in {memory:.2f} of the memory"
+        )
+
+    def headline(self) -> None:
+        """cres's objects, τ = 10, size 50"""
+        self.against_cres(self.files, JOB)
+
+    def defaults(self) -> None:
+        """the same, each program with its own default order of seeds"""
+        self.against_cres(self.files, [*JETS, "--max-cell-size", "50"])
+
+    def relative(self) -> None:
+        """relative-resonant at 0.2 against the headline job"""
+        job, relative = (
+            self.ours("headline", self.files, JOB),
+            self.ours("relative", self.files, RELATIVE),
+        )
+        print(f"  relative over headline: {relative.seconds / job.seconds:.2f}")
+
+    def threads(self) -> None:
+        """the headline job on one and on two threads"""
+        for name, files in (
+            ("files", self.files),
+            ("one file", [inputs.joined(self.files, self.work)]),
+        ):
+            one, two = (self.ours(f"{name}, -t {n}", files, [*JOB, "-t", n]) for n in (1, 2))
+            print(f"  two threads are {one.seconds / two.seconds:.2f} times as fast")
+
+    def study(self) -> None:
+        """a study of one variant and of three"""
+        sizes = {"relative-resonant": 0.2, "absolute": 50, "absolute-resonant": 50}
+        runs = []
+        for count in (1, 3):
+            variants = {
+                name: {"preset": name, "max_cell_size": sizes[name]} for name in list(sizes)[:count]
+            }
+            keys = {"analyses": ["CRES_WJETS", "ATLAS_2011_I925932"], "variants": variants}
+            (self.work / "study.yaml").write_text(json.dumps(keys))
+            runs.append(
+                measure(
+                    [
+                        *CRESVAL,
+                        "study",
+                        self.work / "study.yaml",
+                        "-o",
+                        self.out,
+                        "--input",
+                        *self.files,
+                    ]
+                )
+            )
+            print(f"  {f'{count} variants':22}{runs[-1]}")
+        print(f"  three over one: {runs[1].seconds / runs[0].seconds:.2f}")
+
+    def hadrons(self) -> None:
+        """hadron-level HepMC2: turned copies of --hadrons"""
+        if not self.options.hadrons:
+            print("  skipped: needs --hadrons FILE")
+            return
+        copies = inputs.turned_hadrons(self.options.hadrons, self.options.hadron_copies, self.work)
+        self.against_cres([copies], [*JOB, *LEPTONS])
+
+    def lhe(self) -> None:
+        """the sample's first third, converted to LHE"""
+        self.against_cres([inputs.as_lhe(self.files[: -(-len(self.files) // 3)], self.work)], JOB)
+
+    def unlimited(self) -> None:
+        """no limit on the cell size, on the first file"""
+        self.against_cres(self.files[:1], UNLIMITED)
+
+    def jets(self) -> None:
+        """about six jets: the first file with the partons of other events overlaid"""
+        self.against_cres([inputs.with_many_jets(self.files[:1], self.work)], JOB)
+
+    def scaling(self) -> None:
+        """one and ten turned copies of the sample"""
+        copies = inputs.turned_copies(self.files, 10, self.work)
+        one, ten = (self.ours(f"{n} copies", copies[:n], JOB, once=True) for n in (1, 10))
+        print(f"  ten times the records in {ten.seconds / one.seconds:.1f} times the time")
+        print(f"  {ten.memory / ten.records:.0f} bytes a record")
+
+    def degenerate(self) -> None:
+        """only negative weights and a huge cell size, on the first file and on all"""
+        for identical in (False, True):
+            name = "identical" if identical else "distinct"
+            few, many = (
+                self.ours(
+                    name,
+                    [inputs.all_negative(files, self.work, identical=identical)],
+                    [*UNLIMITED, "--max-cell-size", 1e9],
+                    once=True,
+                )
+                for files in (self.files[:1], self.files)
+            )
+            print(
+                f"  {many.records / few.records:.1f} times the records in {many.seconds / few.seconds:.1f} times the time"
+            )
+
+    def startup(self) -> None:
+        """--help, and a file of 100 records"""
+        print(
+            f"  --help {statistics.median(measure([*CRESVAL, '--help']).seconds for _ in range(5)):.2f} s"
+        )
+        self.ours("tiny", [inputs.first_events(self.files, self.work)], JOB)
+
+    def budget(self) -> None:
+        """relative-resonant at 0.2 with --memory 2GB, on turned copies"""
+        for count in self.options.copies:
+            copies = inputs.turned_copies(self.files, count, self.work)
+            run = self.ours(f"{count} copies", copies, [*RELATIVE, "--memory", "2GB"], once=True)
+            summary, each = json.loads(run.output), 1 / run.records
+            print(
+                f"  {run.records:,} records, {summary['regions']} regions, {summary['border_seeds']:,} border seeds: "
+                f"{run.seconds * each * 1e6:.1f} µs and {run.scratch * each:.0f} bytes of scratch a record"
+            )
+
+
+QUICK = [
+    "headline",
+    "relative",
+    "threads",
+    "study",
+    "hadrons",
+    "lhe",
+    "unlimited",
+    "jets",
+    "degenerate",
+    "startup",
+]
+LONG = ["defaults", "scaling", "budget"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add(
+        "cases", nargs="*", default=QUICK, help=f"default: {' '.join(QUICK)}; also {' '.join(LONG)}"
+    )
+    add("--sample", default=ROOT / "reference/samples/wjj", help="parton-level HepMC2, zstd")
+    add("--hadrons", type=Path, help="a hadron-level HepMC file")
+    add("--hadron-copies", type=int, default=30)
+    add("--copies", type=int, nargs="+", default=[7, 14, 34], help="the sizes for `budget`")
+    add("--repeat", type=int, default=3, help="runs of cresval, of which the median counts")
+    add("--work", type=Path, help="keeps the generated inputs; use one folder per sample")
+    options = parser.parse_args()
+    if unknown := set(options.cases) - {*QUICK, *LONG}:
+        parser.error(f"unknown case {unknown.pop()}")
+    if not shutil.which("time"):
+        parser.error("GNU time is not installed")
+    sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+    print(hardware())
+    with tempfile.TemporaryDirectory() as temporary:
+        benchmarks = Benchmarks(options, options.work or Path(temporary))
+        tiny = inputs.first_events(benchmarks.files, benchmarks.work)
+        for warm_up in (JOB, RELATIVE):  # compiles, if need be
+            cresval_resample([tiny], warm_up, benchmarks.out)
+        for name in options.cases:
+            case: Callable[[], None] = getattr(benchmarks, name)
+            print(f"{name}: {case.__doc__}")
+            case()
+
+
+if __name__ == "__main__":
+    main()

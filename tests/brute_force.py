@@ -1,0 +1,67 @@
+"""The definitions of the distances and of a cell, as slowly and plainly as they can be put."""
+
+import itertools
+import math
+
+import numpy as np
+
+
+def absolute(p, q, tau):
+    return math.hypot(*(p[:3] - q[:3]), tau * (math.hypot(*p[:2]) - math.hypot(*q[:2])))
+
+
+def relative(p, q, alpha, beta):
+    y = [0.5 * math.log((k[3] + k[2]) / (k[3] - k[2])) for k in (p, q)]
+    turn = math.remainder(math.atan2(p[1], p[0]) - math.atan2(q[1], q[0]), 2 * math.pi)
+    return alpha * abs(math.log(math.hypot(*p[:2]) / math.hypot(*q[:2]))) + beta * math.hypot(
+        y[0] - y[1], turn
+    )
+
+
+def distance(a, b, metric):
+    """Records are {type name: [four-momenta]}."""
+    is_relative = metric["distance"] == "relative"
+    norm = float(metric.get("p", "inf")) if is_relative else 1
+    parts = []
+    for name in {*a, *b}:
+        own, other = a.get(name, []), b.get(name, [])
+        if len(own) != len(other) and metric.get("split", True):
+            return math.inf
+        size = max(len(own), len(other))
+        own, other = ([*side, *[np.zeros(4)] * (size - len(side))] for side in (own, other))
+        scales = [metric.get(key, {}).get(name, 1) for key in ("alpha", "beta")]
+        costs = np.array(
+            [
+                [
+                    relative(p, q, *scales) if is_relative else absolute(p, q, metric["tau"])
+                    for q in other
+                ]
+                for p in own
+            ]
+        )
+        if size:
+            pairings = np.array(list(itertools.permutations(range(size))))
+            parts.append(np.linalg.norm(costs[np.arange(size), pairings], norm, axis=1).min())
+    return np.linalg.norm(parts, norm) if parts else 0.0
+
+
+def resample(weights, distances, limit, order="input"):
+    weights = np.array(weights, float)
+    seeds = np.flatnonzero(weights < 0)
+    if order != "input":
+        seeds = sorted(seeds, key=lambda i: weights[i] * (1 if order == "largest" else -1))
+    for seed in seeds:
+        if weights[seed] >= 0:
+            continue
+        own = distances[seed]
+        near = [
+            i for i in range(len(weights)) if i != seed and own[i] <= limit and own[i] < math.inf
+        ]
+        cell, total = [seed], weights[seed]
+        for i in sorted(near, key=lambda i: (math.floor(own[i] * 2**30), i)):
+            if total >= 0:
+                break
+            cell.append(i)
+            total += weights[i]
+        weights[cell] = total / len(cell)
+    return weights

@@ -1,0 +1,127 @@
+"""Against a real scheduler and worker processes, on loopback."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+
+import distributed
+import psutil
+import pytest
+from helpers import CHECK, CRESVAL, ROOT, process
+
+import cresval
+
+SAMPLE = ROOT / "reference/samples/wjj"
+JOB = [*CRESVAL, "resample", SAMPLE, "--preset", "relative-resonant", "--max-cell-size", "0.4"]
+JOB += ["--memory", "20MB"]
+LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("expected")
+    process(*JOB, "-o", folder)
+    return contents(folder)
+
+
+def wait_until(condition, run=None):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline
+        assert run is None or run.poll() is None, "it ended too soon"
+        time.sleep(0.005)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    def start(module, *arguments):
+        command = [sys.executable, "-m", f"distributed.cli.{module}", *LOOPBACK, *arguments]
+        return subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+
+    contact = tmp_path / "scheduler.json"
+    processes = [start("dask_scheduler", "--port", "0", "--scheduler-file", contact)]
+    try:
+        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"), processes[0])
+        address = json.loads(contact.read_text())["address"]
+        processes += [start("dask_worker", address, "--no-nanny", "--nthreads", "1") for _ in "ab"]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=100)
+        yield address, processes
+    finally:
+        for own in processes:
+            own.kill()
+            own.wait()
+
+
+def start_and_reach(command, out, step):
+    run = subprocess.Popen(
+        [*command, "-o", out], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True
+    )
+    wait_until(lambda: list(out.glob(f".cresval-scratch-*/*/done/sample/*/{step}/*.json")), run)
+    return run
+
+
+@pytest.mark.parametrize("workers", ["1", "2"])
+def test_local_workers_give_the_same_files_and_listen_on_loopback(workers, expected, tmp_path):
+    run = start_and_reach([*JOB, "--workers", workers], tmp_path, "pass0/plan")
+    family = [own := psutil.Process(run.pid), *own.children(recursive=True)]
+    hosts = {c.laddr.ip for own in family for c in own.net_connections() if c.status == "LISTEN"}
+    assert "Traceback" not in run.communicate()[1]
+    assert (run.returncode, hosts) == (0, {"127.0.0.1"})
+    assert contents(tmp_path) == expected
+
+
+def test_a_killed_worker_and_a_killed_client_change_nothing(cluster, expected, tmp_path):
+    address, (_, worker, _) = cluster
+    command = [*JOB, "--scheduler", address]
+    run = start_and_reach(command, tmp_path / "a", "pass0/regions")
+    worker.kill()
+    said = run.communicate()[1]
+    assert run.returncode == 0, said
+    assert contents(tmp_path / "a") == expected
+
+    run = start_and_reach(command, tmp_path / "b", "pass0/regions")
+    run.kill()
+    run.communicate()
+    assert not list((tmp_path / "b").glob("[!.]*"))
+    assert "resuming" in process(*command, "-o", tmp_path / "b").stderr
+    assert contents(tmp_path / "b") == expected
+
+
+def test_the_api_takes_a_client_and_plugin_files_reach_the_workers(cluster, tmp_path):
+    plugin = f"{ROOT}/docs/examples/plugin/cresval_example_plugin.py"
+    variants = {
+        "a": {"resampler": plugin},
+        "b": {"preset": "absolute", "metric": {"distance": plugin}, "max_cell_size": 3},
+    }
+    study = {"sample": CHECK, "analyses": [plugin, "CRES_WJETS"], "variants": variants}
+    with distributed.Client(cluster[0], set_as_default=False) as client:
+        resources = cresval.Resources(client=client, scratch=tmp_path)
+        assert (
+            cresval.run_study(study, resources=resources).to_dict()
+            == cresval.run_study(study).to_dict()
+        )
+        (tmp_path / "cut").write_bytes(CHECK.read_bytes()[:500_000])
+        with pytest.raises(cresval.CresvalError, match="cut off"):
+            cresval.run_study(study, inputs=tmp_path / "cut", resources=resources)
+
+
+def test_a_scheduler_that_is_unreachable_or_dies(cluster, tmp_path):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        said = process(*JOB, "--scheduler", address, "-o", tmp_path / "a", status=2).stderr
+    assert f"cannot reach the Dask scheduler at {address}" in said
+    assert "Traceback" not in said
+    run = start_and_reach([*JOB, "--scheduler", cluster[0]], tmp_path / "b", "pass0/plan")
+    cluster[1][0].kill()
+    said = run.communicate(timeout=100)[1]
+    assert (run.returncode, "scheduler is lost" in said, "Traceback" in said) == (2, True, False), (
+        said
+    )

@@ -1,0 +1,70 @@
+"""Installed outside the checkout, and the commands of the docs."""
+
+import json
+import os
+import re
+import shutil
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, process, program, require
+
+PIP = [sys.executable, "-m", "pip", "-q"]
+
+
+def test_from_a_wheel_and_from_a_git_url(tmp_path):
+    require((ROOT / ".git").exists(), "needs a git checkout")
+    program("git")
+    process(sys.executable, "-m", "build", "--wheel", "-o", tmp_path, ROOT)
+    (wheel,) = tmp_path.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        assert {name.split("/")[0].split("-")[0] for name in archive.namelist()} == {"cresval"}
+    for name, source in (("wheel", wheel), ("git", f"git+{ROOT.as_uri()}")):
+        process(*PIP, "install", "--no-deps", "--target", tmp_path / name, source)
+        assert (tmp_path / name / "cresval/data/configs/wjj_compare.yaml").exists()
+        assert (tmp_path / name / "cresval/data/reference/samples/wjj/wjj-2.hepmc.zst").exists()
+
+    site = tmp_path / "wheel"
+    outside = {
+        "cwd": tmp_path,
+        "env": os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"},
+    }
+    installed = sorted(site.rglob("*"))
+    process(sys.executable, "-m", "cresval", "study", "wjj_compare", **outside)
+    results = json.loads((tmp_path / "results/wjj_compare/results.json").read_text())
+    assert results["original"]["records"] == 301618
+    assert results["provenance"]["inputs"][0]["path"].startswith(str(site))
+    assert (
+        "compiling"
+        not in process(sys.executable, "-m", "cresval", "check", "wjj_precision", **outside).stderr
+    )
+    assert sorted(site.rglob("*")) == installed  # so it would work read-only
+
+
+def test_help_loads_nothing_heavy():
+    said = process(sys.executable, "-X", "importtime", "-m", "cresval", "--help")
+    assert "resample" in said.stdout
+    assert not re.search("numpy|numba|pydantic", said.stderr)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+def test_the_tutorial(tmp_path):
+    shutil.copytree(ROOT / "reference/samples/wjj-lowpt", tmp_path / "events")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    script = "\n".join(blocks("tutorial.md", "sh"))
+    run = process("bash", "-ec", script, cwd=tmp_path, env=os.environ | {"PATH": path})
+    size = json.loads((tmp_path / "scan/scan.json").read_text())["recommended"]["relative"]
+    assert f"recommended cell size {size:g}" in run.stdout
+    assert json.loads((tmp_path / "proof/results.json").read_text())["verdict"] == "passed"
+
+
+def test_the_python_examples(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks("python.md", "python")), names := {})
+    assert names["result"].weights.tolist() == pytest.approx([1, 1, 5])
+    assert "χ²/dof" in capsys.readouterr().out

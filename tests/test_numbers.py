@@ -1,0 +1,72 @@
+import math
+import random
+import struct
+from decimal import Decimal, localcontext
+
+import numpy as np
+import pytest
+
+from cresval.formats.numbers import read_float, write_float
+from cresval.formats.tokens import ascii_array
+
+
+def parsed(text, padding=" 1 2 3 4 5\n"):
+    return read_float(ascii_array((text + padding).encode()), 0)
+
+
+def random_doubles(count):
+    rng = random.Random(1)
+    doubles = (struct.unpack("d", rng.randbytes(8))[0] for _ in range(count))
+    return [value for value in doubles if math.isfinite(value)]
+
+
+def spellings():
+    rng = random.Random(2)
+    for value in random_doubles(8000):
+        yield f"{value:.{rng.choice([0, 3, 8, 14, 15, 16, 17, 18, 19, 22, 40])}e}"
+    for _ in range(20000):
+        digits = "".join(rng.choices("0123456789", k=rng.randint(1, 26)))
+        point = rng.randint(0, len(digits))
+        exponent = rng.choice(["", f"e{rng.randint(-30, 30)}", f"E{rng.randint(-340, 320):+04d}"])
+        yield f"{rng.choice(['', '+', '-'])}{digits[:point]}.{digits[point:]}{exponent}"
+    with localcontext(prec=1200):
+        for value in [*random_doubles(500), 0.0, 5e-324, 2.0**53, 1.0]:
+            tie = (Decimal(value) + Decimal(math.nextafter(value, 0 if value else 1))) / 2
+            yield from (f"{near:e}" for near in (tie, tie.next_plus(), tie.next_minus()))
+
+
+def test_parsed_numbers_are_pythons():
+    for i, text in enumerate(spellings()):
+        value, end = parsed(text, "\n") if i % 5 == 0 else parsed(text)
+        assert (struct.pack("d", value), end) == (struct.pack("d", float(text)), len(text)), text
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("1.0D+03", 1e3),
+        ("+1e3", 1e3),
+        (".5", 0.5),
+        ("1.", 1.0),
+        ("-0.0", -0.0),
+        ("1.5-100", 1.5e-100),
+    ],
+)
+def test_generators_spellings(text, value):
+    assert repr(parsed(text)[0]) == repr(value)
+
+
+@pytest.mark.parametrize(
+    "text", ["nan", "inf", "-", ".", "e5", "1e", "1e+", "1.2.3", "1,5", "0x10"]
+)
+def test_what_is_no_number(text):
+    assert parsed(text)[1] == -1
+
+
+def test_written_numbers_read_back():
+    out = np.zeros(32, np.uint8)
+    tens = [math.nextafter(float(f"1e{k}"), to) for k in range(-320, 308) for to in (0, math.inf)]
+    for value in [*random_doubles(30000), *tens, 0.0, 1.0, 5e-324, 1.7976931348623157e308]:
+        end = write_float(out, 0, value, 17)
+        assert end <= 24
+        assert float(out[:end].tobytes()) == value

@@ -1,0 +1,87 @@
+import fastjet
+import numpy as np
+import pytest
+from helpers import massless
+
+from cresval import Events
+from cresval.arrays import offsets_of
+from cresval.formats.batch import Particles
+from cresval.objects.definitions import Objects
+
+ALGORITHMS = {
+    "anti-kt": fastjet.antikt_algorithm,
+    "kt": fastjet.kt_algorithm,
+    "cambridge-aachen": fastjet.cambridge_algorithm,
+}
+
+
+def record(*particles, ancestry=None):
+    """From (pid, pT, y, φ)."""
+    pids, *angles = np.array(particles).T
+    bits = np.array(ancestry or [0] * len(pids), np.uint8)
+    return Events(
+        Particles(np.array([0, len(pids)]), pids.astype(np.int32), massless(*angles), bits)
+    )
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("radius", [0.4, 1.2])
+def test_jets_agree_with_fastjet(algorithm, radius):
+    rng = np.random.default_rng(3)
+    counts = np.array([0, 1, *rng.integers(2, 6, 150), 40, 300, 900])
+    total, offsets = counts.sum(), offsets_of(counts)
+    momenta = massless(
+        rng.exponential(10, total), rng.normal(0, 1.5, total), rng.uniform(-4, 4, total)
+    )
+    momenta[:, 3] = np.hypot(momenta[:, 3], rng.choice([0, 1], total))
+    events = Events(
+        Particles(offsets, np.full(total, 211, np.int32), momenta, np.zeros(total, np.uint8))
+    )
+    jets = events.jets(algorithm=algorithm, radius=radius, min_pt=5, max_eta=None)
+    definition = fastjet.JetDefinition(ALGORITHMS[algorithm], radius)
+    for found, own in zip(jets.tolist(), np.split(momenta, offsets[1:-1]), strict=True):
+        expected = []
+        if len(own):
+            sequence = fastjet.ClusterSequence([fastjet.PseudoJet(*p) for p in own], definition)
+            expected = [
+                (j.px(), j.py(), j.pz(), j.e())
+                for j in fastjet.sorted_by_pt(sequence.inclusive_jets(5))
+            ]
+        np.testing.assert_allclose([list(jet.values())[:4] for jet in found], expected, atol=1e-9)
+
+
+def test_thousands_of_collinear_particles_make_one_jet():
+    assert record(*[(211, 1, 0.5, 1)] * 4000).jets().pt.tolist() == [[pytest.approx(4000)]]
+
+
+def test_prompt_photons_dress_the_nearest_prompt_lepton():
+    leptons = [(11, 30, 0, 3.1), (-11, 15, 0.25, 3.1), (13, 50, 2, 0), (13, 40, -2, 0)]
+    photons = [(22, 4, 0.1, -3.13), (22, 8, 0.2, 3.1), (22, 16, 0, 3.1), (22, 2, 1, 3.1)]
+    events = record(*leptons, *photons, ancestry=[0, 0, 1, 4, 0, 0, 1, 0])
+    assert events.leptons().pt.tolist() == [pytest.approx([40, 34, 23], rel=1e-3)]
+    assert events.leptons("e", dressing_radius=0).pt.tolist() == [pytest.approx([30])]
+    assert events.leptons("mu", prompt=False).pid.tolist() == [[13, 13]]
+
+
+def test_isolation_and_a_higgs():
+    events = record(
+        (22, 60, 0, 0), (22, 65, 0, np.pi), (22, 90, 2, 1), (211, 20, 2.1, 1), (12, 99, 0, 0)
+    )
+    objects = Objects(photons={}, jets={}, resonances={"H": None})
+    assert events.objects(objects, "photon").pt.tolist() == [pytest.approx([65, 60])]
+    assert events.objects(objects, "H").mass.tolist() == [[pytest.approx(2 * np.sqrt(60 * 65))]]
+    assert events.objects(objects, "jet").pt.tolist() == [[pytest.approx(110)]]
+
+
+def test_a_resonance_is_the_pair_in_the_window_nearest_the_peak():
+    events = record((11, 45, 0, 0), (-11, 46, 0, np.pi), (-11, 30, 0, np.pi), (13, 45.2, 0, np.pi))
+    wide = {"decays": ["e-", "e+"], "mass_window": [10, 80]}
+    objects = Objects(
+        leptons={}, resonances={"Z": None, "X": wide, "Y": wide | {"mass_window": [1, 2]}}
+    )
+    masses = [events.objects(objects, name).mass.tolist()[0] for name in "ZXY"]
+    assert masses == [
+        [pytest.approx(2 * np.sqrt(45 * 46))],
+        [pytest.approx(2 * np.sqrt(45 * 30))],
+        [],
+    ]

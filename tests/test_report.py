@@ -1,0 +1,99 @@
+"""A report whose every text is hostile, in LaTeX, a spreadsheet and a real browser."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from helpers import hepmc3, process, program, records_of, saved
+from playwright.sync_api import sync_playwright
+
+import cresval
+
+TITLE = r"</title><script>document.title='x'</script> <b>$\frac{ & 50% #1_^~ {{7*7}} é ≤ 中 «»"
+NAMES = ["=1+1 | ../x", "[b] $a$ _<img src=x onerror=alert(1)>"]
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory, check):
+    folder = tmp_path_factory.mktemp("report")
+    records = records_of(check, 900, (1, 1.25, 0.75, 3))
+    events = saved(
+        folder / "<i>.hepmc", hepmc3(records, ["Weight", "MUR=2", "MUF=0.5", "MUR=1_PDF=7"], 9)
+    )
+    variants = {name: {"preset": "absolute", "max_cell_size": 200} for name in NAMES}
+    study = {"title": TITLE, "sample": events, "analyses": ["CRES_WJETS"], "variants": variants}
+    results = cresval.run_study(study, folder / "out", tolerances={"max_pull": 0.01})
+    assert TITLE in str(results)
+    return folder / "out"
+
+
+def test_files_stay_in_the_folder_and_json_is_strict(report):
+    assert sorted(path.name for path in report.parent.iterdir()) == ["<i>.hepmc", "out"]
+    assert len(list((report / "histograms").iterdir())) == 3
+    results = json.loads((report / "results.json").read_text(), parse_constant=pytest.fail)
+    assert (results["format"], results["title"], results["verdict"]) == (1, TITLE, "failed")
+    for name in ("CRES_WJETS_ptW", "CRES_WJETS_HT", "weights", "cells"):
+        assert (report / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert (report / f"figures/{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_scale_band_is_filled_and_survives(report):
+    results = json.loads((report / "results.json").read_text())
+    for side in (results["original"], results["variants"][NAMES[0]]):
+        histogram = side["histograms"]["/CRES_WJETS/ptW"]
+        expected = np.sort(np.outer([0.75, 1.25], histogram["sumw"]), axis=0)
+        np.testing.assert_allclose(histogram["scale_band"], expected, rtol=1e-9)
+
+
+def test_csv_and_markdown_keep_text_as_text(report):
+    with (report / "tables/weights.csv").open() as file:
+        assert [row[0] for row in csv.reader(file)][2:] == ["'" + NAMES[0], NAMES[1]]
+    markdown = (report / "tables.md").read_text()
+    assert r"=1+1 \| ../x" in markdown
+    assert r"\<script\>" in markdown
+
+
+def test_latex_compiles(report, tmp_path):
+    process(
+        program("pdflatex"),
+        "-halt-on-error",
+        "-interaction=batchmode",
+        report / "tables.tex",
+        cwd=tmp_path,
+    )
+    assert (tmp_path / "tables.pdf").stat().st_size > 1000
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_the_page_in_a_browser(width, report):
+    executable = program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=executable)
+        page = browser.new_context(
+            viewport={"width": width, "height": 800}, offline=True
+        ).new_page()
+        requests, complaints = [], []
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("console", lambda message: complaints.append(message.text))
+        page.goto((report / "index.html").as_uri())
+        page.evaluate("document.querySelectorAll('details').forEach(own => own.open = true)")
+        assert page.title() == page.inner_text("h1") == TITLE
+        assert page.locator("script, b, i").count() == 0
+        sections = page.evaluate("[...document.querySelectorAll('section')].map(own => own.id)")
+        assert sections == ["verdict", "tables", "histograms", "diagnostics", "repeat"]
+        assert "Verdict: failed" in page.inner_text("#verdict")
+        assert "most in bin" in page.inner_text("#verdict")
+        widths = page.evaluate("[...document.images].map(own => own.naturalWidth)")
+        assert (len(widths), min(widths) > 0) == (8, True)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        checksum = json.loads((report / "results.json").read_text())["provenance"]["inputs"][0][
+            "sha256"
+        ]
+        assert checksum == process("sha256sum", report.parent / "<i>.hepmc").stdout.split()[0]
+        assert checksum in page.inner_text("#repeat")
+        assert (
+            [url for url in requests if not url.startswith(("file:", "data:"))],
+            complaints,
+        ) == ([], [])
+        browser.close()

@@ -1,0 +1,236 @@
+"""The statistics by hand, and the verdicts of `study`, `compare` and `scan`."""
+
+import gzip
+import json
+import math
+import re
+
+import numpy as np
+import pytest
+from helpers import CHECK, DATA, ROOT, hepmc2, read, records_of, saved
+
+import cresval
+from cresval.stats.histogram import Change, Filled
+from cresval.stats.size_search import SizeScan, Trial
+from cresval.stats.verdict import FAILED, PASSED, Tolerances, Verdict, judge
+from cresval.stats.weights import WeightSums, saving
+
+STUDY = {
+    "sample": ROOT / "reference/samples/wjj-lowpt",
+    "analyses": ["CRES_WJETS"],
+    "variants": {"rel": {"preset": "relative-resonant", "max_cell_size": 0.2}},
+}
+
+
+def change(before, variance, after, events=100):
+    edges = np.arange(len(before) + 1.0)
+    padded = [np.array([50, *own, 50], float) for own in (before, variance, after)]
+    return Change(
+        Filled(edges, *padded[:2], events), Filled(edges, padded[2] * 1, padded[1] * 9, events)
+    )
+
+
+def test_measures_by_hand():
+    assert change([10, 0, 20], [4, 0, 9], [12, 0, 14]).measures == pytest.approx(
+        {
+            "chi2_per_dof": 2.5,
+            "cumulative_chi2_per_dof": (1 + 16 / 13) / 2,
+            "max_pull": 2,
+            "relative_change": 0.3,
+        }
+    )
+    sums = WeightSums.of(np.array([5.0, -4, 2]), np.array([True, False, True]))
+    assert (sums.negative_fraction, sums.ess_fraction, sums.event_squares) == pytest.approx(
+        (4 / 11, 9 / 135, 5)
+    )
+    assert saving(0.4, 0.25) == pytest.approx(6.25)
+
+
+def test_limits_per_histogram_and_too_few_entries():
+    changes = {
+        "/A/x": change([10, 20], [4, 9], [12, 14]),
+        "/A/few": change([1], [1], [9], events=3),
+    }
+
+    def verdict(histograms=changes, totals=(1, 1), **limits):
+        return judge(histograms, totals, Tolerances(**limits), 1e-9)
+
+    (miss,) = verdict(max_pull=1.5).misses
+    assert str(miss) == "/A/x: max pull = 2 > 1.5, most in bin 2 [1, 2)"
+    assert verdict(max_pull=1.5, histograms=changes).status == "failed"
+    lenient = Tolerances(max_pull=1.5, histograms={"A/*": {"max_pull": 3}})
+    assert judge(changes, (1, 1), lenient, 0).status == "passed"
+    assert "3 events" in verdict(max_pull=2).unjudged["/A/few"]
+    assert verdict({"/A/few": changes["/A/few"]}, max_pull=99).status == "inconclusive"
+    named = Tolerances(max_pull=2, histograms={"/A/few": {"max_pull": 99}})
+    assert judge(changes, (1, 1), named, 0).status == "inconclusive"
+    assert verdict(totals=(1, 1.01), max_pull=2).status == "failed"
+    assert judge(changes, (1, 1 + 1e-6), None, 1e-9).remarks
+
+
+@pytest.mark.parametrize("limit", [3e-4, 0.7, 900, math.inf, 0])
+def test_the_scan_widens_until_the_limit_is_bracketed(limit):
+    def attempt(size):
+        return Trial(
+            size, 0.5 / (1 + size), 0, {}, Verdict(PASSED if size <= limit else FAILED), False
+        )
+
+    scan = SizeScan(attempt)
+    scan.bracket(1)
+    if limit == math.inf:
+        assert (scan.recommended > 1e6, scan.first_failing) == (True, None)
+    elif limit:
+        assert limit / 1.1 <= scan.recommended <= limit < scan.first_failing
+    else:
+        assert scan.recommended is None
+    scan.match(1, 0.1)
+    assert scan.matched == pytest.approx(4, rel=0.01)
+
+
+def test_the_recommended_size_passes_and_the_next_does_not(tmp_path):
+    other = {"abs": {"preset": "absolute-resonant", "max_cell_size": 50}}
+    study = STUDY | {"variants": STUDY["variants"] | other}
+    results = cresval.run_scan(study, tmp_path, scan={"match": "abs"})
+    scan = json.loads((tmp_path / "scan.json").read_text())
+    assert (results.passed, scan["recommended"]) == (True, results.recommended)
+    assert (tmp_path / "figures/scan.pdf").exists()
+    trials = {trial["max_cell_size"]: trial for trial in scan["variants"]["rel"]}
+    size, matched = scan["recommended"]["rel"], trials[scan["match"]["sizes"]["rel"]]
+    assert matched["negative_fraction"] == pytest.approx(
+        scan["match"]["negative_fraction"], abs=5e-4
+    )
+    for own, passes in ((size, True), (min(tried for tried in trials if tried > size), False)):
+        changes = {"variants": {"rel": {"max_cell_size": own}}, "tolerances": {"chi2_per_dof": 0.1}}
+        assert cresval.run_study(STUDY, **changes).passed == passes
+
+
+def test_diagnostics_add_up():
+    found = cresval.run_study(STUDY).to_dict()
+    variant = found["variants"]["rel"]
+    cells = variant["cells"]
+    assert sum(cells["radii"]["counts"]) == sum(cells["members"]["counts"]) == cells["cells"]
+    assert 0 < cells["stayed_negative"] < cells["cells"]
+    assert (
+        sum(own["records"] for own in variant["classes"].values()) == found["original"]["records"]
+    )
+    before, after = (
+        np.array(s["histograms"]["/CRES_WJETS/HT"]["negative_fractions"])
+        for s in (found["original"], variant)
+    )
+    assert np.mean(after) < np.mean(before) < 0.5
+    assert variant["saving"] == pytest.approx(
+        saving(found["original"]["negative_fraction"], variant["negative_fraction"])
+    )
+
+
+def test_compare_passes_a_careful_resampling_even_with_dropped_records(cli, tmp_path):
+    careful = [
+        "--preset",
+        "relative-resonant",
+        "--max-cell-size",
+        0.01,
+        "-w",
+        1e-4,
+        "--discard-weightless",
+    ]
+    cli("resample", CHECK, "-o", "after", *careful)
+    said = cli("compare", CHECK, "after", "-A", "CRES_WJETS", "-o", "report", "--max-pull", 0.5).out
+    assert "Verdict: PASSED" in said
+    found = json.loads((tmp_path / "report/results.json").read_text())
+    assert found["variants"]["after"]["records"] < found["original"]["records"]
+
+
+def test_compare_fails_a_distorted_or_scaled_sample(check, cli, tmp_path):
+    records = [(n, [abs(w[0]) ** 0.1], p) for n, w, p in records_of(check, 1500)]
+    before = saved(tmp_path / "before", hepmc2(records, cross_section=5))
+    harder = [(n, [w[0] * math.hypot(*p[0][1][:2]) / 50], p) for n, w, p in records]
+    distorted = saved(tmp_path / "distorted", hepmc2(harder, cross_section=5))
+    said = cli(
+        "compare", before, distorted, "-A", "CRES_WJETS", "--own-normalisation", status=1
+    ).out
+    assert re.search(r"/CRES_WJETS/ptW: χ²/dof = .* > 1, most in bin \d+", said)
+    scaled = saved(
+        tmp_path / "scaled", hepmc2([(n, [w[0] * 1.01], p) for n, w, p in records], cross_section=5)
+    )
+    results = cresval.compare(before, scaled, analyses=["CRES_WJETS"])
+    assert not results.passed
+    assert "the total cross section changed from 5 to 5.05" in str(results)
+
+
+YODA2 = """\
+BEGIN YODA_ESTIMATE1D_V3 /A/x
+Path: /A/x
+Type: Estimate1D
+---
+Edges(A1): [0.0, 2.0, 3.0]
+ErrorLabels: ["stats", "more"]
+# value\terrDn(1)\terrUp(1)\terrDn(2)\terrUp(2)
+nan\t---\t---\t---\t---
+%s\t-0.3\t0.3\t-0.4\t0.4
+4.0\t-1.0\t1.0\t---\t---
+nan\t---\t---\t---\t---
+END YODA_ESTIMATE1D_V3
+
+BEGIN YODA_BINNEDHISTO<S>_V3 /A/cutflow
+---
+Edges(A1): ["all", "some"]
+1 1 0 0 1
+END YODA_BINNEDHISTO<S>_V3
+"""
+
+
+def test_yoda_2_estimates_and_what_cannot_be_compared(tmp_path):
+    lonely = YODA2.replace("/A/", "/B/") % 1
+    files = saved(tmp_path / "a.yoda", YODA2 % 5 + lonely), saved(tmp_path / "b.yoda", YODA2 % 6)
+    found = cresval.compare(*files).to_dict()
+    assert found["variants"]["after"]["histograms"]["/A/x"]["pulls"] == pytest.approx([2, 0])
+    assert set(found["not_compared"]) == {"/A/cutflow", "/B/x", "/B/cutflow"}
+    assert found["verdict"] == "failed"
+    with pytest.raises(cresval.CresvalError, match="line 1: this object has no END"):
+        cresval.compare(files[0], saved(tmp_path / "cut.yoda", YODA2[:150]))
+
+
+def test_rivets_file_against_ours_after_resampling(cli, tmp_path):
+    cli(
+        "resample",
+        ROOT / "reference/samples/wjj",
+        "-o",
+        "out",
+        "--preset",
+        "absolute",
+        "--max-cell-size",
+        50,
+    )
+    cli("analyse", "out", "-A", "CRES_WJETS", "-o", "after.yoda.gz")
+    files = DATA / "wjj.yoda.gz", tmp_path / "after.yoda.gz"
+    assert cresval.compare(*files).passed
+    strict = cresval.compare(
+        *files, tolerances={"histograms": {"/CRES_WJETS/HT": {"max_pull": 0.5}}}
+    )
+    assert [
+        miss["histogram"] for miss in strict.to_dict()["variants"]["after"]["verdict"]["misses"]
+    ] == ["/CRES_WJETS/HT"]
+    assert "two YODA files" in cli("compare", files[0], "out", status=2).err
+
+
+@pytest.mark.parametrize("name", ["rivetexample.yoda.gz", "histo1d_v3.yoda"])
+def test_no_object_of_a_real_yoda_file_goes_unmentioned(name, shared):
+    path = shared / "public/yoda" / name
+    text = gzip.decompress(path.read_bytes()) if name.endswith("gz") else path.read_bytes()
+    found = cresval.compare(path, path).to_dict()
+    mentioned = {*found["original"]["histograms"], *found["not_compared"], "/_XSEC", "/_EVTCOUNT"}
+    assert set(re.findall(r"BEGIN \S+ (\S+)", text.decode())) <= mentioned
+    assert found["original"]["histograms"]
+    assert not found["variants"]["after"]["verdict"]["misses"]
+
+
+def test_a_study_writes_the_events_that_it_judged(tmp_path):
+    study = STUDY | {
+        "sample": CHECK,
+        "analyses": [ROOT.as_posix() + "/docs/examples/plugin/cresval_example_plugin.py"],
+    }
+    cresval.run_study(study, tmp_path, write_events=True)
+    expected = np.load(DATA / "check.npz")["relative-resonant@0.2"]
+    np.testing.assert_allclose(
+        read(tmp_path / "events/rel" / CHECK.name).weights, expected, 1e-6, 1e-12
+    )
