@@ -120,7 +120,8 @@ def as_lhe(files: Sequence[Path], folder: Path) -> Path:
     """The same records as Les Houches events, in the layout that MadGraph writes."""
     path = folder / "converted.lhe.zst"
     init = "<init>\n2212 2212 6500 6500 0 0 1 1 -4 1\n1 0 1 1\n</init>\n"
-    particle = "%9d %2d %4d %4d    0    0 %+.10e %+.10e %+.10e %.10e 0.0000000000e+00 0.0000e+00 9.0000e+00\n"
+    particle = "%9d %2d %4d %4d    0    0 %+.10e %+.10e %+.10e %.10e "
+    particle += "0.0000000000e+00 0.0000e+00 9.0000e+00\n"
     beams = "".join(particle % (21, -1, 0, 0, 0, 0, pz, 6500) for pz in (6500, -6500))
     if path.exists():
         return path
@@ -133,7 +134,8 @@ def as_lhe(files: Sequence[Path], folder: Path) -> Path:
                 for pid, p in zip(own.pids.tolist(), own.momenta.tolist(), strict=True)
             ]
             events = [
-                f"<event>\n{b - a + 2} 1 {weight:+.8e} 91 0.0078 0.118\n{beams}{''.join(lines[a:b])}</event>\n"
+                f"<event>\n{b - a + 2} 1 {weight:+.8e} 91 0.0078 0.118\n"
+                f"{beams}{''.join(lines[a:b])}</event>\n"
                 for a, b, weight in zip(
                     own.offsets[:-1], own.offsets[1:], batch.weights[:, 0], strict=True
                 )

@@ -144,14 +144,14 @@ class Benchmarks:
                 for files in (self.files[:1], self.files)
             )
             print(
-                f"  {many.records / few.records:.1f} times the records in {many.seconds / few.seconds:.1f} times the time"
+                f"  {many.records / few.records:.1f} times the records "
+                f"in {many.seconds / few.seconds:.1f} times the time"
             )
 
     def startup(self) -> None:
         """--help, and a file of 100 records"""
-        print(
-            f"  --help {statistics.median(measure([*CRESVAL, '--help']).seconds for _ in range(5)):.2f} s"
-        )
+        seconds = statistics.median(measure([*CRESVAL, "--help"]).seconds for _ in range(5))
+        print(f"  --help {seconds:.2f} s")
         self.ours("tiny", [inputs.first_events(self.files, self.work)], JOB)
 
     def budget(self) -> None:
@@ -161,8 +161,9 @@ class Benchmarks:
             run = self.ours(f"{count} copies", copies, [*RELATIVE, "--memory", "2GB"], once=True)
             summary, each = json.loads(run.output), 1 / run.records
             print(
-                f"  {run.records:,} records, {summary['regions']} regions, {summary['border_seeds']:,} border seeds: "
-                f"{run.seconds * each * 1e6:.1f} µs and {run.scratch * each:.0f} bytes of scratch a record"
+                f"  {run.records:,} records, {summary['regions']} regions, "
+                f"{summary['border_seeds']:,} border seeds: {run.seconds * each * 1e6:.1f} µs "
+                f"and {run.scratch * each:.0f} bytes of scratch a record"
             )
 
 

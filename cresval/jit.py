@@ -1,5 +1,7 @@
 """The one way cresval compiles code, and where the compiled code is kept."""
 
+import contextlib
+import fcntl
 import functools
 import hashlib
 import logging
@@ -49,7 +51,20 @@ def _compile(function: F, *, forceinline: bool) -> F:
     finally:
         numba.config.CACHE_DIR = users_folder
     _trim_overheads(compiled)
+    if folder and (save := getattr(getattr(compiled, "_cache", None), "save_overload", None)):
+        compiled._cache.save_overload = functools.partial(_save_alone, save, folder)
     return cast(F, compiled)
+
+
+def _save_alone(save: Callable[..., None], folder: str, *arguments: Any) -> None:
+    """Two workers that save different versions of a kernel at once would mix up their files.
+
+    A cache that cannot be written, on a full disk say, is no reason to stop.
+    """
+    with contextlib.suppress(OSError), Path(folder, "lock").open("w") as lock:
+        with contextlib.suppress(OSError):
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        save(*arguments)
 
 
 def _trim_overheads(dispatcher: Any) -> None:

@@ -102,7 +102,8 @@ def test_rivets_histograms(name, options, columns, tolerance, cli, request, tmp_
 
 def test_check_shows_what_differs_and_updates(cli, tmp_path):
     shutil.copy(CHECK, tmp_path)
-    text = "sample: check.hepmc.zst\nanalyses: CRES_WJETS\nvariants: {a: {preset: absolute, max_cell_size: %s}}"
+    text = "sample: check.hepmc.zst\nanalyses: CRES_WJETS\n"
+    text += "variants: {a: {preset: absolute, max_cell_size: %s}}"
     saved(tmp_path / "s.yaml", text % 50)
     assert "--update" in cli("check", "s.yaml", status=2).err
     cli("check", "s.yaml", "--update")

@@ -243,7 +243,8 @@ def test_hepevt_is_read_through_pyhepmc_but_not_written(check, cli, tmp_path):
     ):
         for event in events:
             out.write(event)
-    np.testing.assert_allclose(read(tmp_path / "old").momenta, read(source).momenta, rtol=1e-8)
+    momenta = [np.sort(read(path).momenta, axis=0) for path in (tmp_path / "old", source)]
+    np.testing.assert_allclose(*momenta, rtol=1e-8)  # HEPEVT has its own order of particles
     assert "HEPEVT" in cli("resample", "old", "-o", "out", status=2).err
     cut = saved(tmp_path / "cut", (tmp_path / "old").read_bytes()[:-200])
     assert "cut off" in cli("info", cut, status=2).err

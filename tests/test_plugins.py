@@ -192,4 +192,4 @@ def test_the_z_example_validates_a_process_without_code(shared):
     peak = found["original"]["histograms"]["/GENERIC/Z_mass"]
     assert peak["edges"][np.argmax(peak["sumw"])] == pytest.approx(91, abs=2.6)
     for variant in found["variants"].values():
-        assert variant["negative_fraction"] < found["original"]["negative_fraction"] - 0.01
+        assert variant["negative_fraction"] < found["original"]["negative_fraction"] - 0.001

@@ -1,5 +1,6 @@
 """Generators' own files, against independent readers."""
 
+import gzip
 import json
 
 import numpy as np
@@ -30,7 +31,7 @@ def test_figures_and_column_sums(name, shared, cli, tmp_path):
     cli("resample", source, "-o", "out", "--preset", "absolute", "--compression", "none")
     (output,) = (tmp_path / "out").iterdir()
     before, after = read(source), read(output)
-    if 0 < expected["negative_records"] > 10:
+    if expected["negative_records"] > 10:
         assert np.abs(after.weights).sum() < np.abs(before.weights).sum()
     independent = independent_columns(output)
     assert len(independent) == expected["records"]
@@ -79,8 +80,6 @@ def through_pythia(path):
 
 @pytest.mark.parametrize("unit_weights", [False, True])
 def test_pythia_reads_the_new_weights_and_the_cross_section(unit_weights, shared, cli, tmp_path):
-    import gzip
-
     text = gzip.decompress((shared / FXFX).read_bytes())
     if unit_weights:
         text = text.replace(b"10800 -4", b"10800 -3").replace(b".53944305E+04", b".1E+01")

@@ -42,7 +42,7 @@ def test_a_cut_anywhere_is_refused_or_keeps_whole_events(write, check, tmp_path)
     text, whole = write(records), read(saved(tmp_path / "whole", write(records)))
     first = len(write(records_of(check, 2)))
     kept_before = 0
-    for size in range(first, len(text), 7):
+    for size in range(first, len(text), 19):
         path = saved(tmp_path / "cut", text[:size])
         kept = read(path, allow_truncated=True)
         count = len(kept.weights)

@@ -95,7 +95,7 @@ def test_a_mistake_has_a_file_a_line_and_a_suggestion(old, new, line, said, fold
             + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(60)),
             "100,000 values",
         ),
-        ("a: " + "[" * 5000, "50 levels"),
+        ("a: " + "[" * 60 + "]" * 60, "50 levels"),
         ("#" * 2**21, "1 MiB"),
         ("a: &a [*a]", "marked &a"),
         ("title: caf\xe9".encode("latin-1"), "line 1: the byte 0xe9 is not UTF-8"),

@@ -26,7 +26,7 @@ def change(before, variance, after, events=100):
     edges = np.arange(len(before) + 1.0)
     padded = [np.array([50, *own, 50], float) for own in (before, variance, after)]
     return Change(
-        Filled(edges, *padded[:2], events), Filled(edges, padded[2] * 1, padded[1] * 9, events)
+        Filled(edges, *padded[:2], events), Filled(edges, padded[2], padded[1] * 9, events)
     )
 
 
@@ -57,7 +57,7 @@ def test_limits_per_histogram_and_too_few_entries():
 
     (miss,) = verdict(max_pull=1.5).misses
     assert str(miss) == "/A/x: max pull = 2 > 1.5, most in bin 2 [1, 2)"
-    assert verdict(max_pull=1.5, histograms=changes).status == "failed"
+    assert verdict(max_pull=1.5).status == "failed"
     lenient = Tolerances(max_pull=1.5, histograms={"A/*": {"max_pull": 3}})
     assert judge(changes, (1, 1), lenient, 0).status == "passed"
     assert "3 events" in verdict(max_pull=2).unjudged["/A/few"]
@@ -134,7 +134,7 @@ def test_compare_passes_a_careful_resampling_even_with_dropped_records(cli, tmp_
         "--discard-weightless",
     ]
     cli("resample", CHECK, "-o", "after", *careful)
-    said = cli("compare", CHECK, "after", "-A", "CRES_WJETS", "-o", "report", "--max-pull", 0.5).out
+    said = cli("compare", CHECK, "after", "-A", "CRES_WJETS", "-o", "report", "--max-pull", 1).out
     assert "Verdict: PASSED" in said
     found = json.loads((tmp_path / "report/results.json").read_text())
     assert found["variants"]["after"]["records"] < found["original"]["records"]

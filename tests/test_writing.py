@@ -138,7 +138,10 @@ def test_parts_without_trials(check, cli, tmp_path):
     assert "State its cross section" in cli(*command, status=2).err
     run = cli(*command, "--cross-section", "b=-4")
     assert json.loads(run.out)["resampled"]["cross_section"] == pytest.approx(6)
-    assert "a=3, b=3" in run.err or "Normalise the parts" in run.err
+    stated = re.search(r"Normalise the parts to these, in pb: a=(.*), b=(.*)", run.err)
+    files = json.loads(run.out)["files"]
+    shares = [read(file["output"]).weights.sum() * file["factor"] for file in files]
+    assert list(map(float, stated.groups())) == pytest.approx(shares)
     assert "used as they are" in cli("resample", b, "-o", "out", *RELATIVE).err
 
 

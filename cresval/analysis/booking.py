@@ -62,7 +62,9 @@ class Booking:
 
     def observe(self, events: Events) -> Entries:
         """Run the analyses."""
-        found = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
+        found: list[tuple[Ints, Ints, Floats]] = [
+            (np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+        ]
         for analysis in self.analyses if len(events) else ():
 
             def fill(name: str, values: Any, where: Any = None, own: str = analysis.name) -> None:

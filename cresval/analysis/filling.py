@@ -18,7 +18,7 @@ def fill_bins(
     The moments are there only if the entries have their values.
     """
     records = np.repeat(np.arange(len(event_starts)), entries.counts)
-    events = np.cumsum(event_starts)[records]
+    events = np.cumsum(event_starts, dtype=np.int64)[records]
     sums = np.zeros((4, len(columns), booking.bins))
     for column, record_weights in enumerate(columns):
         weights = record_weights[records]

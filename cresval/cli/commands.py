@@ -127,8 +127,8 @@ def run_resample(options: Namespace) -> None:
     print(f"{'':10} {'records':>14} {'σ [' + summary['unit'] + ']':>15} {'r₋':>8} {'f_ESS':>10}")
     for name in ("original", "resampled"):
         own = summary[name]
-        figures = f"{own['cross_section']:15.8g} {own['negative_fraction']:8.4f} {own['ess_fraction']:10.3g}"
-        print(f"{name:10} {own['records']:14,} {figures}")
+        row = "{records:14,} {cross_section:15.8g} {negative_fraction:8.4f} {ess_fraction:10.3g}"
+        print(f"{name:10} {row.format(**own)}")
     print(
         f"variations resampled: {len(summary['variations'])}; "
         f"memory budget: {summary['memory_budget']} bytes; regions: {summary['regions']}"
@@ -161,7 +161,9 @@ def run_info(options: Namespace) -> None:
         )
         names, cross_section = entry["weight_names"], entry["cross_section"]
         lines = {
-            "records": f"{entry['records']:,} in {entry['events']:,} events, {entry['negative_records']:,} negative",
+            "records": "{records:,} in {events:,} events, {negative_records:,} negative".format(
+                **entry
+            ),
             "sum of weights": f"{entry['sum_weights']:.9g}",
             "cross section": "not stated" if cross_section is None else f"{cross_section:.9g} pb",
             "r₋, f_ESS": f"{entry['negative_fraction']:.4f}, {entry['ess_fraction']:.3g}",

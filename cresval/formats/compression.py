@@ -21,7 +21,14 @@ else:
     from backports import zstd
 
 # What the libraries raise on damaged data; a stream that merely stops raises EOFError.
-DAMAGE = (OSError, RuntimeError, zlib.error, isal_zlib.error, lzma.LZMAError, zstd.ZstdError)
+DAMAGE: Any = (
+    OSError,
+    RuntimeError,
+    zlib.error,
+    isal_zlib.error,
+    lzma.LZMAError,
+    zstd.ZstdError,
+)
 
 
 @dataclass(frozen=True)

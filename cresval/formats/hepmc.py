@@ -77,7 +77,7 @@ class HepMC2(_HepMC):
             random_states = int(fields[11]) if fields[11:] and fields[11][:18].isdigit() else 0
             return Layout(_numbered(len(fields[13 + random_states :]))), position
         end = found.end()
-        while text[end : end + 1] not in (b'"', b"\n", b""):
+        while end < len(text) and text[end] not in b'"\n':
             end += 1
         names = []
         while quoted := _QUOTED.match(text, end):

@@ -106,6 +106,8 @@ def _scan_record(
 ) -> tuple[int, int, int]:
     """Scan one <event>; return a status, the position after it or of the fault, the particles."""
     line = _skip_space(text, find_byte(text, _CLOSE, start) + 1)
+    if line == len(text) - 1:
+        return s.CUT_OFF, start, 0
     count, position = read_int(text, line)
     position = skip_tokens(text, position, 1)
     if position < 0 or count < 0:

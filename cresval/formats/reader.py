@@ -126,10 +126,13 @@ class EventFile:
             return parse(self.dialect, chunk, detail, independent_records=independent)
         closed = self.is_closed = self.dialect.footer.strip() in chunk.text
         stream_was_cut = self._chunker.stream_was_cut
+        parsed: tuple[Batch, int] | None
         try:
             if detail == s.WEIGHT_POSITIONS:  # which skips the particles, whole or not
                 parse(self.dialect, chunk, s.FINAL_STATE, independent_records=independent)
-            parsed = parse(self.dialect, chunk, detail, independent_records=independent)
+            parsed = batch, lines = parse(
+                self.dialect, chunk, detail, independent_records=independent
+            )
         except ScanError as fault:
             on_last_line = fault.line + 1 >= chunk.text.count(b"\n")
             mid_line = chunk.newline_added and (on_last_line or not closed)
@@ -140,7 +143,7 @@ class EventFile:
             whole = not chunk.newline_added or self.dialect.ends_whole(chunk.text[:-1])
             if whole and not stream_was_cut:
                 return parsed
-            line, record = parsed[1] - 1, max(len(parsed[0]) - 1, 0)
+            line, record = lines - 1, max(len(batch) - 1, 0)
             # More records of the last event may have been lost with the rest of the stream.
             if not (whole and (closed or isinstance(self.dialect, LHE))):
                 parsed = None

@@ -19,8 +19,9 @@ def splice(text: bytearray, batch: Batch, weights: Floats, keep: Bools) -> memor
         spans = np.take_along_axis(spans, order[:, :, None], axis=1)
         weights = np.take_along_axis(weights, order, axis=1)
     out = np.empty(len(text) + MAX_FLOAT_BYTES * weights.size, np.uint8)
-    arrays = (np.ascontiguousarray(array) for array in (batch.record_spans, spans, weights, keep))
-    length = _splice(np.frombuffer(text, np.uint8), *arrays, out)  # type: ignore[call-arg]
+    records, spans = np.ascontiguousarray(batch.record_spans), np.ascontiguousarray(spans)
+    weights = np.ascontiguousarray(weights)
+    length = _splice(np.frombuffer(text, np.uint8), records, spans, weights, keep, out)
     return out[:length].data
 
 

@@ -51,7 +51,8 @@ class YodaObject:
             named = {row[0]: row[2:] for row in self.rows if row[0][0].isupper()}
             flows = self._numbers([named.get(n, ["0"] * 5) for n in ("Underflow", "Overflow")], 5)
             bins = self._numbers([row for row in self.rows if row[0] not in named], 7)
-            return _from_bins(*bins[:, :4].T, float(bins[:, 6].sum()), flows[:, :2])
+            low, high, sumw, variance = bins[:, :4].T
+            return _from_bins(low, high, sumw, variance, float(bins[:, 6].sum()), flows[:, :2])
         if self.kind == "SCATTER2D":
             x, x_down, x_up, y, y_down, y_up = self._numbers(self.rows, 6)[:, :6].T
             widths = x_down + x_up

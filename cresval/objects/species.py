@@ -21,7 +21,7 @@ def is_neutrino(pids: Ints) -> Bools:
 
 def is_visible(pids: Ints) -> Bools:
     kind = np.abs(pids)
-    invisible = is_neutrino(kind) | (kind == _GRAVITON)
+    invisible: Bools = is_neutrino(kind) | (kind == _GRAVITON)
     if kind.max(initial=0) > 10**6:
         invisible |= np.isin(kind, _INVISIBLE_PARTNERS)
     return ~invisible

@@ -120,7 +120,7 @@ def connect(resources: Resources, shared: Path) -> Iterator[Cluster]:
             local = stack.enter_context(_local_cluster(resources.workers, shared))
             client = stack.enter_context(distributed.Client(local, set_as_default=False))
         elif resources.scheduler:
-            client = stack.enter_context(_join(resources.scheduler))
+            client = stack.enter_context(_joined(resources.scheduler))
         yield Cluster(client, shared, threads)
 
 
@@ -147,8 +147,18 @@ def _local_cluster(workers: int, folder: Path) -> Iterator[Any]:
         yield cluster
 
 
-def _join(address: str) -> Any:
+@contextlib.contextmanager
+def _joined(address: str) -> Iterator[Any]:
     try:
-        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise ResourceError(f"cannot reach the Dask scheduler at {address}: {error}") from error
+    # A lost connection is reported once, by us, and not again with Dask's tracebacks.
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        with client:
+            yield client
+    finally:
+        log.setLevel(level)

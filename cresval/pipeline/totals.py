@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cresval.arrays import Floats
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.lhe import LHE
 from cresval.formats.reader import EventFile
 from cresval.formats.weights import WeightNames
+from cresval.jit import kernel
 from cresval.limits import MAX_RECORDS_PER_EVENT
 from cresval.pipeline.sample import Part
 from cresval.stats.weights import WeightSums
@@ -20,9 +22,22 @@ from cresval.stats.weights import WeightSums
 Warn = Callable[[str], None]
 
 
+@kernel
+def _compensated_sum(values: Floats) -> tuple[float, float]:
+    total = lost = 0.0
+    for value in values:
+        larger, smaller = (total, value) if abs(total) >= abs(value) else (value, total)
+        total += value
+        lost += (larger - total) + smaller
+    return total, lost
+
+
 @dataclass
 class FileTotals:
     sums: WeightSums = field(default_factory=WeightSums)  # in the file's own units
+    # What `sums.total` lost to rounding. With it the total, and so every weight in pb, does not
+    # depend on where the text was cut into chunks.
+    remainder: float = 0.0
     cross_section: float | None = None
     error: float = 0.0
     trials: float | None = None
@@ -33,7 +48,9 @@ class FileTotals:
 
     @classmethod
     def of_batch(cls, batch: Batch, names: WeightNames) -> "FileTotals":
-        totals = cls(WeightSums.of(batch.weights[:, names.nominal], batch.event_starts))
+        weights = np.ascontiguousarray(batch.weights[:, names.nominal])
+        total, remainder = _compensated_sum(weights)
+        totals = cls(replace(WeightSums.of(weights, batch.event_starts), total=total), remainder)
         totals.had_long_run = batch.had_long_run
         if names.trials is not None:
             totals.trials = float(batch.weights[batch.event_starts, names.trials].sum())
@@ -59,7 +76,9 @@ class FileTotals:
             self.cross_section, self.error = later.cross_section, later.error
         if later.trials is not None:
             self.trials = (self.trials or 0) + later.trials
-        self.sums += later.sums
+        terms = [self.sums.total, self.remainder, later.sums.total, later.remainder]
+        self.sums = replace(self.sums + later.sums, total=math.fsum(terms))
+        self.remainder = math.fsum([*terms, -self.sums.total])
         self.had_long_run |= later.had_long_run
 
     def close(self, file: EventFile) -> None:
@@ -76,7 +95,7 @@ class FileTotals:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "FileTotals":
-        return cls(**plain | {"sums": WeightSums(**plain["sums"])})
+        return replace(cls(**plain), sums=WeightSums(**plain["sums"]))
 
     def warn_of_reading(self, path: Path, warn: Warn) -> None:
         if self.was_truncated:

@@ -158,7 +158,7 @@ def _rewrite(
         edited = bytearray(text)
         edit_run_infos(edited, header.strategy, header.cross_section)
         text = memoryview(edited)
-    if chunk.newline_added and text[-1:] == b"\n" and not file.was_truncated:
+    if chunk.newline_added and bytes(text[-1:]) == b"\n" and not file.was_truncated:
         text = text[:-1]
     starts = np.diff(np.cumsum(batch.event_starts)[keep], prepend=0) > 0
     return job.compression.compress(text), WeightSums.of(new.nominal[keep], starts)

@@ -90,7 +90,7 @@ def cells_figure(comparison: Comparison) -> Figure | None:
     _log_steps(
         members,
         [(s, cells.members) for s, cells in counted],
-        2.0 ** np.arange(MEMBER_BINS + 1),
+        np.ldexp(1.0, np.arange(MEMBER_BINS + 1)),
         0.5,
     )
     _log_steps(moves, [(side, _lump_below(own, 1e-4)) for side, own in moved], LOG_EDGES, 0.5)

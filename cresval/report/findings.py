@@ -18,7 +18,7 @@ class Findings:
 
 
 def findings(comparison: Comparison, scan: Scan | None) -> Findings:
-    status, variants, unjudged = comparison.status, [], {}
+    status, variants, unjudged = comparison.status, [], dict[str, str]()
     for name, side in comparison.variants.items():
         verdict = comparison.verdicts[name]
         said = (

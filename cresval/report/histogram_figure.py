@@ -14,7 +14,8 @@ from cresval.report.canvas import LINE_WIDTH, axis_label, legend, literal
 from cresval.stats.comparison import Comparison, Side
 from cresval.stats.histogram import Filled
 
-_BAND = {"fill": True, "color": "0.83", "linewidth": 0, "zorder": 0.5}
+_GREY = "0.83"
+_BAND: dict[str, Any] = {"fill": True, "linewidth": 0, "zorder": 0.5}
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,9 @@ def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) ->
             bottom + (top - bottom) / (0.95 - headroom),
         )
         axes.axhline(0, color="0.5", linewidth=0.8)
-    band = axes.stairs(np.maximum(centre + errors, low), bins.edges, baseline=low, **_BAND)
+    band = axes.stairs(
+        np.maximum(centre + errors, low), bins.edges, baseline=low, color=_GREY, **_BAND
+    )
     for side, curve in curves:
         positive = np.where(curve > 0, curve, np.nan) if is_log else curve
         line = bins.steps(
@@ -145,7 +148,8 @@ def _relative(bins: _Bins, values: Floats, before: Filled) -> Floats:
     """Over the original; NaN where that is compatible with zero and a ratio would be noise."""
     central = bins.of(before.sumw)
     clear = np.abs(central) > np.sqrt(bins.of(before.variance))
-    return np.divide(values, central, out=np.full(len(central), np.nan), where=clear)
+    ratios: Floats = np.divide(values, central, out=np.full(len(central), np.nan), where=clear)
+    return ratios
 
 
 def _reach(deviations: Floats, smallest: float) -> float:
@@ -175,7 +179,13 @@ def _ratios(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
     unclear = np.isnan(errors)
     reach = _reach(ratios - 1, 0 if unclear.all() else 1.5 * float(np.nanmedian(errors)))
     _small_panel(axes, "ratio", 1 - reach, 1 + reach)
-    axes.stairs(1 + np.nan_to_num(errors), bins.edges, baseline=1 - np.nan_to_num(errors), **_BAND)
+    axes.stairs(
+        1 + np.nan_to_num(errors),
+        bins.edges,
+        baseline=1 - np.nan_to_num(errors),
+        color=_GREY,
+        **_BAND,
+    )
     axes.axhline(1, color="black", linewidth=1)
     for side, ratio in zip(sides, ratios, strict=True):
         _curve_with_arrows(axes, bins, ratio, side)
@@ -205,7 +215,7 @@ def _scale_bands(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> 
         edges += [low, high]
         if side is comparison.original:
             low, high = np.nan_to_num(low, nan=1), np.nan_to_num(high, nan=1)
-            axes.stairs(high, bins.edges, baseline=low, **_BAND | {"color": "#f3e3b5"})
+            axes.stairs(high, bins.edges, baseline=low, color="#f3e3b5", **_BAND)
         else:
             bins.steps(axes, low, side.colour, linewidth=1.5)
             bins.steps(axes, high, side.colour, linewidth=1.5)

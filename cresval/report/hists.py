@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from typing import Any
 
 import hist
 import numpy as np
@@ -13,7 +14,7 @@ from cresval.stats.histogram import Filled
 
 def as_hists(
     histograms: Mapping[str, Filled], errors_from: Mapping[str, Filled] | None = None
-) -> dict[str, hist.Hist]:
+) -> "dict[str, hist.Hist[Any]]":
     """By path, and variations, which carry no variance, as `path[name]`."""
     hists = {}
     for path, filled in histograms.items():
@@ -23,9 +24,9 @@ def as_hists(
     return hists
 
 
-def _hist(filled: Filled, sumw: Floats, variance: Floats | None) -> hist.Hist:
+def _hist(filled: Filled, sumw: Floats, variance: Floats | None) -> Any:
     axis = hist.axis.Variable(filled.edges, name="x", label=filled.x_label)
-    made: hist.Hist = hist.Hist(
+    made: Any = hist.Hist(
         axis, storage=hist.storage.Double() if variance is None else hist.storage.Weight()
     )
     made.view(flow=True)[...] = sumw if variance is None else np.stack([sumw, variance], axis=-1)

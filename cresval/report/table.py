@@ -55,9 +55,9 @@ class Table:
             return None if cell_text(cell) == "–" else cell
 
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(
-            map(safe, row) for row in [self.columns, *self.rows]
-        )
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(safe, self.columns))
+        writer.writerows(map(safe, row) for row in self.rows)
         return text.getvalue()
 
     def latex(self) -> str:

@@ -18,7 +18,7 @@ class CellLog:
         self._file = None
         if keep_members:
             # Large cells can have many times more members than there are records.
-            self._file = tempfile.SpooledTemporaryFile(2**23, dir=scratch)  # noqa: SIM115
+            self._file = tempfile.SpooledTemporaryFile(2**23, dir=str(scratch) if scratch else None)  # noqa: SIM115
 
     def add(self, cells: Cells) -> None:
         self.counts.add_cells(cells.radii, cells.sizes, cells.means)

@@ -115,7 +115,9 @@ def form_cells(
         while done < len(some):
             before = done
             done, cells, used = _commit(*common, own_space, some, lists, done, out, distances)
-            formed = Cells(out.members[:used], *(column[:cells] for column in out[1:]))
+            formed = Cells(
+                out.members[:used], out.sizes[:cells], out.radii[:cells], out.means[:cells]
+            )
             yield formed, done - before
             # All weights of the class are equal now, so no further cell changes anything.
             if cells and formed.sizes[-1] == records:

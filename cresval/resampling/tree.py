@@ -121,7 +121,7 @@ def _halves(features: Array, order: Ints, start: int, stop: int) -> list[tuple[i
 
 
 def _links(places: int) -> tuple[Ints, Ints]:
-    first_child, children = [], []
+    first_child, children = list[Ints](), list[Ints]()
     below, first_below, numbered = places, 0, 0
     while not first_child or below > 1:
         starts = np.arange(0, below, LANES, dtype=np.int32)

@@ -30,7 +30,7 @@ class Filled:
         """r₋ of each bin between the edges; NaN where it is empty or unknown."""
         unknown = np.full(len(self.sumw), np.nan)
         absolute = unknown if self.sum_absolute is None else self.sum_absolute
-        shares = np.divide(self.sumw, absolute, out=unknown.copy(), where=absolute != 0)
+        shares: Floats = np.divide(self.sumw, absolute, out=unknown.copy(), where=absolute != 0)
         return np.clip((1 - shares[1:-1]) / 2, 0, 1)
 
     @property

@@ -114,7 +114,7 @@ def analyse(
     study: StudySource | None = None,
     resources: Resources | None = None,
     **keys: Any,
-) -> "dict[str, hist.Hist]":
+) -> "dict[str, hist.Hist[Any]]":
     """Fill histograms, by default for all variations, and write them as YODA or uhi JSON."""
     from cresval.report.hists import as_hists
     from cresval.study import analysing

@@ -77,7 +77,7 @@ def compare_events(
         second = read_sample(session, "after", after, extraction, like)
         if like and became_weighted and abs(second.sums.total / (first.sums.total or 1) - 1) > 1e-3:
             session.warn(
-                "IDWTUP changed from ±3 to ±4: if the weights were scaled to pb, add --own-normalisation"
+                "IDWTUP became ±4; if the weights were scaled to pb, add --own-normalisation"
             )
         measurer = Measurer(session, first, booking, variations, old, first.sums.typical_weight)
         return Comparison(

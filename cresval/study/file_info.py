@@ -37,9 +37,7 @@ def file_info(
             advance(1)
     for path, names in named[1:]:
         if difference := named[0][1].difference(names):
-            warn(
-                f"{named[0][0]} and {path} are not one sample; their weight names differ: {difference}"
-            )
+            warn(f"{named[0][0]} and {path} have different weight names: {difference}")
     part = Part("sample", tuple(files))
     warn_if_not_one_part(part, totals, warn)
     sums = sum((own.sums for own in totals), WeightSums())

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from cresval.errors import CresvalError, suggest
 from cresval.pipeline.sample import PathLike
 from cresval.report import summary
-from cresval.report.tables import Table, all_tables
+from cresval.report.table import Table
+from cresval.report.tables import all_tables
 from cresval.stats.comparison import ORIGINAL, Comparison
 from cresval.stats.size_search import Scan
 
@@ -36,7 +37,7 @@ class Results:
     def tables(self) -> dict[str, Table]:
         return all_tables(self._comparison, self._scan)
 
-    def histograms(self, variant: str = ORIGINAL) -> "dict[str, hist.Hist]":
+    def histograms(self, variant: str = ORIGINAL) -> "dict[str, hist.Hist[Any]]":
         """By path, variations as `path[name]`. The variances are always the original's."""
         from cresval.report.hists import as_hists
 

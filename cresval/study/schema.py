@@ -33,4 +33,4 @@ def study_schema() -> dict[str, Any]:
     analysis = {"type": "string", "examples": [*plugin_names("analysis"), "my_analysis.py"]}
     keys["analyses"] = {"anyOf": [analysis, {"type": "array", "items": analysis}]}
     draft = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    return draft | study | {"title": "cresval study, format 1", "$defs": blocks}
+    return {**draft, **study, "title": "cresval study, format 1", "$defs": blocks}

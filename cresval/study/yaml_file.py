@@ -51,7 +51,8 @@ def read_text(path: Path, limit: int = limits.MAX_YAML_BYTES) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise CresvalError(
-            f"{path}, line {line}: the byte {data[error.start]:#x} is not UTF-8; save the file as UTF-8"
+            f"{path}, line {line}: the byte {data[error.start]:#x} is not UTF-8; "
+            "save the file as UTF-8"
         ) from None
 
 
