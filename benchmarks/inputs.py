@@ -1,9 +1,11 @@
 """Inputs for the benchmarks, made from real events. None of them is a physics sample."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyhepmc
@@ -14,7 +16,7 @@ from cresval.formats import emit
 from cresval.formats.batch import Batch, Particles
 from cresval.formats.compression import Compression
 from cresval.formats.hepmc import HepMC2
-from cresval.formats.reader import EventFile
+from cresval.formats.reader import EventFile, ReadOptions
 from cresval.objects.species import is_parton_or_hadron
 from cresval.threads import available_threads, ordered_map
 
@@ -32,7 +34,7 @@ def _batches(files: Sequence[Path]) -> Iterator[Batch]:
             yield from filter(len, file.batches(history=False))
 
 
-def _write(path: Path, files: Sequence[Path], change: Change) -> Path:
+def _write(path: Path, batches: Iterable[Batch], change: Change) -> Path:
     def text(item: tuple[int, Batch]) -> bytes | memoryview:
         number, batch = item
         numbers = 10**5 * number + np.cumsum(batch.event_starts)
@@ -41,28 +43,30 @@ def _write(path: Path, files: Sequence[Path], change: Change) -> Path:
     if not path.exists():
         with atomic_file(path) as out:
             out.write(_ZSTD.compress(emit.HEADER))
-            out.writelines(ordered_map(text, enumerate(_batches(files)), available_threads()))
+            out.writelines(ordered_map(text, enumerate(batches), available_threads()))
             out.write(_ZSTD.compress(HepMC2.footer))
     return path
+
+
+def _turned(px: Any, py: Any, pz: Any, copy: int) -> tuple[Any, Any, Any]:
+    cos, sin = math.cos(copy * _TURN), math.sin(copy * _TURN)
+    return cos * px - sin * py, sin * px + cos * py, pz * (-1) ** copy
 
 
 def turned_copies(files: Sequence[Path], copies: int, folder: Path) -> list[Path]:
     """One file per copy, turned about the beam; every other one is mirrored in z."""
 
     def turned(copy: int) -> Change:
-        cos, sin = math.cos(copy * _TURN), math.sin(copy * _TURN)
-
         def change(batch: Batch) -> tuple[Particles, Floats]:
             px, py, pz, energy = batch.particles.momenta.T
-            momenta = np.column_stack(
-                [cos * px - sin * py, sin * px + cos * py, pz * (-1) ** copy, energy]
-            )
+            momenta = np.column_stack([*_turned(px, py, pz, copy), energy])
             return replace(batch.particles, momenta=momenta), batch.weights[:, 0]
 
         return change
 
     return [
-        _write(folder / f"turned-copy-{i:03}.hepmc.zst", files, turned(i)) for i in range(copies)
+        _write(folder / f"turned-copy-{i:03}.hepmc.zst", _batches(files), turned(i))
+        for i in range(copies)
     ]
 
 
@@ -85,7 +89,7 @@ def with_many_jets(files: Sequence[Path], folder: Path) -> Path:
         kept = (slots % 3 == 0) | is_parton_or_hadron(own.pids[rows])
         return _pick(own, rows[kept], np.bincount(slots[kept] // 3)), batch.weights[:, 0]
 
-    return _write(folder / "overlaid-jets.hepmc.zst", files, change)
+    return _write(folder / "overlaid-jets.hepmc.zst", _batches(files), change)
 
 
 def all_negative(files: Sequence[Path], folder: Path, *, identical: bool) -> Path:
@@ -96,7 +100,7 @@ def all_negative(files: Sequence[Path], folder: Path, *, identical: bool) -> Pat
         same = _pick(first, np.tile(np.arange(count), len(batch)), np.full(len(batch), count))
         return same if identical else batch.particles, -np.abs(batch.weights[:, 0])
 
-    return _write(folder / f"negative-{len(files)}-{identical}.hepmc.zst", files, change)
+    return _write(folder / f"negative-{len(files)}-{identical}.hepmc.zst", _batches(files), change)
 
 
 def joined(files: Sequence[Path], folder: Path) -> Path:
@@ -106,19 +110,19 @@ def joined(files: Sequence[Path], folder: Path) -> Path:
     return path
 
 
-def first_events(files: Sequence[Path], folder: Path) -> Path:
-    batch, path = next(_batches(files)), folder / "tiny.hepmc"
-    counts = np.diff(batch.particles.offsets[:101])
-    particles = _pick(batch.particles, np.arange(counts.sum()), counts)
-    text = emit.hepmc2_records(particles, batch.weights[: len(counts), 0], np.arange(len(counts)))
-    with atomic_file(path) as out:
-        out.write(emit.HEADER + text + HepMC2.footer)
-    return path
+def first_records(files: Sequence[Path], count: int, folder: Path) -> Path:
+    def change(batch: Batch) -> tuple[Particles, Floats]:
+        counts = np.diff(batch.particles.offsets[: count + 1])
+        return _pick(batch.particles, np.arange(counts.sum()), counts), batch.weights[:count, 0]
+
+    with EventFile(files[0], ReadOptions(chunk_bytes=2**25)) as file:
+        first = next(file.batches())
+    return _write(folder / f"first-{count}.hepmc.zst", [first], change)
 
 
 def as_lhe(files: Sequence[Path], folder: Path) -> Path:
     """The same records as Les Houches events, in the layout that MadGraph writes."""
-    path = folder / "converted.lhe.zst"
+    path = folder / f"converted-{len(files)}-{files[0].name}.lhe.zst"
     init = "<init>\n2212 2212 6500 6500 0 0 1 1 -4 1\n1 0 1 1\n</init>\n"
     particle = "%9d %2d %4d %4d    0    0 %+.10e %+.10e %+.10e %.10e "
     particle += "0.0000000000e+00 0.0000e+00 9.0000e+00\n"
@@ -145,19 +149,29 @@ def as_lhe(files: Sequence[Path], folder: Path) -> Path:
     return path
 
 
-def turned_hadrons(source: Path, copies: int, folder: Path) -> Path:
-    """HepMC2 with the whole event history, turned and mirrored by HepMC itself."""
-    path = folder / f"turned-hadrons-{copies}.hepmc"
-    if not path.exists():
-        partial = path.with_suffix(".partial")
-        with pyhepmc.open(source) as file:
-            events = list(file)
-        with pyhepmc.open(partial, "w", format="hepmc2", precision=12) as out:
-            for copy in range(copies):
-                for number, event in enumerate(events, copy * len(events)):
-                    event.event_number = number
-                    out.write(event)
-                    event.rotate(pyhepmc.FourVector(0, 0, _TURN, 0))
-                    event.reflect(2)
-        partial.replace(path)
+def turned_hadrons(source: Path, events: int, copies: int, folder: Path) -> Path:
+    """HepMC2 with the whole event history. Only the momenta are turned, not the vertices."""
+    path, converted = (
+        folder / f"turned-hadrons-{events}-{copies}.hepmc.zst",
+        folder / "converted.hepmc",
+    )
+    if path.exists():
+        return path
+    with pyhepmc.open(source) as reader, pyhepmc.open(converted, "w", format="hepmc2") as writer:
+        for event in islice(reader, events):
+            writer.write(event)
+    lines = [line for line in converted.read_bytes().splitlines(True) if line[1:2] == b" "]
+    with atomic_file(path) as out:
+        out.write(_ZSTD.compress(emit.HEADER))
+        for copy in range(copies):
+            out.write(_ZSTD.compress(b"".join(_turned_line(line, copy) for line in lines)))
+        out.write(_ZSTD.compress(HepMC2.footer))
     return path
+
+
+def _turned_line(line: bytes, copy: int) -> bytes:
+    if line[:1] != b"P":
+        return line
+    fields = line.split(b" ", 6)
+    turned = _turned(float(fields[3]), float(fields[4]), float(fields[5]), copy)
+    return b" ".join([*fields[:3], b"%.16e %.16e %.16e" % turned, fields[6]])

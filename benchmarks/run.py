@@ -20,7 +20,6 @@ JETS = ["-a", "anti-kt", "-R", "0.4", "-p", "30", "--ptweight", "10", "--compres
 UNLIMITED = [*JETS, "--strategy", "any"]
 JOB = [*UNLIMITED, "--max-cell-size", "50"]
 RELATIVE = ["--preset", "relative-resonant", "--max-cell-size", "0.2", "--compression", "zstd"]
-# Without these every photon is an object, and cres needs minutes for a hundred events.
 LEPTONS = ["--leptonalgorithm", "anti-kt", "--leptonradius", "0.1", "--leptonpt", "20"]
 
 
@@ -104,20 +103,26 @@ class Benchmarks:
         print(f"  three over one: {runs[1].seconds / runs[0].seconds:.2f}")
 
     def hadrons(self) -> None:
-        """hadron-level HepMC2: turned copies of --hadrons"""
-        if not self.options.hadrons:
+        """hadron-level HepMC2: the first 40 events of --hadrons, every photon an object"""
+        self._on_hadrons(40, 1, JOB)
+
+    def clustered(self) -> None:
+        """30 turned copies of 300 such events, with photons clustered into leptons"""
+        self._on_hadrons(300, 30, [*JOB, *LEPTONS])
+
+    def _on_hadrons(self, events: int, copies: int, options: Sequence[str]) -> None:
+        if source := self.options.hadrons:
+            self.against_cres([inputs.turned_hadrons(source, events, copies, self.work)], options)
+        else:
             print("  skipped: needs --hadrons FILE")
-            return
-        copies = inputs.turned_hadrons(self.options.hadrons, self.options.hadron_copies, self.work)
-        self.against_cres([copies], [*JOB, *LEPTONS])
 
     def lhe(self) -> None:
         """the sample's first third, converted to LHE"""
         self.against_cres([inputs.as_lhe(self.files[: -(-len(self.files) // 3)], self.work)], JOB)
 
     def unlimited(self) -> None:
-        """no limit on the cell size, on the first file"""
-        self.against_cres(self.files[:1], UNLIMITED)
+        """no limit on the cell size, on the first 50,000 records"""
+        self.against_cres([inputs.first_records(self.files, 50_000, self.work)], UNLIMITED)
 
     def jets(self) -> None:
         """about six jets: the first file with the partons of other events overlaid"""
@@ -152,7 +157,7 @@ class Benchmarks:
         """--help, and a file of 100 records"""
         seconds = statistics.median(measure([*CRESVAL, "--help"]).seconds for _ in range(5))
         print(f"  --help {seconds:.2f} s")
-        self.ours("tiny", [inputs.first_events(self.files, self.work)], JOB)
+        self.ours("tiny", [inputs.first_records(self.files, 100, self.work)], JOB)
 
     def budget(self) -> None:
         """relative-resonant at 0.2 with --memory 2GB, on turned copies"""
@@ -173,6 +178,7 @@ QUICK = [
     "threads",
     "study",
     "hadrons",
+    "clustered",
     "lhe",
     "unlimited",
     "jets",
@@ -190,8 +196,7 @@ def main() -> None:
     )
     add("--sample", default=ROOT / "reference/samples/wjj", help="parton-level HepMC2, zstd")
     add("--hadrons", type=Path, help="a hadron-level HepMC file")
-    add("--hadron-copies", type=int, default=30)
-    add("--copies", type=int, nargs="+", default=[7, 14, 34], help="the sizes for `budget`")
+    add("--copies", type=int, nargs="+", default=[3, 10, 34], help="the sizes for `budget`")
     add("--repeat", type=int, default=3, help="runs of cresval, of which the median counts")
     add("--work", type=Path, help="keeps the generated inputs; use one folder per sample")
     options = parser.parse_args()
@@ -203,9 +208,12 @@ def main() -> None:
     print(hardware())
     with tempfile.TemporaryDirectory() as temporary:
         benchmarks = Benchmarks(options, options.work or Path(temporary))
-        tiny = inputs.first_events(benchmarks.files, benchmarks.work)
-        for warm_up in (JOB, RELATIVE):  # compiles, if need be
-            cresval_resample([tiny], warm_up, benchmarks.out)
+        tiny = inputs.first_records(benchmarks.files, 2000, benchmarks.work)
+        # These compile, if need be.
+        for warm_up in (JOB, RELATIVE, [*RELATIVE, "--memory", "100kB"]):
+            cresval_resample(
+                [tiny, inputs.as_lhe([tiny], benchmarks.work)], warm_up, benchmarks.out
+            )
         for name in options.cases:
             case: Callable[[], None] = getattr(benchmarks, name)
             print(f"{name}: {case.__doc__}")

@@ -130,11 +130,13 @@ def _read_file(job: _Job, threads: int) -> dict[str, Any]:
         progress.task(job.path.name, state[0]) as advance,
     ):
         detail = scan.HISTORY if history else scan.FINAL_STATE
-        reported = 0
+        reported = held_bytes = 0
         try:
             for extract in file.map(lambda b: _extract(b, file.names, wanted), detail, threads):
-                if extract.columns and sum(one.size for one in held) >= job.segment_bytes:
+                if extract.columns and held_bytes >= job.segment_bytes:
                     flush()
+                    held_bytes = 0
+                held_bytes += extract.size
                 held.append(extract)
                 totals.extend(extract.totals)
                 advance(file.bytes_read - reported)
