@@ -120,9 +120,9 @@ def first_records(files: Sequence[Path], count: int, folder: Path) -> Path:
     return _write(folder / f"first-{count}.hepmc.zst", [first], change)
 
 
-def as_lhe(files: Sequence[Path], folder: Path) -> Path:
-    """The same records as Les Houches events, in the layout that MadGraph writes."""
-    path = folder / f"converted-{len(files)}-{files[0].name}.lhe.zst"
+def as_lhe(files: Sequence[Path], folder: Path, variations: int = 0) -> Path:
+    """The same records as LHE in MadGraph's layout; variations repeat the weight."""
+    path = folder / f"converted-{len(files)}-{files[0].name}-{variations}.lhe.zst"
     init = "<init>\n2212 2212 6500 6500 0 0 1 1 -4 1\n1 0 1 1\n</init>\n"
     particle = "%9d %2d %4d %4d    0    0 %+.10e %+.10e %+.10e %.10e "
     particle += "0.0000000000e+00 0.0000e+00 9.0000e+00\n"
@@ -139,7 +139,9 @@ def as_lhe(files: Sequence[Path], folder: Path) -> Path:
             ]
             events = [
                 f"<event>\n{b - a + 2} 1 {weight:+.8e} 91 0.0078 0.118\n"
-                f"{beams}{''.join(lines[a:b])}</event>\n"
+                f"{beams}{''.join(lines[a:b])}"
+                + f"<weights>{f' {weight:.5e}' * variations} </weights>\n" * bool(variations)
+                + "</event>\n"
                 for a, b, weight in zip(
                     own.offsets[:-1], own.offsets[1:], batch.weights[:, 0], strict=True
                 )

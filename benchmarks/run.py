@@ -103,8 +103,8 @@ class Benchmarks:
         print(f"  three over one: {runs[1].seconds / runs[0].seconds:.2f}")
 
     def hadrons(self) -> None:
-        """hadron-level HepMC2: the first 40 events of --hadrons, every photon an object"""
-        self._on_hadrons(40, 1, JOB)
+        """hadron-level HepMC2: 2 turned copies of 300 events, every photon an object"""
+        self._on_hadrons(300, 2, JOB)
 
     def clustered(self) -> None:
         """30 turned copies of 300 such events, with photons clustered into leptons"""
@@ -153,6 +153,16 @@ class Benchmarks:
                 f"in {many.seconds / few.seconds:.1f} times the time"
             )
 
+    def variations(self) -> None:
+        """memory with 10 and with 200 variation weights, on the first file as LHE"""
+        few, many = (
+            self.ours(
+                f"{n} variations", [inputs.as_lhe(self.files[:1], self.work, n)], JOB, once=True
+            )
+            for n in (10, 200)
+        )
+        print(f"  20 times the variations in {many.memory / few.memory:.2f} times the memory")
+
     def startup(self) -> None:
         """--help, and a file of 100 records"""
         seconds = statistics.median(measure([*CRESVAL, "--help"]).seconds for _ in range(5))
@@ -183,6 +193,7 @@ QUICK = [
     "unlimited",
     "jets",
     "degenerate",
+    "variations",
     "startup",
 ]
 LONG = ["defaults", "scaling", "budget"]

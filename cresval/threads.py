@@ -3,12 +3,15 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+# In a thread of `ordered_map`: the event that is set when its results are no longer wanted.
+_this_thread = threading.local()
 
 
 def available_threads() -> int:
@@ -26,12 +29,14 @@ def ordered_map(
     The threads take turns to advance `items`, so producing an item (decompressing it, say)
     overlaps with work on earlier ones and counts towards `threads`.
     """
+    iterator = _until_abandoned(items, getattr(_this_thread, "abandoned", None))
     if threads <= 1:
-        yield from map(function, items)
+        yield from map(function, iterator)
         return
-    iterator = iter(items)
+    abandoned = threading.Event()
 
     def work(my_turn: threading.Event, next_turn: threading.Event) -> list[R]:
+        _this_thread.abandoned = abandoned
         my_turn.wait()
         try:
             item = next(iterator)
@@ -56,7 +61,16 @@ def ordered_map(
                 return
             yield result.pop()
     finally:
+        abandoned.set()
         pool.shutdown(cancel_futures=True)
+
+
+def _until_abandoned(items: Iterable[T], abandoned: threading.Event | None) -> Iterator[T]:
+    """Lets an interrupt or an error end nested work, such as a whole file, without delay."""
+    for item in items:
+        if abandoned and abandoned.is_set():
+            raise CancelledError
+        yield item
 
 
 def for_blocks(function: Callable[[int, int], object], length: int, threads: int) -> None:

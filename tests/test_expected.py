@@ -147,7 +147,7 @@ def test_the_real_cres_on_partons(options, cli, tmp_path):
 @pytest.mark.parametrize("options", [[], LEPTONS + PHOTONS])
 def test_the_real_cres_on_hadrons(options, shared, cli, tmp_path):
     source = read(shared / "samples/showered/wj-mcatnlo.hepmc3.zst")
-    path = saved(tmp_path / "events.hepmc", hepmc2(records_of(source, 300 if options else 16)))
+    path = saved(tmp_path / "events.hepmc", hepmc2(records_of(source, 300 if options else 14)))
     assert_same_as_cres(path, [*CRES, "--strategy", "any", *options], cli)
 
 

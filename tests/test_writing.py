@@ -145,14 +145,17 @@ def test_parts_without_trials(check, cli, tmp_path):
     assert "used as they are" in cli("resample", b, "-o", "out", *RELATIVE).err
 
 
-@pytest.mark.parametrize(("limit", "what"), [(10**5, "scratch"), (4 * 10**6, "output")])
-def test_a_full_disk_leaves_nothing(limit, what, tmp_path):
+@pytest.mark.parametrize(
+    ("limit", "what", "workers"),
+    [(10**5, "scratch", 0), (10**5, "scratch", 1), (4 * 10**6, "output", 0)],
+)
+def test_a_full_disk_leaves_nothing(limit, what, workers, tmp_path):
     def no_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
 
     command = [*CRESVAL, "resample", CHECK, "--compression", "none", *RELATIVE, "-o"]
     process(*command, tmp_path / "compiled")
-    run = process(*command, tmp_path / "out", status=2, preexec_fn=no_room)
+    run = process(*command, tmp_path / "out", "--workers", workers, status=2, preexec_fn=no_room)
     assert re.search(f"cannot write the {what}.*too large", run.stderr)
     assert not (tmp_path / "out").exists()
 

@@ -18,11 +18,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = parse(sys.argv[1:] if arguments is None else arguments)
         if arguments is None:
             _own_the_process()
-        from cresval.cli import commands, messages
+        from cresval.cli import commands, helpers, messages
 
         quiet = options.quiet or vars(options).get("loglevel") in ("off", "error", "warn")
         with messages.to_standard_error(quiet):
-            passed = getattr(commands, f"run_{options.command}")(options)
+            passed = (vars(commands) | vars(helpers))[f"run_{options.command}"](options)
         sys.stdout.flush()
     except CresvalError as error:
         return _fail(str(error))

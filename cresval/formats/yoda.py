@@ -43,6 +43,10 @@ class YodaObject:
         """The number in a counter, or in an estimate or a scatter without axes."""
         return float(self._numbers([row[:1] for row in self.rows[:1]] or [["nan"]], 1)[0, 0])
 
+    def label(self, key: str) -> str:
+        text = self.annotations.get(key, "")
+        return text[1:-1].replace("\\\\", "\\") if text.startswith('"') else text
+
     def binned(self) -> Binned | None:
         """The object as a histogram on one continuous axis, if it is one."""
         if "Edges(A1)" in self.annotations and self.kind in _HISTOGRAMS + _ESTIMATES:

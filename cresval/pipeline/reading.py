@@ -171,8 +171,8 @@ def read_sample(
         _Job(path, sample.options, extraction, session.scratch / name / f"file{i}", segment_bytes)
         for i, path in enumerate(sample.files)
     ]
-    # One file keeps two threads busy; beyond that, decompressing it holds them up.
-    results = session.run("reading", f"{name}/read", _read_file, jobs, session.threads // 2)
+    at_once = session.files_at_once(sample.files)
+    results = session.run("reading", f"{name}/read", _read_file, jobs, at_once)
     totals = [FileTotals.from_plain(result["totals"]) for result in results]
     for path, own in zip(sample.files, totals, strict=True):
         own.warn_of_reading(path, session.warn)

@@ -2,18 +2,18 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from cresval.errors import suggest
-from cresval.formats.compression import Compression
 from cresval.formats.reader import ReadOptions
 from cresval.settings import SettingError
 
 PathLike = str | os.PathLike[str]
 
-_EVENT_ENDINGS = (".hepmc", ".hepmc2", ".hepmc3", ".hepevt", ".lhe", ".lhef")
+_EVENT_NAME = re.compile(r"\.(hepmc|hepevt|lhe)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,7 @@ def _find(pattern: PathLike, folder: Path) -> list[Path]:
     if os.path.isfile(path):  # noqa: PTH113  (which also takes names that are too long)
         return [path]
     if os.path.isdir(path):  # noqa: PTH112
-        found = [file for file in sorted(path.rglob("*")) if _is_event_file(file.relative_to(path))]
-        if not found:
-            raise SettingError(f"the folder {path} has no files named {', '.join(_EVENT_ENDINGS)}")
-        return found
+        return _files_in(path)
     if os.path.exists(path):  # noqa: PTH110
         raise SettingError(f"{path} is not a regular file; cresval reads its input more than once")
     matches = sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
@@ -71,6 +68,13 @@ def _find(pattern: PathLike, folder: Path) -> list[Path]:
     raise SettingError(f"no file matches {path}.{hint}")
 
 
-def _is_event_file(relative: Path) -> bool:
-    hidden = any(part.startswith(".") for part in relative.parts)
-    return not hidden and Compression().rename(relative.name).lower().endswith(_EVENT_ENDINGS)
+def _files_in(folder: Path) -> list[Path]:
+    """Those named like event files or, if there are none, all but the hidden ones."""
+    files = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.is_file() and not any(name[0] == "." for name in path.relative_to(folder).parts)
+    ]
+    if not files:
+        raise SettingError(f"the folder {folder} has no files")
+    return [path for path in files if _EVENT_NAME.search(path.name)] or files

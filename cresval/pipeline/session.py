@@ -1,10 +1,11 @@
 """Running steps, here or on Dask workers, and remembering which are done."""
 
 import contextlib
+import heapq
 import json
 import logging
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -47,8 +48,7 @@ class Session:
     threads: int
     cluster: "Cluster | None"
     warnings: list[str] = field(default_factory=list)
-    seconds: Counter[str] = field(default_factory=Counter)
-    resumed: int = 0
+    seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -74,9 +74,6 @@ class Session:
         for task in tasks:
             with contextlib.suppress(OSError, ValueError):
                 results[task.marker] = json.loads(task.marker.read_bytes())
-        if results and not self.resumed:
-            _log.info(f"resuming from the finished steps in {self.scratch.parent}")
-        self.resumed += len(results)
         due = [task for task in tasks if task.marker not in results]
         at_once = max(min(at_once, self.threads, len(due)), 1)
         if self.cluster:
@@ -88,8 +85,18 @@ class Session:
             for task, result in outcomes:
                 results[task.marker] = result
                 advance(1)
-        self.seconds[phase] += time.perf_counter() - started  # type: ignore[assignment]
+        self.seconds[phase] += time.perf_counter() - started
         return [results[task.marker] for task in tasks]
+
+    def files_at_once(self, files: Sequence[Path]) -> int:
+        """A file to each thread is fastest, if the files are enough to keep all busy to the end.
+
+        Otherwise two threads share a file; more would wait for its decompression.
+        """
+        loads = [0] * self.threads
+        for path in files:
+            heapq.heapreplace(loads, loads[0] + path.stat().st_size)
+        return self.threads if min(loads) >= 0.9 * max(loads) else self.threads // 2
 
     def forget(self, step: str, item: int) -> None:
         (self.scratch / "done" / step / f"{item}.json").unlink(missing_ok=True)
@@ -109,6 +116,8 @@ def open_session(
     contents = states, settings, resources.budget
     with contextlib.ExitStack() as stack:
         scratch = stack.enter_context(scratch_folder(chosen, output, (purpose, paths), contents))
+        if (scratch / "done").exists():
+            _log.info(f"resuming from the finished steps in {scratch.parent}")
         cluster = None
         if resources.workers or resources.scheduler or resources.client:
             from cresval.pipeline.cluster import connect

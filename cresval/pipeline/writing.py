@@ -87,8 +87,9 @@ def write_events(
     for number, job in enumerate(jobs):
         if not job.staged.exists():
             session.forget(f"{step}/write", number)
+    at_once = session.files_at_once(dataset.sample.files)
     try:
-        results = session.run("writing", f"{step}/write", _write_file, jobs, session.threads // 2)
+        results = session.run("writing", f"{step}/write", _write_file, jobs, at_once)
         for job in jobs:
             with writing("the output", job.output):
                 job.staged.replace(job.output)

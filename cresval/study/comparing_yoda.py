@@ -105,8 +105,8 @@ def _filled(path: str, objects: Objects) -> Filled | None:
         and (raw := objects[f"/RAW{path}"].binned())
     ):
         entries = raw.entries
-    x_label, y_label = (objects[path].annotations.get(key, "") for key in ("XLabel", "YLabel"))
-    return Filled(binned.edges, binned.sumw, binned.variance, entries, x_label.strip('"'), y_label)
+    x_label, y_label = (objects[path].label(key) for key in ("XLabel", "YLabel"))
+    return Filled(binned.edges, binned.sumw, binned.variance, entries, x_label, y_label)
 
 
 def _attach(nominal: list[Filled], variation: list[Filled], name: str) -> None:

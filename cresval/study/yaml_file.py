@@ -97,6 +97,8 @@ class YamlFile:
         hint = "Check the indentation, and quote text that holds `: `, `#` or starts with `*`"
         if "\t" in written:
             hint = "Indent with spaces, not tabs"
+        if "\xa0" in self.text:
+            hint = "The file has no-break spaces, which look like spaces but are not; retype them"
         start = error.context_mark.line + 1 if error.context_mark else line + 1
         context = f" {error.context} from line {start}" * (start != line + 1)
         return self._error(line + 1, f"not valid YAML: {error.problem}{context}. {hint}")

@@ -1,0 +1,109 @@
+"""The commands that describe files or help to start: info, list, schema and init."""
+
+import json
+import logging
+import os
+from argparse import Namespace
+from pathlib import Path
+
+from cresval.errors import CresvalError
+from cresval.report.table import one_line
+from cresval.resampling.presets import DESCRIPTIONS
+
+_log = logging.getLogger("cresval")
+
+
+def run_info(options: Namespace) -> None:
+    from cresval.formats.reader import ReadOptions
+    from cresval.pipeline.sample import find_files
+    from cresval.study.file_info import file_info
+    from cresval.threads import available_threads
+
+    if not options.files:
+        raise CresvalError("no event files are given")
+    reading = ReadOptions(bool(options.allow_truncated), bool(options.independent_records))
+    threads = options.threads or available_threads()
+    info = file_info(find_files(options.files), reading, threads, _log.warning)
+    if options.json:
+        print(json.dumps(info, indent=1))
+        return
+    for entry in info["files"] + [info] * (len(info["files"]) > 1):
+        print(
+            one_line(
+                f"{entry['path']} ({entry['file_format']})"
+                if "path" in entry
+                else "all, as one part"
+            )
+        )
+        names, cross_section = entry["weight_names"], entry["cross_section"]
+        lines = {
+            "records": "{records:,} in {events:,} events, {negative_records:,} negative".format(
+                **entry
+            ),
+            "sum of weights": f"{entry['sum_weights']:.9g}",
+            "cross section": "not stated" if cross_section is None else f"{cross_section:.9g} pb",
+            "r₋, f_ESS": f"{entry['negative_fraction']:.4f}, {entry['ess_fraction']:.3g}",
+            f"{len(names)} weights": ", ".join(names[:12]) + ", ..." * (len(names) > 12),
+        }
+        for label, text in lines.items():
+            print(f"  {label:16}{one_line(text)}")
+
+
+def run_list(_options: Namespace) -> None:
+    from cresval.plugins import find_plugin, plugin_names
+    from cresval.shipped import shipped_studies
+    from cresval.study.yaml_file import YamlFile
+
+    def described(kind: str) -> dict[str, str]:
+        found = {}
+        for name in plugin_names(kind):
+            try:
+                found[name] = (find_plugin(kind, name).__doc__ or "").strip().partition("\n")[0]
+            except CresvalError as error:
+                found[name] = str(error)
+        return found
+
+    built_in = {
+        "absolute": "distances of momenta, in GeV",
+        "relative": "of ln pT, rapidity and azimuth",
+    }
+    sections = {
+        "analyses": described("analysis"),
+        "resamplers": described("resampler"),
+        "metrics": built_in | described("metric"),
+        "presets": DESCRIPTIONS,
+        "studies": {name: YamlFile(path).data["title"] for name, path in shipped_studies().items()},
+    }
+    for heading, entries in sections.items():
+        print(
+            heading, *(one_line(f"  {name:20} {text}") for name, text in entries.items()), sep="\n"
+        )
+
+
+def run_schema(_options: Namespace) -> None:
+    from cresval.study.schema import study_schema
+
+    print(json.dumps(study_schema(), indent=1))
+
+
+def run_init(options: Namespace) -> None:
+    from cresval.atomic import write_text
+    from cresval.pipeline.sample import find_files
+    from cresval.shipped import ROOT
+    from cresval.study import schema
+
+    folder, starter = Path(options.folder), Path(schema.__file__).parent / "starter"
+    sample = [
+        os.path.relpath(path.resolve(), folder.resolve()) for path in find_files(options.files)
+    ]
+    written = json.dumps(sample or str(ROOT / "reference/samples/wjj-lowpt"), ensure_ascii=False)
+    texts = {name: (starter / name).read_text("utf-8") for name in ("study.yaml", "my_analysis.py")}
+    texts["study.yaml"] = texts["study.yaml"].replace("SAMPLE", written)
+    texts["study.schema.json"] = json.dumps(schema.study_schema(), indent=1) + "\n"
+    for name in texts:
+        if (folder / name).exists():
+            raise CresvalError(f"{folder / name} exists already; choose another folder")
+    for name, text in texts.items():
+        write_text(folder / name, text)
+        print(f"wrote {folder / name}")
+    _log.info(f"next: cresval study {folder / 'study.yaml'}")
