@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cresval.arrays import Array, Floats, offsets_of
 from cresval.errors import CresvalError
@@ -145,7 +146,10 @@ def replay_of(result: Resampled, before: Floats) -> Callable[[Floats], Floats]:
         ratio = np.divide(result.weights, before, out=np.ones_like(before), where=before != 0)
         return np.where(before != 0, column * ratio, column + result.weights)
 
-    def checked(column: Floats) -> Floats:
+    def checked(values: ArrayLike) -> Floats:
+        column = np.asarray(values, float)
+        if column.shape != before.shape:
+            raise CresvalError(f"replay needs {len(before)} weights, one for each record")
         averaged = np.asarray((result.replay or scale)(column), float)
         if averaged.shape != column.shape or not np.isfinite(averaged).all():
             raise CresvalError(f"a resampler's replay must return {len(column)} finite weights")
