@@ -112,7 +112,12 @@ def test_fewer_particles_or_weights_than_declared(write, check, refused):
     assert "record 51: the record has fewer weights" in refused(shorter)
 
 
-@pytest.mark.parametrize("text", [b"", b"hello\n", bytes(range(256)), gzip.compress(b"<html>")])
+@pytest.mark.parametrize(
+    "text",
+    [b"", b"hello\n", bytes(range(256)), gzip.compress(b"<html>")],
+    # The test processes must agree on the names, and gzip's bytes hold the time.
+    ids=["empty", "text", "binary", "compressed"],
+)
 def test_not_an_event_file(text, refused):
     assert "not an event file" in refused(text)
 
