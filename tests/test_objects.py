@@ -50,8 +50,13 @@ def test_jets_agree_with_fastjet(algorithm, radius):
         np.testing.assert_allclose([list(jet.values())[:4] for jet in found], expected, atol=1e-9)
 
 
-def test_thousands_of_collinear_particles_make_one_jet():
-    assert record(*[(211, 1, 0.5, 1)] * 4000).jets().pt.tolist() == [[pytest.approx(4000)]]
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_collinear_particles_and_those_along_the_beam(algorithm):
+    pids = np.full(4003, 211, np.int32)
+    momenta = massless(np.ones(4003), np.full(4003, 0.5), np.arange(4003) % 2 * 3.0)
+    momenta[-3:] = [[0, 0, 9, 9], [0, 0, -9, 9], [0, 0, 0, 0]]
+    events = Events(Particles(np.array([0, 4003]), pids, momenta, np.zeros(4003, np.uint8)))
+    assert events.jets(algorithm=algorithm).pt.tolist() == [pytest.approx([2000, 2000])]
 
 
 def test_prompt_photons_dress_the_nearest_prompt_lepton():
