@@ -6,7 +6,7 @@ from decimal import Decimal, localcontext
 import numpy as np
 import pytest
 
-from cresval.formats.numbers import read_float, write_float
+from cresval.formats.numbers import read_float, skip_plain_numbers, write_float
 from cresval.formats.tokens import ascii_array
 
 
@@ -61,6 +61,29 @@ def test_generators_spellings(text, value):
 )
 def test_what_is_no_number(text):
     assert parsed(text)[1] == -1
+
+
+def test_only_finite_numbers_are_skipped_unread():
+    rng, skipped = random.Random(3), 0
+    for _ in range(30000):
+        values = [rng.choice([-1, 1]) * 10 ** rng.uniform(-12, 9) for _ in range(5)]
+        form = rng.choice([".16e", "+.10E", ".7f", ".3e", ".22e"])
+        clean = line = "".join(" " * rng.randint(1, 3) + format(value, form) for value in values)
+        for _ in range(rng.randrange(3)):
+            at = rng.randrange(len(line))
+            wrong = rng.choice([*"+-.eE 9\n\t", "", "nan", "e+400"])
+            line = line[:at] + wrong + line[at + rng.randrange(2) :]
+        text = f"{line} 4\n{'P 1 ' * 20}\n"
+        end = skip_plain_numbers(ascii_array(text.encode()), 0, 5)
+        assert end >= 0 or line != clean, line
+        if end >= 0:
+            skipped += 1
+            assert text[end] == " "
+            assert [math.isfinite(float(word)) for word in text[:end].split(" ") if word] == [
+                True
+            ] * 5
+            assert "\n" not in text[:end]
+    assert 10000 < skipped < 20000
 
 
 def test_written_numbers_read_back():

@@ -99,6 +99,13 @@ def test_weights_and_momenta_must_be_finite(write, value, check, refused):
 
 
 @pytest.mark.parametrize("write", WRITERS)
+@pytest.mark.parametrize("value", [b"nan", b"1e+999", b"1.2.3"])
+def test_a_beams_momentum_is_checked_too(write, value, check, refused):
+    text = re.sub(rb" 0 0 -(6500|100) ", b" 0 %s 1 " % value, write(records_of(check)), count=1)
+    assert "record 1: a momentum is missing, NaN" in refused(text)
+
+
+@pytest.mark.parametrize("write", WRITERS)
 def test_fewer_particles_or_weights_than_declared(write, check, refused):
     records, names = records_of(check, factors=(1, 2)), ["Weight", "a"]
     text = write(records, names)

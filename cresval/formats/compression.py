@@ -49,6 +49,9 @@ def _open_zstd(file: Any) -> Any:
 def _compress_zstd(data: Any, level: int) -> bytes:
     parameter = zstd.CompressionParameter
     options: dict[int, int] = {parameter.compression_level: level, parameter.checksum_flag: 1}
+    if level == 1:
+        # Event text repeats at short range, so a table that fits the first cache loses nothing.
+        options[parameter.hash_log] = 12
     return zstd.compress(data, options=options)
 
 

@@ -5,7 +5,7 @@ import math
 from cresval.arrays import Bytes, Floats, Ints
 from cresval.formats import scan as s
 from cresval.formats.native import at, find_byte, same_bytes
-from cresval.formats.numbers import read_float
+from cresval.formats.numbers import read_float, skip_plain_numbers
 from cresval.formats.tokens import (
     NEWLINE,
     ascii_array,
@@ -119,7 +119,7 @@ def _scan_record(
     if max(vertices_due, particles_due) > MAX_PARTICLES:
         return s.TOO_MANY_PARTICLES, start, 0
 
-    in_mev = False
+    in_mev = was_final = False
     line = end = next_line(text, position)
     while line < len(text):
         key = at(text, line)
@@ -146,10 +146,17 @@ def _scan_record(
             pid, position = read_int(text, position)
             if position < 0 or abs(pid) >= 2**31:
                 return s.BAD_LINE, line, 0
-            position = s.read_momentum(text, position, momenta, particles)
-            if position < 0:
-                return s.BAD_MOMENTUM, line, 0
-            status, position = read_int(text, skip_tokens(text, position, 1))
+            # Only the final state's momenta are needed. The status comes after them, but is
+            # mostly that of the particle before.
+            momentum = position
+            position = -1 if was_final else skip_plain_numbers(text, momentum, 5)
+            status, position = read_int(text, position)
+            if status == 1 or position < 0:
+                mass = s.read_momentum(text, momentum, momenta, particles)
+                if mass < 0:
+                    return s.BAD_MOMENTUM, line, 0
+                if position < 0:
+                    status, position = read_int(text, skip_tokens(text, mass, 1))
             if detail == s.HISTORY and version == 2:
                 node, position = read_int(text, skip_tokens(text, position, 2))
             if position < 0:
@@ -159,7 +166,8 @@ def _scan_record(
                 if node != 0 and status != 1:
                     bits = s.decay_bits(pid, status, parent != 0)
                     edges = s.add_edge(scan.edges, edges, parent or node, node, bits)
-            if status == 1:
+            was_final = status == 1
+            if was_final:
                 scan.pids[particles] = pid
                 particles += 1
         elif key == _V and version == 2:

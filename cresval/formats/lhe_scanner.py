@@ -8,6 +8,7 @@ import math
 from cresval.arrays import Bytes, Ints
 from cresval.formats import scan as s
 from cresval.formats.native import at, find_byte, same_bytes
+from cresval.formats.numbers import skip_plain_numbers
 from cresval.formats.tokens import (
     NEWLINE,
     SPACE,
@@ -134,7 +135,10 @@ def _scan_record(
         position = skip_tokens(text, position, 2)
         if position < 0 or abs(pid) >= 2**31:
             return s.BAD_LINE, line, 0
-        position = s.read_momentum(text, position, scan.momenta, particles)
+        skipped = -1 if status == 1 else skip_plain_numbers(text, position, 4)
+        position = (
+            skipped if skipped >= 0 else s.read_momentum(text, position, scan.momenta, particles)
+        )
         if position < 0:
             return s.BAD_MOMENTUM, line, 0
         if detail == s.HISTORY:

@@ -11,7 +11,9 @@ from numba.extending import intrinsic
 from cresval.arrays import Bytes
 from cresval.jit import inline
 
-BLOCK = 32
+BLOCK = 64
+# Registers of 64 bytes would slow all code around them by a quarter on some Xeons.
+_HALF = BLOCK // 2
 _STACK_BYTES = 1024
 
 # Pointers travel as integers, which keeps the kernels that use them cacheable.
@@ -64,21 +66,25 @@ def _load_word(_context: Any, address: Any) -> Any:
     return types.uint64(types.int64), generate
 
 
-def _match_block(_context: Any, address: Any, byte: Any) -> Any:
+def _match_half(_context: Any, address: Any, first: Any, span: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        block = ir.VectorType(ir.IntType(8), BLOCK)
-        loaded = builder.load(builder.inttoptr(arguments[0], block.as_pointer()), align=1)
-        wanted = ir.Constant(block, None)
-        for lane in range(BLOCK):
-            wanted = builder.insert_element(wanted, arguments[1], ir.IntType(32)(lane))
-        matches = builder.bitcast(builder.icmp_unsigned("==", loaded, wanted), ir.IntType(BLOCK))
-        return builder.zext(matches, ir.IntType(64))
+        half, index = ir.VectorType(ir.IntType(8), _HALF), ir.IntType(32)
+        loaded = builder.load(builder.inttoptr(arguments[0], half.as_pointer()), align=1)
+        zeros, lane_zero = ir.Constant(half, None), ir.Constant(ir.VectorType(index, _HALF), None)
+        firsts, spans = (
+            builder.shuffle_vector(builder.insert_element(zeros, byte, index(0)), zeros, lane_zero)
+            for byte in arguments[1:]
+        )
+        within = builder.icmp_unsigned("<=", builder.sub(loaded, firsts), spans)
+        bits = builder.zext(builder.bitcast(within, ir.IntType(_HALF)), ir.IntType(64))
+        # An empty instruction keeps LLVM from joining the halves again.
+        return builder.asm(ir.FunctionType(bits.type, [bits.type]), "", "=r,0", [bits], False)
 
-    return types.uint64(types.int64, types.uint8), generate
+    return types.uint64(types.int64, types.uint8, types.uint8), generate
 
 
 _word: Any = intrinsic(_load_word)
-_matches: Any = intrinsic(_match_block)
+_matches: Any = intrinsic(_match_half)
 trailing_zeros: Any = intrinsic(_trailing_zeros)
 stack_bytes: Any = intrinsic(_stack_bytes)
 multiply_high: Any = intrinsic(_multiply_high)
@@ -100,11 +106,21 @@ def word_at(text: Bytes, position: int) -> Any:
 
 
 @inline
-def matches_at(text: Bytes, position: int, byte: int) -> Any:
-    """A bit for each of the BLOCK bytes from `position` on that is `byte`."""
+def within_at(text: Bytes, position: int, first: int, last: int) -> Any:
+    """A bit for each of the BLOCK bytes from `position` on that lies from `first` to `last`."""
     if np.uint64(position + BLOCK - 1) >= np.uint64(len(text)) or position < 0:
         raise IndexError("read outside a buffer")
-    return _matches(np.int64(text.ctypes.data) + position, np.uint8(byte))
+    address, low, span = (
+        np.int64(text.ctypes.data) + position,
+        np.uint8(first),
+        np.uint8(last - first),
+    )
+    return _matches(address, low, span) | _matches(address + _HALF, low, span) << np.uint64(_HALF)
+
+
+@inline
+def matches_at(text: Bytes, position: int, byte: int) -> Any:
+    return within_at(text, position, byte, byte)
 
 
 @inline

@@ -1,16 +1,21 @@
 """Decimal text to the nearest double and back, in kernels."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from cresval.arrays import Bytes
 from cresval.formats.native import (
+    BLOCK,
     at,
     leading_zeros,
+    matches_at,
     multiply_high,
     stack_bytes,
     strtod,
+    trailing_zeros,
+    within_at,
 )
 from cresval.formats.tokens import (
     INTEGER_TENS,
@@ -20,6 +25,7 @@ from cresval.formats.tokens import (
     SPACE,
     ZERO,
     append_digits,
+    digits_of_word,
     is_digit,
     skip_blanks,
 )
@@ -28,7 +34,8 @@ from cresval.jit import inline, kernel
 ROUND_TRIP_DIGITS = 17
 MAX_FLOAT_BYTES = 24
 
-_LOWER_E, _LOWER_D, _TAG = b"ed<"
+_LOWER_E, _UPPER_E, _LOWER_D, _TAG = b"eEd<"
+_ONE, _TWO, _THREE, _FOUR = np.arange(1, 5, dtype=np.uint64)
 _RANGE = 345
 
 
@@ -79,6 +86,49 @@ def read_float(text: Bytes, position: int) -> tuple[float, int]:
 
 
 @inline
+def skip_plain_numbers(text: Bytes, position: int, count: int) -> int:
+    """The end of the next `count` numbers, checked but not converted, or -1 to ask `read_float`.
+
+    Plain is `-12.5e+03` between spaces, with less if need be and an exponent below 10.
+    """
+    while 0 <= position <= len(text) - BLOCK:
+        ends = _ends_of_plain_numbers(text, position)
+        if not ends:
+            break
+        start = position
+        while ends:
+            position = start + int(trailing_zeros(ends))
+            count -= 1
+            if count == 0:
+                return position
+            ends &= ends - _ONE
+    return -1
+
+
+@inline
+def _ends_of_plain_numbers(text: Bytes, position: int) -> Any:
+    """A bit for each end in the block that starts with a space, up to the first other token.
+
+    One cursor bit per token moves through all tokens at once. Adding the mask of digits
+    carries a cursor to the end of its run of digits.
+    """
+    spaces, digits = matches_at(text, position, SPACE), within_at(text, position, ZERO, ZERO + 9)
+    plus, minus = matches_at(text, position, PLUS), matches_at(text, position, MINUS)
+    cursors = ~spaces & (spaces << _ONE)
+    cursors += cursors & (plus | minus)
+    other = (~spaces & _ONE) | (cursors & ~digits)
+    cursors = (cursors + digits) & ~digits
+    cursors += cursors & matches_at(text, position, POINT)
+    cursors = (cursors + digits) & ~digits
+    letters = matches_at(text, position, _LOWER_E) | matches_at(text, position, _UPPER_E)
+    small = (minus >> _ONE) | ((plus >> _ONE) & (matches_at(text, position, ZERO) >> _TWO))
+    exponents = cursors & letters & small & (digits >> _TWO) & (digits >> _THREE)
+    cursors = (cursors ^ exponents) | (exponents << _FOUR)
+    other |= cursors & ~spaces
+    return cursors & ~other & (other - _ONE)
+
+
+@inline
 def _read_exponent(text: Bytes, position: int) -> tuple[int, int]:
     byte = at(text, position)
     if byte == _TAG:
@@ -106,14 +156,8 @@ def _nearest_double(
     """The digits in `text[first:last]` times 10^exponent; `mantissa` has them if they are few."""
     leading, power = np.uint64(mantissa), exponent
     if digits > 19:
-        leading = np.uint64(0)
-        for position in range(first, last):
-            if at(text, position) == POINT:
-                continue
-            if leading < np.uint64(10**18):
-                leading = leading * np.uint64(10) + np.uint64(at(text, position) - ZERO)
-            else:
-                power += 1
+        leading, taken = _leading_digits(text, first, last)
+        power += digits - taken
     if leading == 0:
         return 0.0
     if -280 <= power <= 260:
@@ -129,6 +173,22 @@ def _nearest_double(
                 rounded * _TWOS[1000 + _EXPONENTS[power + _RANGE] + 64 - shift + spare_bits]
             )
     return _ask_libc(text, first, last, exponent)
+
+
+@inline
+def _leading_digits(text: Bytes, position: int, last: int) -> tuple[Any, int]:
+    """The first 19 significant digits, and how many digits it took to get them."""
+    leading, taken = np.uint64(0), 0
+    while position < last and leading < np.uint64(10**18):
+        if at(text, position) == POINT:
+            position += 1
+            continue
+        digits, count = at(text, position) - ZERO, 1
+        if leading < np.uint64(10**10) and position + 8 <= last:
+            digits, count = digits_of_word(text, position)
+        leading = leading * np.uint64(INTEGER_TENS[count]) + np.uint64(digits)
+        position, taken = position + count, taken + count
+    return leading, taken
 
 
 @kernel

@@ -105,7 +105,8 @@ def read_weight(text: Bytes, position: int, weights: Floats, spans: Ints, index:
 @inline
 def read_momentum(text: Bytes, position: int, momenta: Floats, index: int) -> int:
     """Store px, py, pz, E under `index`; return their end, or -1."""
-    for component in range(4):
+    # With a constant LLVM would unroll this, and the scanner outgrow the instruction cache.
+    for component in range(momenta.shape[1]):
         value, position = read_float(text, position)
         if not abs(value) <= limits.MAX_MOMENTUM:
             return -1

@@ -58,21 +58,27 @@ def skip_lines(text: Bytes, position: int, key: int, other_key: int) -> int:
 
 
 @inline
+def digits_of_word(text: Bytes, position: int) -> tuple[int, int]:
+    """The value of the digits with which the eight bytes at `position` start, and their count."""
+    digits = word_at(text, position) ^ np.uint64(0x3030303030303030)
+    others = (digits | (digits + np.uint64(0x7676767676767676))) & np.uint64(0x8080808080808080)
+    count = trailing_zeros(others) >> 3
+    # Two shifts, since one of 64 bits is undefined.
+    digits = digits << np.uint64(32 - 4 * count) << np.uint64(32 - 4 * count)
+    digits = (digits * np.uint64(2561)) >> np.uint64(8) & np.uint64(0x00FF00FF00FF00FF)
+    digits = (digits * np.uint64(6553601)) >> np.uint64(16) & np.uint64(0x0000FFFF0000FFFF)
+    return int(np.int64((digits * np.uint64(42949672960001)) >> np.uint64(32))), count
+
+
+@inline
 def append_digits(text: Bytes, position: int, value: int) -> tuple[int, int]:
     """`value` continued by the digits at `position`, modulo 2⁶⁴, and their end.
 
     Taking eight bytes at once avoids a mispredicted branch at the end of every number.
     """
     while position + 8 <= len(text):
-        digits = word_at(text, position) ^ np.uint64(0x3030303030303030)
-        others = (digits | (digits + np.uint64(0x7676767676767676))) & np.uint64(0x8080808080808080)
-        count = trailing_zeros(others) >> 3
-        # Two shifts, since one of 64 bits is undefined.
-        digits = digits << np.uint64(32 - 4 * count) << np.uint64(32 - 4 * count)
-        digits = (digits * np.uint64(2561)) >> np.uint64(8) & np.uint64(0x00FF00FF00FF00FF)
-        digits = (digits * np.uint64(6553601)) >> np.uint64(16) & np.uint64(0x0000FFFF0000FFFF)
-        digits = (digits * np.uint64(42949672960001)) >> np.uint64(32)
-        value = value * INTEGER_TENS[np.uint64(count)] + np.int64(digits)
+        digits, count = digits_of_word(text, position)
+        value = value * INTEGER_TENS[np.uint64(count)] + digits
         position += count
         if count < 8:
             return value, position
