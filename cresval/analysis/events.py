@@ -89,10 +89,7 @@ class Events:
         import awkward as ak
 
         settings = d.Jets(**cuts)
-        from_all = settings.constituents == "visible"
-        chosen = (species.is_visible if from_all else species.is_parton_or_hadron)(
-            self._particles.pids
-        )
+        chosen = species.can_join_jets(self._particles.pids, settings)
         if without is not None:
             chosen &= ~ak.to_numpy(ak.flatten(without, axis=None))
         return _lists(cluster(self._particles, chosen, settings, d.JET).hardest_first())

@@ -40,8 +40,7 @@ def build_objects(particles: Particles, definition: d.Objects) -> Collection:
         free &= ~chosen
         made.append(cluster(particles, chosen, definition.clustered_leptons, d.CLUSTERED_LEPTON))
     if definition.jets:
-        from_all = definition.jets.constituents == "visible"
-        chosen = free & (species.is_visible if from_all else species.is_parton_or_hadron)(pids)
+        chosen = free & species.can_join_jets(pids, definition.jets)
         free &= ~chosen
         made.append(cluster(particles, chosen, definition.jets, d.JET))
     if definition.other_particles != "none":

@@ -5,6 +5,7 @@ import numpy as np
 from cresval.arrays import Bools, Ints
 from cresval.formats.batch import Particles
 from cresval.formats.scan import FROM_MUON
+from cresval.objects.definitions import Jets
 
 ELECTRON, MUON, GLUON, PHOTON = 11, 13, 21, 22
 
@@ -40,6 +41,10 @@ def is_parton_or_hadron(pids: Ints) -> Bools:
     if np.any(kind > 100):
         found |= (kind < 10**7) & (kind // 10 % 10 != 0) & (kind // 100 % 10 != 0)
     return found
+
+
+def can_join_jets(pids: Ints, jets: Jets) -> Bools:
+    return is_visible(pids) if jets.constituents == "visible" else is_parton_or_hadron(pids)
 
 
 def is_prompt(particles: Particles) -> Bools:
