@@ -40,6 +40,14 @@ def atomic_file(
             partial.unlink()
 
 
+def start_syncing(file: BinaryIO, start: int) -> None:
+    """Have the disk begin on what follows `start`, which shortens the wait at the end."""
+    if hasattr(os, "posix_fadvise"):
+        file.flush()
+        with contextlib.suppress(OSError):
+            os.posix_fadvise(file.fileno(), start, 0, os.POSIX_FADV_DONTNEED)
+
+
 def write_text(path: Path, text: str) -> None:
     with atomic_file(path) as file:
         file.write(text.encode(errors="replace"))

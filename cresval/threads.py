@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -73,10 +73,12 @@ def _until_abandoned(items: Iterable[T], abandoned: threading.Event | None) -> I
         yield item
 
 
+def for_each(function: Callable[[T], object], items: Sequence[T], threads: int) -> None:
+    for _ in ordered_map(function, items, min(threads, len(items))):
+        pass
+
+
 def for_blocks(function: Callable[[int, int], object], length: int, threads: int) -> None:
     """Call `function(start, stop)` on blocks that cover `range(length)`."""
     block = 2**15
-    threads = min(threads, length // block + 1)
-    starts = range(0, length, block)
-    for _ in ordered_map(lambda at: function(at, min(at + block, length)), starts, threads):
-        pass
+    for_each(lambda at: function(at, min(at + block, length)), range(0, length, block), threads)

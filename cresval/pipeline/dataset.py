@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-import numpy as np
-
 from cresval.analysis.booking import Booking
-from cresval.arrays import Bools, Floats, Ints
+from cresval.arrays import Array, Bools, Floats, Ints
 from cresval.objects.definitions import Objects
 from cresval.pipeline.sample import Sample
 from cresval.pipeline.store import Stored
@@ -103,19 +101,23 @@ class OriginalWeights:
         return self.nominal(segment) < 0
 
 
-def point_arrays(prefix: str, points: Points) -> dict[str, np.ndarray]:
+def point_arrays(prefix: str, points: Points) -> dict[str, Array]:
     return {
         f"{prefix}.{name}": getattr(points, name) for name in ("types", "counts", "coordinates")
     }
 
 
+def load_counts(
+    stored: Stored, prefix: str, types: Ints, start: int = 0, stop: int | None = None
+) -> Array:
+    """The multiplicities of stored points, with a column for each of `types`."""
+    counts = stored.read(f"{prefix}.counts", start, stop)
+    return widen(counts, stored.read(f"{prefix}.types"), types)
+
+
 def load_points(stored: Stored, prefix: str, types: Ints | None = None) -> Points:
-    """Stored points, with a column for each of `types` if they are given."""
-    own, counts, coordinates = (
-        stored.read(f"{prefix}.{n}") for n in ("types", "counts", "coordinates")
-    )
-    types = own if types is None else types
-    return Points(types, widen(counts, own, types), coordinates)
+    types = stored.read(f"{prefix}.types") if types is None else types
+    return Points(types, load_counts(stored, prefix, types), stored.read(f"{prefix}.coordinates"))
 
 
 def groups_of(segments: Sequence[Segment], size: int = 16) -> list[Sequence[Segment]]:

@@ -13,14 +13,15 @@ from cresval.errors import CresvalError
 from cresval.formats.batch import Particles
 from cresval.formats.reader import EventFile
 from cresval.pipeline import store
-from cresval.pipeline.dataset import Segment, Shape
+from cresval.pipeline.dataset import Segment, Shape, load_counts
 from cresval.pipeline.resources import release_free_memory
 from cresval.pipeline.sample import Sample
 from cresval.pipeline.store import Stored
 from cresval.plugins import describe_failure, source_file
 from cresval.resampling.cell_resampler import CellResampler
 from cresval.resampling.plugin import Records, Resampled, Resampler
-from cresval.resampling.points import Points, widen
+from cresval.resampling.points import Points
+from cresval.threads import for_each
 
 
 @dataclass(frozen=True)
@@ -67,16 +68,18 @@ class _Slices:
                 own *= segment.factor
         return out
 
-    def points(self) -> Points:
+    def points(self, threads: int) -> Points:
         prefix, shape = self._job.prefix, self._job.shape
         counts = np.empty((self.starts[-1], len(shape.types)), np.uint16)
         coordinates = np.empty((self._object_starts[-1], shape.width))
-        for i, file in enumerate(self._files):
-            start, stop = self.starts[i : i + 2]
-            own = file.read(f"{prefix}.counts", self._first[i], self._first[i] + stop - start)
-            counts[start:stop] = widen(own, file.read(f"{prefix}.types"), shape.types)
+
+        def load(i: int) -> None:
+            file, first, (start, stop) = self._files[i], self._first[i], self.starts[i : i + 2]
+            counts[start:stop] = load_counts(file, prefix, shape.types, first, first + stop - start)
             objects = coordinates[self._object_starts[i] : self._object_starts[i + 1]]
             file.read_into(objects, f"{prefix}.coordinates", self._first_object[i] * shape.width)
+
+        for_each(load, range(len(self._files)), threads)
         return Points(shape.types, counts, coordinates)
 
 
@@ -93,7 +96,9 @@ def resample_region(job: RegionJob, threads: int) -> dict[str, Any]:
             with EventFile(path, job.sample.options) as file:
                 yield from (batch.particles for batch in file.batches())
 
-    records = Records(weights, slices.points(), particles, threads, job.folder, any(job.follows))
+    records = Records(
+        weights, slices.points(threads), particles, threads, job.folder, any(job.follows)
+    )
     near_border = 0
     if isinstance(job.resampler, CellResampler) and job.region is not None:
         if job.is_last:

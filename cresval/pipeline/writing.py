@@ -10,7 +10,7 @@ import numpy as np
 
 from cresval import progress
 from cresval.arrays import Bools, Floats, offsets_of
-from cresval.atomic import atomic_file, writing
+from cresval.atomic import atomic_file, start_syncing, writing
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.chunks import Chunk
@@ -26,6 +26,8 @@ from cresval.pipeline.reading import file_state
 from cresval.pipeline.session import Session
 from cresval.pipeline.store import Stored
 from cresval.stats.weights import WeightSums
+
+_SYNC_BYTES = 2**23
 
 
 @dataclass(frozen=True)
@@ -177,10 +179,13 @@ def _write_file(job: _Job, threads: int) -> dict[str, Any]:
         def rewrite(batch: Batch, chunk: Chunk, new: _NewWeights) -> Any:
             return *_rewrite(job, file, header, batch, chunk, new), len(batch), chunk.is_last
 
-        is_last = False
+        is_last, synced = False, 0
         pieces = file.map_with(rewrite, _new_weights(job), WEIGHT_POSITIONS, threads)
         for data, kept, seen, is_last in pieces:  # noqa: B007
             out.write(data)
+            if out.tell() - synced > _SYNC_BYTES:
+                start_syncing(out, synced)
+                synced = out.tell()
             sums += kept
             advance(seen)
         if file.was_truncated and not (is_last and file.is_closed):

@@ -14,7 +14,7 @@ from cresval.resampling.distance import Space
 from cresval.resampling.features import PIVOTS, Embedding, Recipe
 from cresval.resampling.lanes import LANES
 from cresval.resampling.points import Points
-from cresval.threads import for_blocks, ordered_map
+from cresval.threads import for_blocks, for_each, ordered_map
 
 _LARGEST = 32767
 _SAMPLE = 2048
@@ -57,10 +57,8 @@ def build_tree(space: Space, points: Points, rows: Ints, twins: Twins, threads: 
     while len(heads) > 2**14 and len(ranges) < 4 * threads > 4:
         halves = ordered_map(lambda part: _halves(features, order, *part), ranges, threads)
         ranges = [half for pair in halves for half in pair]
-    stacks = ((*part, np.empty((64, 2), np.int64)) for part in ranges)
-    workers = min(threads, len(ranges))
-    for _ in ordered_map(lambda part: _arrange(features, order, *part), stacks, workers):
-        pass
+    stacks = [(*part, np.empty((64, 2), np.int64)) for part in ranges]
+    for_each(lambda part: _arrange(features, order, *part), stacks, threads)
 
     leaves = np.empty((-(-len(heads) // LANES), features.shape[1], LANES), np.uint16)
     placed = np.empty_like(heads)
@@ -88,8 +86,7 @@ def _distinct(space: Space, rows: Ints, twins: Twins, threads: int) -> Ints:
         table = np.full(1 << (3 * len(mine) // 2).bit_length(), -1, np.int32)
         _link(space, bits, rows, hashes, mine, table, twins.following, is_head)
 
-    for _ in ordered_map(link, range(shares), shares):
-        pass
+    for_each(link, range(shares), shares)
     return rows[is_head]
 
 
