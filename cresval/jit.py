@@ -8,12 +8,12 @@ import logging
 import os
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -36,9 +36,7 @@ def inline(function: F) -> F:
 
 def _compile(function: F, *, forceinline: bool) -> F:
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
-    # numba reads the setting at decoration, so the user's own functions are unaffected.
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-    try:
+    with _cached_in(folder):
         compiled = numba.njit(
             function,
             cache=bool(folder),
@@ -48,12 +46,34 @@ def _compile(function: F, *, forceinline: bool) -> F:
             no_cfunc_wrapper=True,
             _nrt=False,
         )
-    finally:
-        numba.config.CACHE_DIR = users_folder
     _trim_overheads(compiled)
     if folder and (save := getattr(getattr(compiled, "_cache", None), "save_overload", None)):
         compiled._cache.save_overload = functools.partial(_save_alone, save, folder)
     return cast(F, compiled)
+
+
+class _Locator(caching.UserProvidedCacheLocator):  # type: ignore[misc]
+    """Our folders are named after the source, so all installs of one version share their code."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, _source: str) -> str:
+        return ""
+
+    def get_source_stamp(self) -> None:
+        return None
+
+
+@contextlib.contextmanager
+def _cached_in(folder: str) -> Iterator[None]:
+    """numba reads these settings at decoration, so the user's own functions are unaffected."""
+    config = vars(numba.config)
+    ours = {"CACHE_DIR": folder, "CACHE_LOCATOR_CLASSES": f"{__name__}._Locator"}
+    users = {name: config.get(name) for name in ours}
+    config.update(ours)
+    try:
+        yield
+    finally:
+        config.update(users)
 
 
 def _save_alone(save: Callable[..., None], folder: str, *arguments: Any) -> None:
@@ -87,7 +107,8 @@ def _cache_folder(subpackage: Path) -> str:
 
     numba alone would miss a change in a helper that lives in another file.
     """
-    digest = hashlib.sha256(f"{numba.config.BOUNDSCHECK} {sys.version}".encode())
+    tools = numba.config.BOUNDSCHECK, numba.__version__, sys.version
+    digest = hashlib.sha256(repr(tools).encode())
     for path in [_PACKAGE / "jit.py", _PACKAGE / "limits.py", *sorted(subpackage.glob("*.py"))]:
         source = path.read_bytes()
         if path.parent == _PACKAGE or b"cresval.jit" in source or b"numba" in source:

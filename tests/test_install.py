@@ -9,7 +9,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, process, program, require
+from helpers import CHECK, CRESVAL, ROOT, process, program, require
 
 PIP = [sys.executable, "-m", "pip", "-q"]
 
@@ -32,15 +32,23 @@ def test_from_a_wheel_and_from_a_git_url(tmp_path):
         "env": os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"},
     }
     installed = sorted(site.rglob("*"))
-    process(sys.executable, "-m", "cresval", "study", "wjj_compare", **outside)
+    process(*CRESVAL, "study", "wjj_compare", **outside)
     results = json.loads((tmp_path / "results/wjj_compare/results.json").read_text())
     assert results["original"]["records"] == 301618
     assert results["provenance"]["inputs"][0]["path"].startswith(str(site))
-    assert (
-        "compiling"
-        not in process(sys.executable, "-m", "cresval", "check", "wjj_precision", **outside).stderr
-    )
+    assert "compiling" not in process(*CRESVAL, "check", "wjj_precision", **outside).stderr
     assert sorted(site.rglob("*")) == installed  # so it would work read-only
+
+
+def test_compiling_is_announced_and_serves_every_install(tmp_path):
+    shutil.copytree(ROOT / "cresval", tmp_path / "other/cresval", copy_function=shutil.copy)
+    empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (
+        process(*CRESVAL, "info", CHECK, cwd=install, env=empty_cache)
+        for install in (ROOT, tmp_path / "other")
+    )
+    assert "compiling with numba" in first.stderr
+    assert (second.stdout, second.stderr) == (first.stdout, "")
 
 
 def test_help_loads_nothing_heavy():
