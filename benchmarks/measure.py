@@ -10,7 +10,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -36,6 +36,21 @@ class Run:
         if self.negative_fraction is not None:
             parts.append(f"r₋ {self.negative_fraction:.4f}")
         return "  ".join([*parts, *(f"{name} {own:.1f} s" for name, own in self.phases.items())])
+
+
+Job = Callable[[], Run]
+
+
+def in_turn(jobs: Mapping[str, Job], rounds: int) -> list[Run]:
+    """Print and return each job's median run. Taking turns evens out a machine's slow spells."""
+    by_round = [[job() for job in jobs.values()] for _ in range(rounds)]
+    medians = []
+    for label, runs in zip(jobs, zip(*by_round, strict=True), strict=True):
+        ordered = sorted(runs, key=lambda run: run.seconds)
+        medians.append(ordered[rounds // 2])
+        spread = f"  ({ordered[0].seconds:.1f} to {ordered[-1].seconds:.1f} s)" * (rounds > 1)
+        print(f"  {label:22}{medians[-1]}{spread}")
+    return medians
 
 
 def measure(command: Sequence[object], watched: Path | None = None) -> Run:

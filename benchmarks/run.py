@@ -2,15 +2,17 @@
 
 import argparse
 import json
+import os
 import shutil
 import statistics
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import inputs
-from measure import CRESVAL, Run, cres, cresval_resample, hardware, measure
+from measure import CRESVAL, Job, Run, cres, cresval_resample, hardware, in_turn, measure
 
 from cresval.pipeline.sample import find_files
 from cresval.shipped import ROOT
@@ -20,6 +22,7 @@ JETS = ["-a", "anti-kt", "-R", "0.4", "-p", "30", "--ptweight", "10", "--compres
 UNLIMITED = [*JETS, "--strategy", "any"]
 JOB = [*UNLIMITED, "--max-cell-size", "50"]
 RELATIVE = ["--preset", "relative-resonant", "--max-cell-size", "0.2", "--compression", "zstd"]
+ANALYSES = ["CRES_WJETS", "ATLAS_2011_I925932"]
 LEPTONS = ["--leptonalgorithm", "anti-kt", "--leptonradius", "0.1", "--leptonpt", "20"]
 
 
@@ -28,24 +31,20 @@ class Benchmarks:
         self.files, self.options, self.work = find_files(options.sample), options, work
         self.out = work / "out"
 
-    def ours(
-        self, label: str, files: Sequence[Path], options: Sequence[object], *, once: bool = False
-    ) -> Run:
-        runs = [
-            cresval_resample(files, options, self.out)
-            for _ in range(1 if once else self.options.repeat)
-        ]
-        run = sorted(runs, key=lambda own: own.seconds)[len(runs) // 2]
-        print(f"  {label:22}{run}")
-        return run
+    def job(self, files: Sequence[Path], options: Sequence[object]) -> Job:
+        return lambda: cresval_resample(files, options, self.out)
+
+    def ours(self, label: str, files: Sequence[Path], options: Sequence[object]) -> Run:
+        return in_turn({label: self.job(files, options)}, 1)[0]
 
     def against_cres(self, files: Sequence[Path], options: Sequence[str]) -> None:
-        ours = self.ours("cresval", files, options)
+        jobs = {"cresval": self.job(files, options)}
         if not shutil.which("cres"):
+            in_turn(jobs, self.options.repeat)
             print("  cres is not on the PATH; `cargo install cres` builds it")
             return
-        theirs = cres(files, options, self.out)
-        print(f"  {'cres':22}{theirs}")
+        jobs["cres"] = lambda: cres(files, options, self.out)
+        ours, theirs = in_turn(jobs, self.options.repeat)
         speed, memory = theirs.seconds / ours.seconds, ours.memory / theirs.memory
         print(
             f"  {ours.records:,} records: {speed:.1f} times as fast, in {memory:.2f} of the memory"
@@ -61,10 +60,8 @@ class Benchmarks:
 
     def relative(self) -> None:
         """relative-resonant at 0.2 against the headline job"""
-        job, relative = (
-            self.ours("headline", self.files, JOB),
-            self.ours("relative", self.files, RELATIVE),
-        )
+        jobs = {"headline": self.job(self.files, JOB), "relative": self.job(self.files, RELATIVE)}
+        job, relative = in_turn(jobs, self.options.repeat)
         print(f"  relative over headline: {relative.seconds / job.seconds:.2f}")
 
     def threads(self) -> None:
@@ -73,34 +70,22 @@ class Benchmarks:
             ("files", self.files),
             ("one file", [inputs.joined(self.files, self.work)]),
         ):
-            one, two = (self.ours(f"{name}, -t {n}", files, [*JOB, "-t", n]) for n in (1, 2))
+            jobs = {f"{name}, -t {n}": self.job(files, [*JOB, "-t", n]) for n in (1, 2)}
+            one, two = in_turn(jobs, self.options.repeat)
             print(f"  two threads are {one.seconds / two.seconds:.2f} times as fast")
 
     def study(self) -> None:
         """a study of one variant and of three"""
         sizes = {"relative-resonant": 0.2, "absolute": 50, "absolute-resonant": 50}
-        runs = []
+        variants = [(name, {"preset": name, "max_cell_size": size}) for name, size in sizes.items()]
+        jobs: dict[str, Job] = {}
         for count in (1, 3):
-            variants = {
-                name: {"preset": name, "max_cell_size": sizes[name]} for name in list(sizes)[:count]
-            }
-            keys = {"analyses": ["CRES_WJETS", "ATLAS_2011_I925932"], "variants": variants}
-            (self.work / "study.yaml").write_text(json.dumps(keys))
-            runs.append(
-                measure(
-                    [
-                        *CRESVAL,
-                        "study",
-                        self.work / "study.yaml",
-                        "-o",
-                        self.out,
-                        "--input",
-                        *self.files,
-                    ]
-                )
-            )
-            print(f"  {f'{count} variants':22}{runs[-1]}")
-        print(f"  three over one: {runs[1].seconds / runs[0].seconds:.2f}")
+            path = self.work / f"study-{count}.yaml"
+            path.write_text(json.dumps({"analyses": ANALYSES, "variants": dict(variants[:count])}))
+            command = [*CRESVAL, "study", path, "-o", self.out, "--input", *self.files]
+            jobs[f"{count} of the variants"] = partial(measure, command)
+        one, three = in_turn(jobs, self.options.repeat)
+        print(f"  three over one: {three.seconds / one.seconds:.2f}")
 
     def hadrons(self) -> None:
         """hadron-level HepMC2: 2 turned copies of 300 events, every photon an object"""
@@ -131,7 +116,7 @@ class Benchmarks:
     def scaling(self) -> None:
         """one and ten turned copies of the sample"""
         copies = inputs.turned_copies(self.files, 10, self.work)
-        one, ten = (self.ours(f"{n} copies", copies[:n], JOB, once=True) for n in (1, 10))
+        one, ten = (self.ours(f"{n} copies", copies[:n], JOB) for n in (1, 10))
         print(f"  ten times the records in {ten.seconds / one.seconds:.1f} times the time")
         print(f"  {ten.memory / ten.records:.0f} bytes a record")
 
@@ -144,7 +129,6 @@ class Benchmarks:
                     name,
                     [inputs.all_negative(files, self.work, identical=identical)],
                     [*UNLIMITED, "--max-cell-size", 1e9],
-                    once=True,
                 )
                 for files in (self.files[:1], self.files)
             )
@@ -156,9 +140,7 @@ class Benchmarks:
     def variations(self) -> None:
         """memory with 10 and with 200 variation weights, on the first file as LHE"""
         few, many = (
-            self.ours(
-                f"{n} variations", [inputs.as_lhe(self.files[:1], self.work, n)], JOB, once=True
-            )
+            self.ours(f"{n} variations", [inputs.as_lhe(self.files[:1], self.work, n)], JOB)
             for n in (10, 200)
         )
         print(f"  20 times the variations in {many.memory / few.memory:.2f} times the memory")
@@ -167,13 +149,13 @@ class Benchmarks:
         """--help, and a file of 100 records"""
         seconds = statistics.median(measure([*CRESVAL, "--help"]).seconds for _ in range(5))
         print(f"  --help {seconds:.2f} s")
-        self.ours("tiny", [inputs.first_records(self.files, 100, self.work)], JOB)
+        in_turn({"tiny": self.job([inputs.first_records(self.files, 100, self.work)], JOB)}, 5)
 
     def budget(self) -> None:
         """relative-resonant at 0.2 with --memory 2GB, on turned copies"""
         for count in self.options.copies:
             copies = inputs.turned_copies(self.files, count, self.work)
-            run = self.ours(f"{count} copies", copies, [*RELATIVE, "--memory", "2GB"], once=True)
+            run = self.ours(f"{count} copies", copies, [*RELATIVE, "--memory", "2GB"])
             summary, each = json.loads(run.output), 1 / run.records
             print(
                 f"  {run.records:,} records, {summary['regions']} regions, "
@@ -208,7 +190,7 @@ def main() -> None:
     add("--sample", default=ROOT / "reference/samples/wjj", help="parton-level HepMC2, zstd")
     add("--hadrons", type=Path, help="a hadron-level HepMC file")
     add("--copies", type=int, nargs="+", default=[3, 10, 34], help="the sizes for `budget`")
-    add("--repeat", type=int, default=3, help="runs of cresval, of which the median counts")
+    add("--repeat", type=int, default=3, help="rounds of a comparison; the median counts")
     add("--work", type=Path, help="keeps the generated inputs; use one folder per sample")
     options = parser.parse_args()
     if unknown := set(options.cases) - {*QUICK, *LONG}:
@@ -216,6 +198,8 @@ def main() -> None:
     if not shutil.which("time"):
         parser.error("GNU time is not installed")
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+    # An installed package has its bytecode; a checkout must be allowed to write it.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     print(hardware())
     with tempfile.TemporaryDirectory() as temporary:
         benchmarks = Benchmarks(options, options.work or Path(temporary))
@@ -225,6 +209,7 @@ def main() -> None:
             cresval_resample(
                 [tiny, inputs.as_lhe([tiny], benchmarks.work)], warm_up, benchmarks.out
             )
+        measure([*CRESVAL, "check", "wjj_precision"])
         for name in options.cases:
             case: Callable[[], None] = getattr(benchmarks, name)
             print(f"{name}: {case.__doc__}")
