@@ -25,6 +25,8 @@ _COMMA, _BRACKET, _COMMENT = b",[#"
 _HEADER = ascii_array(b"HepMC::")
 _BYTE_ORDER_MARK = ascii_array(b"\xef\xbb\xbf")
 _CROSS_SECTION = ascii_array(b"GenCrossSection")
+# A level of detail and a status that never leave this file.
+_UNTIL_A_DECAY = _FOUND_A_DECAY = -1
 
 
 @kernel
@@ -45,6 +47,9 @@ def scan_hepmc(
     """
     records = particles = 0
     grouping = s.OPENS_RUN
+    # History matters only where something decays, and at parton level nothing does.
+    if detail == s.HISTORY:
+        detail = _UNTIL_A_DECAY
     while position < len(text):
         key = at(text, position)
         if key == _E and is_blank(at(text, position + 1)):
@@ -52,6 +57,9 @@ def scan_hepmc(
             status, position, particles = _scan_record(
                 text, position, version, names, weights, nominal, detail, scan, records, particles
             )
+            if status == _FOUND_A_DECAY:
+                detail = s.HISTORY
+                continue
             if status != s.DONE:
                 return status, position, records
             records += 1
@@ -161,6 +169,8 @@ def _scan_record(
                 node, position = read_int(text, skip_tokens(text, position, 2))
             if position < 0:
                 return s.BAD_LINE, line, 0
+            if detail == _UNTIL_A_DECAY and status == 2:
+                return _FOUND_A_DECAY, start, first_particle
             if detail == s.HISTORY:
                 scan.nodes[particles] = parent
                 if node != 0 and status != 1:
