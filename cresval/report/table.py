@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -63,16 +64,16 @@ class Table:
     def latex(self) -> str:
         """Needs the packages booktabs and graphicx, and the macro that `latex_document` defines."""
 
-        def line(cells: Iterable[Cell]) -> str:
+        def line(cells: Iterable[str]) -> str:
             # The braces keep a first cell like `[1, 2)` or `*` from becoming an argument of `\\`.
-            return "{}" + " & ".join(latex_text(cell_text(cell)) for cell in cells) + r" \\"
+            return "{}" + " & ".join(cells) + r" \\"
 
         lines = [rf"\subsection*{{{latex_text(self.title)}}}"]
         for start in range(0, max(len(self.rows), 1), 35):  # what fits on a page
             lines += [
                 rf"\fitted{{\begin{{tabular}}{{l{'r' * (len(self.columns) - 1)}}}\toprule",
-                line(self.columns) + r" \midrule",
-                *map(line, self.rows[start : start + 35]),
+                line(map(_latex_heading, self.columns)) + r" \midrule",
+                *(line(map(_latex_cell, row)) for row in self.rows[start : start + 35]),
                 r"\bottomrule\end{tabular}}",
             ]
         return "\n".join([*lines, rf"{{\small {latex_text(self.note)}}}", ""])
@@ -97,9 +98,25 @@ def latex_text(text: str) -> str:
     return "".join(_LATEX_SYMBOLS.get(piece) or escaped(piece) for piece in pieces)
 
 
+def _latex_heading(text: str) -> str:
+    """On several lines, or a wide table would be scaled down beyond reading."""
+    lines = textwrap.wrap(one_line(text), 12, break_long_words=False)
+    stacked = r"\\".join(f"{{}}{latex_text(line)}" for line in lines)
+    return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{stacked}\end{{tabular}}"
+
+
+def _latex_cell(cell: Cell) -> str:
+    text = cell_text(cell)
+    if not isinstance(cell, float) or not math.isfinite(cell):
+        return latex_text(text)
+    digits, _, exponent = text.partition("e")
+    return rf"${digits} \times 10^{{{int(exponent)}}}$" if exponent else f"${digits}$"
+
+
 def latex_document(title: str, tables: Iterable[Table]) -> str:
     preamble = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
+\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
 \usepackage[a4paper,margin=2cm]{geometry}
 \usepackage{booktabs,graphicx}
 \setlength{\parindent}{0pt}
