@@ -51,11 +51,15 @@ class Settings(BaseModel):
         return block
 
 
+def key_path(keys: Keys) -> str:
+    return ".".join(map(str, keys))
+
+
 def validate(
     model: type[S],
     keys: Any,
     context: Mapping[str, Any] | None = None,
-    locate: Callable[[Keys], str] = lambda keys: ".".join(map(str, keys)),
+    locate: Callable[[Keys], str] = key_path,
 ) -> S:
     """Make a `model`, or raise an error that lists the mistakes, each placed by `locate`."""
     try:

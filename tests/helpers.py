@@ -1,6 +1,7 @@
 """Small event files written by plain Python, and reading files whole."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -36,6 +37,7 @@ def process(*command, status=0, **options):
         list(map(str, command)), capture_output=True, text=True, timeout=600, **options
     )
     assert run.returncode == status, run.stdout + run.stderr
+    assert not re.search(r"\.py:\d+: \w*Warning", run.stderr), run.stderr
     return run
 
 

@@ -1,6 +1,7 @@
 """Against a real scheduler and worker processes, on loopback."""
 
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -72,7 +73,7 @@ def test_local_workers_give_the_same_files_and_listen_on_loopback(workers, expec
     run = start_and_reach([*JOB, "--workers", workers], tmp_path, "pass0/plan")
     family = [own := psutil.Process(run.pid), *own.children(recursive=True)]
     hosts = {c.laddr.ip for own in family for c in own.net_connections() if c.status == "LISTEN"}
-    assert "Traceback" not in run.communicate()[1]
+    assert not re.search("Traceback|Warning", run.communicate()[1])
     assert (run.returncode, hosts) == (0, {"127.0.0.1"})
     assert contents(tmp_path) == expected
 

@@ -23,6 +23,7 @@ from helpers import (
 )
 
 from cresval.formats.compression import zstd
+from cresval.formats.yoda import read_yoda
 
 COMPRESSORS = [gzip.compress, zstd.compress, bz2.compress, lzma.compress, lz4.frame.compress]
 
@@ -248,3 +249,26 @@ def test_hepevt_is_read_through_pyhepmc_but_not_written(check, cli, tmp_path):
     assert "HEPEVT" in cli("resample", "old", "-o", "out", status=2).err
     cut = saved(tmp_path / "cut", (tmp_path / "old").read_bytes()[:-200])
     assert "cut off" in cli("info", cut, status=2).err
+
+
+def test_lhe_ids_with_a_bracket_and_weights_in_comments(check, tmp_path):
+    records, names = records_of(check, factors=(1, 2)), ["Weight", "pT>20"]
+    text = lhe(records, names).replace(b"<rwgt>", b"<rwgt><!-- <wgt id='9'> 5 </wgt> -->")
+    found = read(saved(tmp_path / "a", text))
+    assert list(found.names.names) == names
+    assert found.columns.tolist() == [weights for _, weights, _ in records]
+
+
+def test_weight_names_that_yoda_or_a_comma_would_confuse(check, cli, tmp_path):
+    names = ["Weight", "a b", "a_b", "c,d"]
+    source = saved(tmp_path / "a", hepmc3(records_of(check, factors=(1, 2, 3, 4)), names))
+    cli("analyse", source, "-A", "CRES_WJETS", "-o", "x.yoda")
+    assert sum(path.startswith("/_XSEC") for path in read_yoda(tmp_path / "x.yoda")) == 4
+    for text, chosen in (("c,d", ["c,d"]), ("a b,a_b", ["a b", "a_b"])):
+        said = cli("resample", source, "-o", "out", "--json", "--weights", text).out
+        assert json.loads(said)["variations"] == chosen
+
+
+def test_a_short_file_with_one_event_number_gets_a_hint(check, cli, tmp_path):
+    source = saved(tmp_path / "a", hepmc2([(0, w, p) for _, w, p in records_of(check)]))
+    assert "--independent-records" in cli("info", source).err

@@ -1,9 +1,10 @@
 import json
+import re
 
 import jsonschema
 import pytest
 import yaml
-from helpers import hepmc2, records_of, saved
+from helpers import CHECK, hepmc2, records_of, saved
 
 import cresval
 from cresval.shipped import shipped_studies
@@ -66,7 +67,7 @@ def test_as_editors_save_it(encoding, newline, folder):
         ("*.hepmc", "b.hepmc", 2, "Did you mean 'a.hepmc'?"),
         ("CRES_WJETS", "CRES_WJET", 3, "Did you mean 'CRES_WJETS'?"),
         ("CRES_WJETS", "mine.py", 3, "cannot read"),
-        ("CRES_WJETS", "CRES_WJETS, CRES_WJETS", 3, "booked twice"),
+        ("CRES_WJETS", "CRES_WJETS, CRES_WJETS", 3, "listed twice"),
         ("metric: {p: 2}", "preset: absolute", 8, "duplicate key 'preset', first on line 6"),
         ("    metric", "\tmetric", 8, "spaces, not tabs"),
         (
@@ -149,3 +150,27 @@ def test_the_schema_takes_the_shipped_studies_and_refuses_a_typo(cli, tmp_path):
 )
 def test_bad_usage(arguments, said, cli):
     assert said in cli(*arguments, status=2).err
+
+
+@pytest.mark.parametrize("victim", ["events.hepmc.zst", "study.yaml"])
+def test_a_reference_never_replaces_an_input(victim, cli, tmp_path):
+    saved(tmp_path / "events.hepmc.zst", CHECK.read_bytes())
+    text = f"sample: events.*\nreference: {victim}\nvariants: {{a: {{preset: absolute}}}}"
+    saved(tmp_path / "study.yaml", text)
+    before = (tmp_path / victim).read_bytes()
+    assert "would overwrite" in cli("check", "study.yaml", "--update", status=2).err
+    assert (tmp_path / victim).read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [("variations: [upp]", "no weight 'upp'"), ("analyses: [GENERIC, GENERIC]", "listed twice")],
+)
+def test_mistakes_in_lists_have_their_line(line, cause, cli, tmp_path):
+    saved(tmp_path / "s.yaml", f"sample: {CHECK}\n{line}\nvariants: {{a: {{preset: absolute}}}}")
+    assert re.search(f"s.yaml, line 2.*{cause}", cli("study", "s.yaml", status=2).err)
+
+
+def test_ptweight_needs_the_absolute_distance(cli):
+    options = ["--preset", "relative-resonant", "--ptweight", 10]
+    assert "absolute distance" in cli("resample", CHECK, "-o", "out", *options, status=2).err

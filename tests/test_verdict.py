@@ -234,3 +234,22 @@ def test_a_study_writes_the_events_that_it_judged(tmp_path):
     np.testing.assert_allclose(
         read(tmp_path / "events/rel" / CHECK.name).weights, expected, 1e-6, 1e-12
     )
+
+
+def test_a_histogram_that_became_nan_fails_and_no_change_is_remarked(tmp_path):
+    before, after = (saved(tmp_path / f"{x}.yoda", YODA2 % 5) for x in "ab")
+    assert "no bin of any histogram has changed" in str(cresval.compare(before, after))
+    text = gzip.decompress((DATA / "wjj.yoda.gz").read_bytes()).decode()
+    start = text.index("# xlow", text.index("V2 /CRES_WJETS/HT"))
+    broken = re.sub(r"(\n\S+\t\S+\t)\S+", r"\1nan", text[start:], count=1)
+    results = cresval.compare(DATA / "wjj.yoda.gz", saved(after, text[:start] + broken), tmp_path)
+    assert not results.passed
+    assert "/CRES_WJETS/HT: bin 1 [100, 110) has become NaN" in str(results)
+
+
+def test_a_report_replaces_the_one_before_and_nothing_else(tmp_path):
+    own = saved(tmp_path / "out/figures/mine.png", "")
+    for name in "AB":
+        path = saved(tmp_path / "a.yoda", YODA2.replace("/A/", f"/{name}/") % 5)
+        cresval.compare(path, path, tmp_path / "out")
+    assert {path.name for path in own.parent.iterdir()} == {"mine.png", "B_x.pdf", "B_x.png"}

@@ -48,7 +48,8 @@ class Generic(Analysis):
             window = np.linspace(*self.objects.resonances[kind].mass_window, 21)
             yield f"{kind}_mass", Histogram(window, f"m({symbol})", "GeV")
         elif kind != "missing":
-            mass = "m(W)" if kind == "W" else f"m({symbol}_1 {symbol}_2)"
+            # The missing pz is not the neutrino's, so this mass has no peak.
+            mass = r"m(\ell,\,p_\mathrm{miss})" if kind == "W" else f"m({symbol}_1 {symbol}_2)"
             name = "W_mass" if kind == "W" else f"{kind}12_mass"
             yield name, Histogram(_PAIR_MASS, mass, "GeV", log_x=True)
 

@@ -46,10 +46,6 @@ def inputs(options: Namespace) -> Any:
     return blocks if options.part or options.cross_section else options.files or None
 
 
-def names(lists: list[str]) -> list[str]:
-    return [name for text in lists for name in text.split(",") if name] or ["none"]
-
-
 def study_keys(options: Namespace) -> dict[str, Any]:
     """The keys of a study that options override."""
     given = {key: value for key, value in vars(options).items() if value is not None}
@@ -60,12 +56,12 @@ def study_keys(options: Namespace) -> dict[str, Any]:
     if tolerances := {key: limit for key, limit in limits.items() if limit is not None}:
         keys["tolerances"] = tolerances
     if "variations" in given:
-        keys["variations"] = names([options.variations])
+        keys["variations"] = options.variations
     if "match" in given:
         keys["scan"] = {"match": options.match}
     if "analysis" in given:
         # A file on the command line is relative to the working directory, not to the study.
-        own = names(options.analysis)
+        own = [name for text in options.analysis for name in text.split(",") if name]
         keys["analyses"] = [str(Path(name).absolute()) if ".py" in name else name for name in own]
     if "preset" in given:
         if options.preset not in PRESETS:

@@ -10,7 +10,7 @@ import cresval
 from cresval.cli import arguments, cres_options
 from cresval.errors import CresvalError, suggest
 from cresval.report.table import one_line
-from cresval.resampling.presets import overlay
+from cresval.resampling.presets import PRESETS, overlay
 
 _log = logging.getLogger("cresval")
 
@@ -22,7 +22,10 @@ def _report(results: "cresval.Results", folder: Path) -> bool:
 
 
 def _run_config(options: Namespace, function: Any, suffix: str) -> bool:
-    folder = Path(options.outdir or Path("results") / (Path(options.config).stem + suffix))
+    config = Path(options.config).resolve()
+    # `init` calls every study that.
+    name = config.parent.name if config.name == "study.yaml" else config.stem
+    folder = Path(options.outdir or Path("results") / (name + suffix))
     where = {"inputs": arguments.inputs(options), "resources": arguments.resources(options)}
     return _report(
         function(options.config, folder, **where, **arguments.study_keys(options)), folder
@@ -54,11 +57,13 @@ def run_compare(options: Namespace) -> bool:
 
 
 def run_check(options: Namespace) -> bool:
+    from cresval.pipeline.outputs import refuse_overwriting
     from cresval.study import checking, running
     from cresval.study.loading import load_study
 
     loaded = load_study(options.config, arguments.inputs(options), arguments.study_keys(options))
     path = checking.reference_path(loaded)
+    refuse_overwriting([*loaded.sample().files, Path(loaded.place)], [path])
     reference = None if options.update else checking.read_reference(path)
     comparison = running.run(loaded, None, arguments.resources(options))
     if reference is None:
@@ -87,38 +92,50 @@ def run_analyse(options: Namespace) -> None:
     print(f"wrote {len(histograms)} histograms to {', '.join(options.output)}")
 
 
-def _variant_of_study(options: Namespace) -> dict[str, Any]:
+def _from_study(options: Namespace) -> dict[str, Any]:
+    """The arguments of `resample_files` that a study gives."""
     from cresval.study.loading import load_study
 
     if options.preset:
         raise CresvalError("give --preset or --study, not both")
-    variants = load_study(options.study, without_sample=True).study.variants
+    inputs = arguments.inputs(options)
+    loaded = load_study(options.study, without_sample=bool(inputs))
+    study, variants = loaded.study, loaded.study.variants
     name = options.variant or (next(iter(variants)) if len(variants) == 1 else "")
     if name not in variants:
         raise CresvalError(f"--variant must name one of {options.study}. {suggest(name, variants)}")
     resampler = variants[name].resampler
-    return resampler.model_dump() | {"resampler": type(resampler)}
+    parts = loaded.parts_for(inputs) if inputs else loaded.sample().parts
+    return resampler.model_dump(warnings=False) | {
+        "resampler": type(resampler),
+        "inputs": {p.name: {"files": p.files, "cross_section": p.cross_section} for p in parts},
+        "allow_truncated": study.allow_truncated,
+        "independent_records": study.independent_records,
+    }
 
 
 def run_resample(options: Namespace) -> None:
     if options.variant and not options.study:
         raise CresvalError("--variant goes with --study")
-    base = _variant_of_study(options) if options.study else {"preset": options.preset or "cres"}
-    variant = overlay(base, cres_options.variant_changes(options))
+    if options.study:
+        base = _from_study(options)
+    else:
+        base = {"preset": options.preset or "cres", "inputs": arguments.inputs(options) or []}
+    distance = overlay(PRESETS.get(base.get("preset", ""), {}), base).get("metric", {})
+    if options.ptweight is not None and distance.get("distance", "absolute") != "absolute":
+        raise CresvalError("--ptweight belongs to the absolute distance, which is not in use")
     if options.max_cell_size is None and not options.study:
         _log.info("without --max-cell-size, cells grow until no weight is negative, however far")
+    base |= {key: True for key in ("allow_truncated", "independent_records") if vars(options)[key]}
     summary = cresval.resample_files(
-        arguments.inputs(options) or [],
-        options.outdir,
-        variations=arguments.names(options.weights or ["all"]),
+        output=options.outdir,
+        variations=options.weights or "all",
         min_weight=options.minweight,
         seed=options.seed,
         discard_weightless=options.discard_weightless,
         compression=options.compression,
-        allow_truncated=bool(options.allow_truncated),
-        independent_records=bool(options.independent_records),
         resources=arguments.resources(options),
-        **variant,
+        **overlay(base, cres_options.variant_changes(options)),
     )
     if options.json:
         print(json.dumps(summary, indent=1))
@@ -130,7 +147,7 @@ def run_resample(options: Namespace) -> None:
         print(f"{name:10} {row.format(**own)}")
     print(
         f"variations resampled: {len(summary['variations'])}; "
-        f"memory budget: {summary['memory_budget']} bytes; regions: {summary['regions']}"
+        f"memory budget: {summary['memory_budget'] / 1e6:.9g}MB; regions: {summary['regions']}"
     )
     for file in summary["files"]:
         print(f"wrote {one_line(file['output'])}")

@@ -35,7 +35,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--weights",
         metavar="NAMES",
         action="append",
-        help="variations to resample, with commas: all (default), none, or names",
+        help="variations to resample, with commas: all (default), scale, none, or names",
     )
     add("-w", "--minweight", default=0.0, help="unweight below this weight", **number)
     add("--seed", type=int, default=0, metavar="N", help="for the unweighting")

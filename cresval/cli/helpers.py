@@ -42,8 +42,8 @@ def run_info(options: Namespace) -> None:
             ),
             "sum of weights": f"{entry['sum_weights']:.9g}",
             "cross section": "not stated" if cross_section is None else f"{cross_section:.9g} pb",
-            "r₋, f_ESS": f"{entry['negative_fraction']:.4f}, {entry['ess_fraction']:.3g}",
-            f"{len(names)} weights": ", ".join(names[:12]) + ", ..." * (len(names) > 12),
+            "r₋, f_ESS": f"{entry['negative_fraction']:.4g}, {entry['ess_fraction']:.3g}",
+            f"weights ({len(names)})": ", ".join(names[:12]) + ", ..." * (len(names) > 12),
         }
         for label, text in lines.items():
             print(f"  {label:16}{one_line(text)}")
@@ -106,4 +106,4 @@ def run_init(options: Namespace) -> None:
     for name, text in texts.items():
         write_text(folder / name, text)
         print(f"wrote {folder / name}")
-    _log.info(f"next: cresval study {folder / 'study.yaml'}")
+    _log.info(f"set the objects to your process's, then: cresval scan {folder / 'study.yaml'}")

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from cresval.arrays import Bools, Bytes, Floats, Ints
 
+# A cross section and its error, in pb.
+Stated = tuple[float, float]
+
 
 @dataclass(frozen=True)
 class Particles:
@@ -27,6 +30,8 @@ class Batch:
     event_starts: Bools  # (records,): whether the record is the first of its event
     cross_sections: Floats  # (records, 2): value and error in pb, NaN if absent
     had_long_run: bool  # whether a run of one event number was too long to be an event
+    # Where a file begins, also one joined on: the next record, and what its header states.
+    file_starts: list[tuple[int, Stated | None]]
     # Positions in the text, for writing back.
     record_spans: Ints  # (records, 2)
     weight_spans: Ints  # (records, weights, 2), if asked for

@@ -1,10 +1,12 @@
 """What the reader needs to know about a text format."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cresval.arrays import Bytes
+from cresval.formats.batch import Stated
 from cresval.formats.scan import Scan
 from cresval.formats.weights import WeightNames
 
@@ -44,6 +46,7 @@ class Dialect(ABC):
     name: str
     footer: bytes
     record_mark: bytes  # two bytes that every record has
+    other_formats: re.Pattern[bytes]  # their headers
     layout: Layout
     has_records: bool
 
@@ -60,6 +63,10 @@ class Dialect(ABC):
     @abstractmethod
     def ends_whole(self, text: bytearray) -> bool:
         """Whether the file's last line, which the scanner accepted, has all its fields."""
+
+    @abstractmethod
+    def headers_in(self, text: bytearray) -> list[Stated | None]:
+        """What each file header in some text between records states."""
 
     def layout_at(self, text: bytearray, position: int) -> tuple[Layout, int]:
         """The layout that made the scanner stop at `position`, and where to go on."""

@@ -4,6 +4,7 @@ import re
 from itertools import islice
 
 from cresval.arrays import Bytes
+from cresval.formats.batch import Stated
 from cresval.formats.dialect import Cut, Dialect, Layout, decode, rfind_all
 from cresval.formats.hepmc_scanner import scan_hepmc
 from cresval.formats.scan import Scan
@@ -53,6 +54,9 @@ class _HepMC(Dialect):
         count = len(names.names)
         return scan_hepmc(text, start, self.version, line, count, names.nominal, detail, scan)
 
+    def headers_in(self, text: bytearray) -> list[Stated | None]:
+        return [None] * text.count(b"-START_EVENT_LISTING")
+
 
 def _numbered(count: int) -> WeightNames:
     return WeightNames.of([str(column) for column in range(count)])
@@ -62,6 +66,7 @@ class HepMC2(_HepMC):
     name = "HepMC2"
     version = 2
     footer = b"HepMC::IO_GenEvent-END_EVENT_LISTING\n"
+    other_formats = re.compile(rb"^(HepMC::Asciiv3-START|<LesHouchesEvents)", re.MULTILINE)
 
     def __init__(self, head: bytearray) -> None:
         first = RECORD.search(head)
@@ -97,6 +102,7 @@ class HepMC3(_HepMC):
     name = "HepMC3"
     version = 3
     footer = b"HepMC::Asciiv3-END_EVENT_LISTING\n"
+    other_formats = re.compile(rb"^(HepMC::IO_GenEvent-START|<LesHouchesEvents)", re.MULTILINE)
 
     def __init__(self, head: bytearray) -> None:
         first = RECORD.search(head)

@@ -1,11 +1,13 @@
 """Les Houches event text: the run information, weight names and event boundaries."""
 
+import math
 import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from cresval.arrays import Bytes, offsets_of
+from cresval.formats.batch import Stated
 from cresval.formats.dialect import Cut, Dialect, Layout, decode, rfind_all
 from cresval.formats.lhe_scanner import scan_lhe
 from cresval.formats.scan import Scan
@@ -19,6 +21,7 @@ _ATTRIBUTE = rb"""\s(?:[^<>]{0,1000}?\s)?%s\s*=\s*(["'])([^<]{0,1000}?)\1[^<>]{0
 _WGT = re.compile(rb"<wgt" + _ATTRIBUTE % b"id")
 _DECLARED = re.compile(rb"<weight" + _ATTRIBUTE % b"id" + rb"([^<]{0,200})")
 _WEIGHT_INFO = re.compile(rb"<weightinfo" + _ATTRIBUTE % b"name")
+_COMMENT = re.compile(rb"<!--.*?(-->|\Z)", re.DOTALL)
 _POSITIONAL = re.compile(rb"<weights(?:\s[^<>]{0,1000})?>([^<]*)")
 
 
@@ -33,9 +36,11 @@ class RunInfo:
     errors: list[float]  # XERRUP
 
     @property
-    def states_cross_section(self) -> bool:
-        """POWHEG writes −1 where it does not know it."""
-        return any(value != -1 for value in self.cross_sections)
+    def stated(self) -> Stated | None:
+        """POWHEG writes −1 where it does not know the cross section."""
+        if all(value == -1 for value in self.cross_sections):
+            return None
+        return sum(self.cross_sections), math.hypot(*self.errors)
 
 
 def run_infos(text: bytearray) -> list[RunInfo]:
@@ -76,13 +81,14 @@ class LHE(Dialect):
     name = "LHE"
     footer = b"</LesHouchesEvents>\n"
     record_mark = b"<e"
+    other_formats = re.compile(rb"^HepMC::\w+-START_EVENT_LISTING", re.MULTILINE)
 
     def __init__(self, head: bytearray, run_info: RunInfo) -> None:
         self.run_info = run_info
         first = _EVENT.search(head, run_info.strategy_span[1])
         self.has_records = bool(first)
         start = first.start() if first else len(head)
-        record = head[start : head.find(b"</event", start) % (len(head) + 1)]
+        record = _COMMENT.sub(b"", head[start : head.find(b"</event", start) % (len(head) + 1)])
         ids = [bytes(tag[2]) for tag in _WGT.finditer(record)]
         self._ids = ascii_array(b"".join(ids))
         self._id_ends = offsets_of(np.array([len(name) for name in ids], np.int64))
@@ -120,6 +126,9 @@ class LHE(Dialect):
     ) -> tuple[int, int, int]:
         count = len(layout.names.names)
         return scan_lhe(text, start, count, self._ids, self._id_ends, detail, scan)
+
+    def headers_in(self, text: bytearray) -> list[Stated | None]:
+        return [info.stated for info in run_infos(text)]
 
     def ends_whole(self, text: bytearray) -> bool:
         last = text[text.rfind(b"\n") + 1 :].strip()

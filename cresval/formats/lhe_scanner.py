@@ -47,6 +47,13 @@ def _skip_space(text: Bytes, position: int) -> int:
     return min(position, len(text) - 1)
 
 
+@inline
+def _end_of_comment(text: Bytes, position: int) -> int:
+    while position < len(text) and not same_bytes(text, position - 2, _END_COMMENT):
+        position = find_byte(text, _CLOSE, position + 1)
+    return position
+
+
 @kernel
 def scan_lhe(
     text: Bytes, position: int, weights: int, ids: Bytes, id_ends: Ints, detail: int, scan: s.Scan
@@ -82,14 +89,15 @@ def scan_lhe(
         elif _is_tag(text, position, _END_EVENT):
             return s.STRAY_LINE, position, records
         elif _is_tag(text, position, _GROUP):
+            if group >= 0:
+                return s.OPEN_GROUP, group, records
             group, group_records = position, 0
         elif _is_tag(text, position, _END_GROUP):
             group = -1
         elif _is_tag(text, position, _HEADER):
             in_header = True
         elif same_bytes(text, position, _COMMENT):
-            while position < len(text) and not same_bytes(text, position - 2, _END_COMMENT):
-                position = find_byte(text, _CLOSE, position + 1)
+            position = _end_of_comment(text, position)
         position += 1
 
 
@@ -194,12 +202,11 @@ def _scan_tags(
         if _is_tag(text, tag, _EVENT):
             return s.STRAY_LINE, tag
         if _is_tag(text, tag, _WGT):
-            close = find_byte(text, _CLOSE, tag)
-            column = _column_of(text, tag, close, ids, id_ends, found - 1) + 1
-            index = first + column
-            if column == 0 or index >= len(scan.weights) or not math.isnan(scan.weights[index]):
+            column, after_id = _column_of(text, tag, ids, id_ends, found - 1)
+            index = first + column + 1
+            if column < 0 or index >= len(scan.weights) or not math.isnan(scan.weights[index]):
                 return s.UNKNOWN_WEIGHT, tag
-            position = _skip_space(text, close + 1)
+            position = _skip_space(text, find_byte(text, _CLOSE, after_id) + 1)
             position = s.read_weight(text, position, scan.weights, scan.spans, index)
             if position < 0:
                 return s.BAD_WEIGHT, tag
@@ -214,28 +221,30 @@ def _scan_tags(
                     return s.BAD_WEIGHT, position
                 position = _skip_space(text, end)
                 found += 1
+        elif at(text, position) == _COMMENT[1] and same_bytes(text, tag, _COMMENT):
+            position = _end_of_comment(text, tag)
 
 
 @kernel
-def _column_of(text: Bytes, tag: int, close: int, ids: Bytes, id_ends: Ints, likely: int) -> int:
-    """Which of `ids` the tag between `tag` and `close` has, or -1."""
-    position = tag
+def _column_of(text: Bytes, tag: int, ids: Bytes, id_ends: Ints, likely: int) -> tuple[int, int]:
+    """Which of `ids` the `tag` has, or -1; and where that id ends, since it may hold a `>`."""
+    position, close = tag, find_byte(text, _CLOSE, tag)
     while position < close and not (
         at(text, position) <= SPACE and same_bytes(text, position + 1, _ID)
     ):
         position += 1
     position = _skip_space(text, position + 1 + len(_ID))
     if at(text, position) != _EQUALS:
-        return -1
+        return -1, tag
     position = _skip_space(text, position + 1)
     quote = at(text, position)
     if quote != _QUOTE and quote != _APOSTROPHE:
-        return -1
+        return -1, tag
     length = find_byte(text, quote, position + 1) - position - 1
     count = len(id_ends) - 1
     for step in range(count):
         column = (likely + step) % count
         name = ids[id_ends[column] : id_ends[column + 1]]
         if len(name) == length and same_bytes(text, position + 1, name):
-            return column
-    return -1
+            return column, position + 1 + length
+    return -1, tag

@@ -5,10 +5,12 @@ import numpy as np
 from cresval import limits
 from cresval.arrays import Array, Bools, Ints
 from cresval.formats import scan as s
-from cresval.formats.batch import Batch, Particles
+from cresval.formats.batch import Batch, Particles, Stated
 from cresval.formats.chunks import Chunk
 from cresval.formats.dialect import Dialect, Layout
 from cresval.formats.tokens import count_bytes
+
+_SHORTEST_HEADER = 32
 
 
 class ScanError(Exception):
@@ -38,6 +40,7 @@ def parse(
         status, position, count = dialect.scan(text, position, layout, detail, scan)
         records += count
         if status not in (s.DONE, s.NAMES_CHANGED):
+            _refuse_other_formats(dialect, chunk.text, 0, position, records)
             raise fault(s.FAULTS[status], at_end=status == s.CUT_OFF)
         pieces.append(_filled(scan, count, dialect, layout, particles))
         particles += len(pieces[-1][-1])
@@ -63,6 +66,7 @@ def parse(
         starts,
         cross_sections,
         had_long_run,
+        _file_starts(dialect, chunk.text, table),
         table[:, s.START : s.END + 1],
         spans,
     )
@@ -85,6 +89,25 @@ def _filled(
         weights, spans = weights[:, order], spans[:, order]
     final_state = (column[:particles] for column in (scan.pids, scan.momenta, scan.ancestry))
     return [table, scan.cross_sections[:count], weights, spans, *final_state]
+
+
+def _file_starts(dialect: Dialect, text: bytearray, table: Ints) -> list[tuple[int, Stated | None]]:
+    """Headers stand in the gaps between records. Of several, the earlier files had no events."""
+    starts, stops = np.append(0, table[:, s.END]), np.append(table[:, s.START], len(text))
+    found = []
+    for record in np.flatnonzero(stops - starts >= _SHORTEST_HEADER).tolist():
+        _refuse_other_formats(dialect, text, starts[record], stops[record], record)
+        headers = dialect.headers_in(text[starts[record] : stops[record]])
+        found += [(record, stated) for stated in headers[-1:]]
+    return found
+
+
+def _refuse_other_formats(
+    dialect: Dialect, text: bytearray, start: int, stop: int, record: int
+) -> None:
+    if other := dialect.other_formats.search(text, start, stop):
+        cause = f"a file of another format is joined to this {dialect.name} file; keep them apart"
+        raise ScanError(cause, text.count(b"\n", 0, other.start()), record)
 
 
 def _event_starts(table: Ints, long_numbers: tuple[int, ...]) -> tuple[Bools, bool]:

@@ -36,7 +36,8 @@ FROM_HADRON, FROM_TAU, FROM_MUON = 1, 2, 4
     FEWER_WEIGHTS,
     MORE_WEIGHTS,
     UNKNOWN_WEIGHT,
-) = range(14)
+    OPEN_GROUP,
+) = range(15)
 
 FAULTS = {
     CUT_OFF: "the file is cut off inside this record",
@@ -51,6 +52,7 @@ FAULTS = {
     FEWER_WEIGHTS: "the record has fewer weights than the file declares",
     MORE_WEIGHTS: "the record has more weights than the file declares",
     UNKNOWN_WEIGHT: "this weight's id is repeated, or the first record does not have it",
+    OPEN_GROUP: "this <eventgroup> is never closed; was a cut-off file joined to another?",
 }
 
 

@@ -138,7 +138,6 @@ def _local_cluster(workers: int, folder: Path) -> Iterator[Any]:
             dashboard_address="127.0.0.1:0",
             worker_dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
-            dashboard=False,
             memory_limit=0,
             local_directory=str(folder),
             silence_logs=logging.CRITICAL,

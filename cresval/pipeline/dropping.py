@@ -15,15 +15,22 @@ class Dropper:
         self._kept_any = False
         self._carried_trials = 0.0
 
-    def choose(self, segment: Segment, has_weight: Bools) -> tuple[Bools, Floats | None]:
+    def choose(
+        self, segment: Segment, nominal: Floats, variations: Floats
+    ) -> tuple[Bools, Floats | None]:
         """Which records to keep, and their new numbers of trials if the file has those."""
-        stored, keep, totals = Stored(segment.path), has_weight.copy(), self._file.totals
+        stored, totals = Stored(segment.path), self._file.totals
+        keep: Bools = (nominal != 0) | variations.any(axis=0)
+        is_start = stored.read("event_starts")
+        if totals.strategy is not None:
+            # An <eventgroup> says how many events it has, so it keeps them.
+            keep |= ~(is_start & np.roll(is_start, -1))
         if totals.cross_section_record is not None:
             row = totals.cross_section_record + self._file.segments[0].first_record
             if 0 <= row - segment.first_record < len(keep):
                 keep[row - segment.first_record] = True
         self._kept_any |= bool(keep.any())
-        starts = np.flatnonzero(stored.read("event_starts"))
+        starts = np.flatnonzero(is_start)
         if segment == self._file.segments[-1]:
             # Someone has to carry the trials of the last events, or the only cross section.
             needs_carrier = "trials" in stored and not keep[starts[-1] :].any()

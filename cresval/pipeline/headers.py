@@ -23,10 +23,12 @@ class Headers:
     def select(self, wanted: str | Sequence[str]) -> tuple[str, ...]:
         """The variations meant by `none`, `scale`, `all`, or names and patterns."""
         groups = {"none": (), "scale": self.scale_variations, "all": self.names.variations}
-        patterns = [wanted] if isinstance(wanted, str) else wanted
         chosen: set[str] = set()
         known = self.names.averageable
-        for pattern in map(str.strip, patterns):
+        texts = [wanted] if isinstance(wanted, str) else wanted
+        # Commas separate names, unless the whole is one.
+        patterns = (own for text in texts for own in ([text] if text in known else text.split(",")))
+        for pattern in filter(None, map(str.strip, patterns)):
             matching = (
                 [pattern] if pattern in known else [n for n in known if fnmatchcase(n, pattern)]
             )

@@ -10,7 +10,7 @@ import numpy as np
 
 from cresval.arrays import Floats
 from cresval.errors import CresvalError
-from cresval.formats.batch import Batch
+from cresval.formats.batch import Batch, Stated
 from cresval.formats.lhe import LHE
 from cresval.formats.reader import EventFile
 from cresval.formats.weights import WeightNames
@@ -20,6 +20,9 @@ from cresval.pipeline.sample import Part
 from cresval.stats.weights import WeightSums
 
 Warn = Callable[[str], None]
+
+_LARGE_GROUP = 30
+_INDEPENDENT_RECORDS = "--independent-records (in a study, `independent_records: true`)"
 
 
 @kernel
@@ -43,6 +46,10 @@ class FileTotals:
     trials: float | None = None
     # The record with the last cross section, unless all records have the same.
     cross_section_record: int | None = None
+    # What each of the files says that were joined to make this one. None stands for the cross
+    # section with which the preceding batches end.
+    members: list[Stated | None] = field(default_factory=list)
+    strategy: int | None = None  # an LHE file's IDWTUP
     had_long_run: bool = False
     was_truncated: bool = False
 
@@ -61,10 +68,18 @@ class FileTotals:
             totals.error = abs(float(np.nan_to_num(batch.cross_sections[stated[-1], 1])))
             if not np.all(values == values[0]):
                 totals.cross_section_record = int(stated[-1])
+        for record, header in batch.file_starts:
+            if header:
+                totals.members += [header] * (record < len(batch))
+            else:  # In HepMC a new file tells that the one before has said its last.
+                last = np.nan_to_num(batch.cross_sections[stated[stated < record][-1:]]).tolist()
+                totals.members.append((last[0][0], abs(last[0][1])) if last else None)
         return totals
 
     def extend(self, later: "FileTotals") -> None:
         before = self.sums.records
+        so_far = None if self.cross_section is None else (self.cross_section, self.error)
+        self.members += filter(None, (member or so_far for member in later.members))
         if later.cross_section is not None:
             unchanged = (
                 self.cross_section_record is None and self.cross_section == later.cross_section
@@ -84,11 +99,9 @@ class FileTotals:
     def close(self, file: EventFile) -> None:
         self.was_truncated = file.was_truncated
         if isinstance(file.dialect, LHE) and self.sums.records:
-            info, count = file.dialect.run_info, self.sums.events
-            self.cross_section, self.error = sum(info.cross_sections), math.hypot(*info.errors)
-            if not info.states_cross_section:
-                self.cross_section = self.sums.total / count
-                self.error = math.sqrt(self.sums.event_squares) / count
+            self.strategy, count = file.dialect.run_info.strategy, self.sums.events
+            mean = self.sums.total / count, math.sqrt(self.sums.event_squares) / count
+            self.cross_section, self.error = (self.members[-1] if self.members else None) or mean
 
     def plain(self) -> dict[str, Any]:
         return asdict(self)
@@ -101,11 +114,23 @@ class FileTotals:
         if self.was_truncated:
             kept = f"{self.sums.events:,} complete events ({self.sums.records:,} records)"
             warn(f"{path} is cut off; its {kept} are kept")
+        stated = [*filter(None, self.members), (self.cross_section or 0, self.error)]
+        if self.members and (pair := _disagreeing(stated)):
+            warn(
+                f"{path} was joined from files whose cross sections differ: "
+                f"{_both(stated, pair)}. It counts as one run; if they are parts to be added, "
+                "give them apart, with --part (in a study, `parts:`)"
+            )
+        if self.sums.events == 1 and self.sums.records > _LARGE_GROUP:
+            warn(
+                f"{path}: all {self.sums.records} records have one event number and count as one "
+                f"event. If they are no subtraction group, {_INDEPENDENT_RECORDS} says so"
+            )
         if self.had_long_run:
             warn(
                 f"{path}: over {MAX_RECORDS_PER_EVENT:,} records in a row have one event number, "
                 "too many for a subtraction group, so they count as independent events. "
-                "--independent-records (in a study, `independent_records: true`) does so for all"
+                f"{_INDEPENDENT_RECORDS} does so for all"
             )
 
 
@@ -133,21 +158,26 @@ def part_factor(part: Part, files: Sequence[FileTotals]) -> tuple[float | None, 
 
 
 def warn_if_not_one_part(part: Part, files: Sequence[FileTotals], warn: Warn) -> None:
-    """Runs of one part agree on the cross section within their errors."""
-    stated = [
-        (file.cross_section, file.error, path)
-        for file, path in zip(files, part.files, strict=True)
-        if file.cross_section
-    ]
-    if not stated:
-        return
-    low = min(stated, key=lambda one: one[0] + 4 * one[1])
-    high = max(stated, key=lambda one: one[0] - 4 * one[1])
-    error = math.hypot(low[1], high[1])
-    slack = 4 * error + (0.01 if error else 0.1) * max(abs(low[0]), abs(high[0]))
-    if high[0] - low[0] > slack:
+    paths = [path for path, file in zip(part.files, files, strict=True) if file.cross_section]
+    stated = [(file.cross_section, file.error) for file in files if file.cross_section]
+    if pair := _disagreeing(stated):
         warn(
-            f"{low[2]} and {high[2]} count as runs of one part and are averaged, but their cross "
-            f"sections differ: {low[0]:.4g} ± {low[1]:.2g} and {high[0]:.4g} ± {high[1]:.2g} pb. "
+            f"{paths[pair[0]]} and {paths[pair[1]]} count as runs of one part and are averaged, "
+            f"but their cross sections differ: {_both(stated, pair)}. "
             "If they are parts to be added, name them with --part (in a study, `parts:`)"
         )
+
+
+def _disagreeing(stated: Sequence[Stated]) -> tuple[int, int] | None:
+    """Two cross sections that are too far apart for runs of the same thing."""
+    if not stated:
+        return None
+    values, errors = np.array(stated).T
+    low, high = int(np.argmin(values + 4 * errors)), int(np.argmax(values - 4 * errors))
+    error = math.hypot(errors[low], errors[high])
+    slack = 4 * error + (0.01 if error else 0.1) * max(abs(values[low]), abs(values[high]))
+    return (low, high) if values[high] - values[low] > slack else None
+
+
+def _both(stated: Sequence[Stated], pair: tuple[int, int]) -> str:
+    return " and ".join("{:.4g} ± {:.2g}".format(*stated[i]) for i in pair) + " pb"

@@ -15,13 +15,13 @@ from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.chunks import Chunk
 from cresval.formats.compression import Compression
-from cresval.formats.lhe import LHE, edit_run_infos
+from cresval.formats.lhe import edit_run_infos
 from cresval.formats.reader import EventFile, ReadOptions
 from cresval.formats.scan import WEIGHT_POSITIONS
 from cresval.formats.splice import splice
-from cresval.pipeline.dataset import Dataset, OriginalWeights, SourceFile, Weights
+from cresval.pipeline.dataset import Dataset, SourceFile, Weights
 from cresval.pipeline.dropping import Dropper
-from cresval.pipeline.lhe_header import HeaderChange, header_change
+from cresval.pipeline.lhe_header import HeaderChange, plan_headers
 from cresval.pipeline.reading import file_state
 from cresval.pipeline.session import Session
 from cresval.pipeline.store import Stored
@@ -46,6 +46,7 @@ class _Job:
     staged: Path
     compression: Compression
     discard_weightless: bool
+    header: HeaderChange
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ def write_events(
     """No output takes its name until all are complete."""
     # Beside the outputs, since renaming is atomic only within one file system.
     stages = [output.absolute().parent / f".cresval-{session.scratch.name}" for output in outputs]
+    headers = plan_headers(session, step, dataset, weights, discard_weightless=discard_weightless)
     jobs = [
         _Job(
             source,
@@ -81,6 +83,7 @@ def write_events(
             stage / f"{number}.partial",
             compression or Compression.of_name(output.name),
             discard_weightless,
+            headers[number],
         )
         for number, (source, output, stage) in enumerate(
             zip(dataset.files, outputs, stages, strict=True)
@@ -98,13 +101,10 @@ def write_events(
     finally:
         for stage in set(stages):
             shutil.rmtree(stage, ignore_errors=True)
-    for result in results:
-        for warning in result["warnings"]:
-            session.warn(warning)
-    return [
-        Written(output, WeightSums(**own["sums"]))
-        for output, own in zip(outputs, results, strict=True)
-    ]
+    written = [Written(path, WeightSums(**own)) for path, own in zip(outputs, results, strict=True)]
+    for job, file in zip(jobs, written, strict=True):
+        _warn_of_header(session, job, file.sums.events)
+    return written
 
 
 def _new_weights(job: _Job) -> Iterator[_NewWeights]:
@@ -113,7 +113,7 @@ def _new_weights(job: _Job) -> Iterator[_NewWeights]:
         nominal, variations = job.weights.nominal(segment), job.weights.variations(segment)
         keep, trials = np.ones(len(nominal), bool), None
         if job.discard_weightless:
-            keep, trials = dropper.choose(segment, (nominal != 0) | variations.any(axis=0))
+            keep, trials = dropper.choose(segment, nominal, variations)
         ends = offsets_of(Stored(segment.path).read("chunks"))
         for own in map(slice, ends[:-1], ends[1:]):
             own_trials = None if trials is None else trials[own]
@@ -122,26 +122,13 @@ def _new_weights(job: _Job) -> Iterator[_NewWeights]:
         yield _NewWeights(np.empty(0), np.empty((len(job.variations), 0)), np.empty(0, bool), None)
 
 
-def _plan_header(job: _Job, file: EventFile) -> HeaderChange:
-    if not isinstance(file.dialect, LHE):
-        return HeaderChange()
-    changed = negative = drops = False
-    for segment in job.source.segments:
-        weights = job.weights.nominal(segment)
-        changed |= bool(np.any(weights != OriginalWeights().nominal(segment)))
-        negative |= bool(np.any(weights < 0))
-        drops |= job.discard_weightless and not weights.all()
-    info, totals = file.dialect.run_info, job.source.totals
-    return header_change(info, totals, changed=changed, negative=changed and negative, drops=drops)
-
-
 def _rewrite(
-    job: _Job, file: EventFile, header: HeaderChange, batch: Batch, chunk: Chunk, new: _NewWeights
+    job: _Job, file: EventFile, batch: Batch, chunk: Chunk, new: _NewWeights
 ) -> tuple[bytes | memoryview, WeightSums]:
     """The chunk as it is to be stored, and the sums of the weights that it keeps."""
     if len(batch) != len(new.nominal):
         raise CresvalError(f"{file.path} changed while cresval was working on it")
-    names, factor, keep = file.names, job.source.factor, new.keep
+    names, factor, keep, header = file.names, job.source.factor, new.keep, job.header
     weights = np.full(batch.weights.shape, np.nan)
     if len(batch):
         columns = [names.nominal, *names.columns(job.variations)]
@@ -153,9 +140,6 @@ def _rewrite(
     if new.trials is not None:
         changed = new.trials != batch.weights[:, names.trials]
         weights[changed, names.trials] = new.trials[changed]
-    if isinstance(file.dialect, LHE):
-        # An <eventgroup> says how many events it has, so it keeps them.
-        keep = keep | ~(batch.event_starts & np.roll(batch.event_starts, -1))
     text = splice(chunk.text, batch, weights[:, : len(names.names)], keep)
     if header != HeaderChange() and b"<init" in chunk.text:
         edited = bytearray(text)
@@ -174,10 +158,9 @@ def _write_file(job: _Job, threads: int) -> dict[str, Any]:
         atomic_file(job.staged, "the output", shown=job.output, sync=True) as out,
         progress.task(path.name, job.source.totals.sums.records) as advance,
     ):
-        header = _plan_header(job, file)
 
         def rewrite(batch: Batch, chunk: Chunk, new: _NewWeights) -> Any:
-            return *_rewrite(job, file, header, batch, chunk, new), len(batch), chunk.is_last
+            return *_rewrite(job, file, batch, chunk, new), len(batch), chunk.is_last
 
         is_last, synced = False, 0
         pieces = file.map_with(rewrite, _new_weights(job), WEIGHT_POSITIONS, threads)
@@ -192,20 +175,20 @@ def _write_file(job: _Job, threads: int) -> dict[str, Any]:
             out.write(job.compression.compress(file.dialect.footer))
         if file_state(path) != job.source.state:
             raise CresvalError(f"{path} changed while cresval was working on it")
-    return {"sums": asdict(sums), "warnings": _warnings(job, file, header, sums.records)}
+    return asdict(sums)
 
 
-def _warnings(job: _Job, file: EventFile, header: HeaderChange, records: int) -> list[str]:
-    warnings = []
+def _warn_of_header(session: Session, job: _Job, events: int) -> None:
+    header, totals = job.header, job.source.totals
     if header.strategy is not None:
-        rescaled = f", and all weights are multiplied by {header.rescale:.9g} to be in pb"
-        warnings.append(
+        rescaled = f", and all weights are multiplied by {header.rescale:.9g} to average to pb"
+        session.warn(
             f"{job.output}: IDWTUP is now {header.strategy}, so that Pythia uses the new weights"
             + rescaled * (header.rescale != 1)
         )
-    if isinstance(file.dialect, LHE) and records < job.source.totals.sums.records:
-        warnings.append(
-            f"{job.output}: with records left out, the mean weight is no longer the cross section; "
-            "take that from XSECUP"
+    if totals.strategy in (1, -1, 4, -4) and events < totals.sums.events:
+        session.warn(
+            f"{job.output}: with records left out, the mean weight is no longer the cross section. "
+            f"Take that from XSECUP, or multiply Pythia's by {events / totals.sums.events:.9g}; "
+            "without --discard-weightless Pythia's is right"
         )
-    return warnings

@@ -94,9 +94,10 @@ def cells_figure(comparison: Comparison) -> Figure | None:
         0.5,
     )
     _log_steps(moves, [(side, _lump_below(own, 1e-4)) for side, own in moved], LOG_EDGES, 0.5)
-    radii.set(xlabel="cell radius (first bin: and below)", ylabel="cells")
+    radii.set(xlabel="cell radius, in each metric's unit", ylabel="cells")
     members.set(xlabel="members", ylabel="cells")
-    moves.set(xlabel=r"$|\Delta w|\,/\,\langle w\rangle$ (first bin: and below)", ylabel="records")
+    moves.set(xlabel=r"$|\Delta w|\,/\,\langle w\rangle$", ylabel="records")
+    figure.text(0.01, 0.015, "first bins include the underflow", fontsize=11, color="0.35")
     entries = _side_entries([side for side, _ in moved])
     legend(radii, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
     return figure
@@ -140,12 +141,18 @@ def tradeoff_figure(scan: Scan) -> Figure:
                 markeredgecolor="black",
                 zorder=4,
             )
-            label += f", size {own.recommended:g}"
+            label += f" (recommended: {own.recommended:g})"
+        if own and own.matched:
+            place = points[list(own.trials).index(own.matched)]
+            axes.plot(*place, "D", color=side.colour, markersize=10, markeredgecolor="black")
         entries.append((line, label))
     star = Line2D(
         [], [], linestyle="", marker="*", color="white", markeredgecolor="black", markersize=16
     )
-    entries.append((star, "recommended"))
+    entries.append((star, "recommended size"))
+    if scan.matched_fraction is not None:
+        line = axes.axvline(scan.matched_fraction, color="0.4", linestyle=":")
+        entries.append((line, f"$r_-$ of {literal(str(scan.match), 32)}"))
     if comparison.tolerances and (limit := comparison.tolerances.chi2_per_dof):
         entries.append((axes.axhline(limit, color="0.4", linestyle="--"), "tolerance"))
     _log_if_positive(axes, seen)
@@ -178,6 +185,8 @@ def sizes_figure(scan: Scan) -> Figure | None:
                 _log_if_positive(panel, list(values))
             if own.recommended:
                 panel.axvline(own.recommended, color="0.4", linestyle=":")
+        if scan.comparison.tolerances and (limit := scan.comparison.tolerances.chi2_per_dof):
+            panels[2].axhline(limit, color="0.4", linestyle="--")
         panels[0].set_title(literal(side.label, 30), fontsize=16)
         panels[2].set(xscale="log", xlabel="cell size")
         sparse = max(own.trials) / min(own.trials) > 100

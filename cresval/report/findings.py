@@ -37,7 +37,7 @@ def findings(comparison: Comparison, scan: Scan | None) -> Findings:
         headline += " There are too few entries to judge by."
     elif unjudged and status == PASSED:
         count = len(comparison.original.histograms)
-        headline += f" This holds for {count - len(unjudged)} of {count} histograms."
+        headline += f" {len(unjudged)} of the {count} histograms have too few entries to judge."
     by_reason = defaultdict(list)
     for path, reason in comparison.not_compared.items():
         by_reason[reason].append(path)

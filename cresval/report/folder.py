@@ -1,6 +1,9 @@
 """Writing a report into a folder."""
 
 import base64
+import contextlib
+import json
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,7 +12,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from cresval import progress
-from cresval.atomic import atomic_file, file_name, write_text
+from cresval.atomic import atomic_file, file_name
 from cresval.report import diagnostic_figures as diagnostic
 from cresval.report import summary
 from cresval.report.canvas import figure_style, render
@@ -21,26 +24,52 @@ from cresval.report.tables import DIAGNOSTICS, all_tables, bin_table
 from cresval.stats.comparison import Comparison
 from cresval.stats.size_search import Scan
 
+_CONTENTS, _CONTENTS_FORMAT = "contents.json", 1
+_REMOVABLE = re.compile(r"scan\.json|(figures|histograms|tables)/[\w+-][\w.+-]*")
 
-def write_report(folder: Path, comparison: Comparison, scan: Scan | None) -> None:
+
+class _Folder:
+    """Knows which files are a report's, so that an earlier one's do not pass for part of it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._written: list[str] = []
+
+    def write(self, name: str, data: str | bytes) -> None:
+        with atomic_file(self._path / name) as file:
+            file.write(data.encode(errors="replace") if isinstance(data, str) else data)
+        self._written.append(name)
+
+    def finish(self) -> None:
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            earlier = json.loads((self._path / _CONTENTS).read_bytes())["files"]
+            for name in filter(_REMOVABLE.fullmatch, set(earlier) - set(self._written)):
+                (self._path / name).unlink(missing_ok=True)
+        contents = {"format": _CONTENTS_FORMAT, "files": self._written}
+        self.write(_CONTENTS, summary.json_text(contents))
+
+
+def write_report(path: Path, comparison: Comparison, scan: Scan | None) -> None:
+    folder = _Folder(path)
     # The numbers come first, so that they are safe whatever happens to a figure.
-    write_text(folder / "results.json", summary.json_text(summary.results(comparison)))
+    folder.write("results.json", summary.json_text(summary.results(comparison)))
     if scan:
-        write_text(folder / "scan.json", summary.json_text(summary.scan_results(scan)))
+        folder.write("scan.json", summary.json_text(summary.scan_results(scan)))
     for name, side in comparison.sides.items():
         text = uhi_text(side.histograms, comparison.original.histograms)
-        write_text(folder / "histograms" / f"{file_name(name)}.json", text)
+        folder.write(f"histograms/{file_name(name)}.json", text)
     tables = all_tables(comparison, scan)
     for name, table in tables.items():
-        write_text(folder / "tables" / f"{name}.csv", table.csv())
+        folder.write(f"tables/{name}.csv", table.csv())
     markdown = [f"# {markdown_text(comparison.title)}\n", *(t.markdown() for t in tables.values())]
-    write_text(folder / "tables.md", "\n".join(markdown))
-    write_text(folder / "tables.tex", latex_document(comparison.title, tables.values()))
-    images = _write_figures(folder / "figures", comparison, scan)
-    write_text(folder / "index.html", _page(comparison, scan, tables, images))
+    folder.write("tables.md", "\n".join(markdown))
+    folder.write("tables.tex", latex_document(comparison.title, tables.values()))
+    images = _write_figures(folder, comparison, scan)
+    folder.write("index.html", _page(comparison, scan, tables, images))
+    folder.finish()
 
 
-def _write_figures(folder: Path, comparison: Comparison, scan: Scan | None) -> dict[str, str]:
+def _write_figures(folder: _Folder, comparison: Comparison, scan: Scan | None) -> dict[str, str]:
     """Returns each figure's PNG in base 64, by histogram path or by name."""
     makers: dict[str, Callable[[], Figure | None]] = {
         "weights": partial(diagnostic.weights_figure, comparison),
@@ -60,9 +89,8 @@ def _write_figures(folder: Path, comparison: Comparison, scan: Scan | None) -> d
                 name = file_name(key.strip("/").replace("/", "_"))
                 name = file_name(key) if name.lower() in taken else name
                 taken.add(name.lower())
-                for ending, data in (("pdf", picture.pdf), ("png", picture.png)):
-                    with atomic_file(folder / f"{name}.{ending}") as file:
-                        file.write(data)
+                folder.write(f"figures/{name}.pdf", picture.pdf)
+                folder.write(f"figures/{name}.png", picture.png)
                 images[key] = base64.b64encode(picture.png).decode()
             advance(1)
     return images

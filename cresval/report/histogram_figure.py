@@ -8,13 +8,14 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
-from cresval.arrays import Floats
-from cresval.report.canvas import LINE_WIDTH, axis_label, legend, literal
+from cresval.arrays import Bools, Floats
+from cresval.report.canvas import axis_label, legend, literal
 from cresval.stats.comparison import Comparison, Side
 from cresval.stats.histogram import Filled
 
-_GREY = "0.83"
+_GREY, _YELLOW = "0.83", "#f3e3b5"
 _BAND: dict[str, Any] = {"fill": True, "linewidth": 0, "zorder": 0.5}
 
 
@@ -30,9 +31,10 @@ class _Bins:
         """From an array with flow bins."""
         return values[1:-1][self.shown]
 
-    def steps(self, axes: Axes, values: Floats, colour: str, **style: Any) -> Any:
-        style = {"linewidth": LINE_WIDTH} | style
-        return axes.stairs(values, self.edges, baseline=None, color=colour, **style)
+    def steps(self, axes: Axes, values: Floats, colour: str, linewidth: float) -> Any:
+        return axes.stairs(
+            values, self.edges, baseline=None, color=colour, linewidth=linewidth, zorder=2.1
+        )
 
 
 def histogram_figure(comparison: Comparison, path: str) -> Figure:
@@ -74,6 +76,13 @@ def histogram_figure(comparison: Comparison, path: str) -> Figure:
     return figure
 
 
+def _width(comparison: Comparison, side: Side) -> float:
+    """Later curves are thinner, so that all show where they agree."""
+    sides = list(comparison.sides.values())
+    place = next(i for i, own in enumerate(sides) if own is side)
+    return float(np.linspace(min(2.4 + 0.5 * len(sides), 4.4), 1.7, len(sides))[place])
+
+
 def _small_panel(axes: Axes, label: str, low: float, high: float) -> None:
     axes.set_ylim(low, high)
     axes.set_ylabel(label, loc="center", fontsize=15)
@@ -89,7 +98,8 @@ def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) ->
     values = np.array([curve for _, curve in curves])
     positives = values[0][values[0] > 0]
     is_log = before.log_y and len(positives) > len(widths) / 2 and np.ptp(np.log10(positives)) > 1.5
-    entries, rows = [], len(curves) + 2 + (is_log and bool(np.any(values < 0)))
+    entries = []
+    rows = len(curves) + 2 + (is_log and bool(np.any(values < 0))) + bool(before.scale_variations)
     headroom = min(0.06 * rows, 0.45)
     if is_log:
         # A negative bin is drawn at its size, dotted, so that the axis can stay logarithmic.
@@ -115,22 +125,19 @@ def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) ->
     )
     for side, curve in curves:
         positive = np.where(curve > 0, curve, np.nan) if is_log else curve
-        line = bins.steps(
-            axes, positive, side.colour, zorder=3 if side is comparison.original else 2
-        )
+        width = _width(comparison, side)
+        line = bins.steps(axes, positive, side.colour, linewidth=width)
         entries.append((line, literal(side.label, 32)))
         if is_log and np.any(curve < 0):
             sizes = np.where(curve < 0, -curve, np.nan)
-            axes.hlines(
-                sizes, bins.edges[:-1], bins.edges[1:], side.colour, ":", linewidth=LINE_WIDTH
-            )
-            axes.plot(bins.centres, sizes, "v", color=side.colour, fillstyle="none", markersize=8)
-    entries.insert(1, (band, "its statistical error"))
+            axes.hlines(sizes, bins.edges[:-1], bins.edges[1:], side.colour, ":", linewidth=1.2)
+            axes.plot(bins.centres, sizes, "v", color=side.colour, markersize=4 * width - 1)
+    entries.insert(1, (band, "statistical error"))
+    if before.scale_variations:
+        entries.insert(2, (Patch(color=_YELLOW), "scale variations"))
     if is_log and np.any(values < 0):
-        marker = Line2D(
-            [], [], color="0.3", linestyle=":", marker="v", fillstyle="none", markersize=8
-        )
-        entries.append((marker, "negative, at its size"))
+        marker = Line2D([], [], color="0.3", linestyle=":", marker="v", markersize=9)
+        entries.append((marker, "|negative bin|"))
     legend(axes, entries, loc="upper right", labelspacing=0.3, ncols=1 + len(entries) // 8)
     axes.text(
         0.03,
@@ -141,7 +148,7 @@ def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) ->
         fontsize=12,
         color="0.35",
     )
-    axes.set_ylabel(axis_label(before.y_label) or "density")
+    axes.set_ylabel(axis_label(before.y_label) or "per bin width")
 
 
 def _relative(bins: _Bins, values: Floats, before: Filled) -> Floats:
@@ -160,8 +167,8 @@ def _reach(deviations: Floats, smallest: float) -> float:
     return float(max(1.25 * min(sizes.max(), 4 * np.quantile(sizes, 0.9) or sizes.max()), smallest))
 
 
-def _curve_with_arrows(axes: Axes, bins: _Bins, values: Floats, side: Side) -> None:
-    bins.steps(axes, values, side.colour)
+def _curve_with_arrows(axes: Axes, bins: _Bins, values: Floats, side: Side, width: float) -> None:
+    bins.steps(axes, values, side.colour, linewidth=width)
     low, high = axes.get_ylim()
     inset = 0.06 * (high - low)
     for beyond, height, marker in (
@@ -188,23 +195,29 @@ def _ratios(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
     )
     axes.axhline(1, color="black", linewidth=1)
     for side, ratio in zip(sides, ratios, strict=True):
-        _curve_with_arrows(axes, bins, ratio, side)
+        _curve_with_arrows(axes, bins, ratio, side, _width(comparison, side))
+    _hatch(axes, bins, unclear)
     if unclear.any():
-        hatched = {"fill": False, "hatch": "//", "edgecolor": "0.65", "linewidth": 0}
-        widths = np.diff(bins.edges)[unclear]
-        axes.bar(bins.edges[:-1][unclear], 2 * reach, widths, 1 - reach, align="edge", **hatched)  # type: ignore[arg-type]
         note = "hatched: original compatible with zero, no ratio"
         axes.figure.text(0.02, 0.015, note, fontsize=11, color="0.35")
 
 
+def _hatch(axes: Axes, bins: _Bins, unclear: Bools) -> None:
+    style: dict[str, Any] = {"fill": False, "hatch": "//", "edgecolor": "0.65", "linewidth": 0}
+    (low, high), widths = axes.get_ylim(), np.diff(bins.edges)[unclear]
+    if unclear.any():
+        axes.bar(bins.edges[:-1][unclear], high - low, widths, low, align="edge", **style)
+
+
 def _pulls(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
     pulls = np.array([changes[path].pulls[bins.shown] for changes in comparison.changes.values()])
-    reach = _reach(pulls, 0)
+    # Always with the ±1 band in view, or a harmless pull would fill the panel.
+    reach = _reach(pulls, 1.4)
     _small_panel(axes, "pull", -reach, reach)
     axes.axhspan(-1, 1, color="0.93", linewidth=0, zorder=0.5)
     axes.axhline(0, color="black", linewidth=1)
     for side, own in zip(comparison.variants.values(), pulls, strict=True):
-        _curve_with_arrows(axes, bins, own, side)
+        _curve_with_arrows(axes, bins, own, side, _width(comparison, side))
 
 
 def _scale_bands(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
@@ -215,10 +228,11 @@ def _scale_bands(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> 
         edges += [low, high]
         if side is comparison.original:
             low, high = np.nan_to_num(low, nan=1), np.nan_to_num(high, nan=1)
-            axes.stairs(high, bins.edges, baseline=low, color="#f3e3b5", **_BAND)
+            axes.stairs(high, bins.edges, baseline=low, color=_YELLOW, **_BAND)
         else:
-            bins.steps(axes, low, side.colour, linewidth=1.5)
-            bins.steps(axes, high, side.colour, linewidth=1.5)
-    reach = _reach(np.array(edges) - 1, 0)
+            bins.steps(axes, low, side.colour, linewidth=_width(comparison, side))
+            bins.steps(axes, high, side.colour, linewidth=_width(comparison, side))
+    reach = _reach(np.array(edges) - 1, 0.01)
     _small_panel(axes, "scale band", 1 - reach, 1 + reach)
+    _hatch(axes, bins, np.isnan(edges[0]))
     axes.axhline(1, color="black", linewidth=1)

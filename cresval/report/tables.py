@@ -70,6 +70,11 @@ def _weights(comparison: Comparison) -> Table:
     columns += ["f_ESS", "f_ESS (paper)", "saving"]
     used = [i for i in range(len(rows[0])) if any(row[i] is not None for row in rows)]
     note = "Saving: 1/(1 − 2r₋)² before over after, the factor fewer events to simulate."
+    if before and before.records > before.events:
+        note += (
+            " It counts the cancellation within subtraction groups too, which is a gain only if "
+            "each record would be simulated separately."
+        )
     return Table(
         "Negative weights and effective sample size" if before else "Cross section",
         [columns[i] for i in used],

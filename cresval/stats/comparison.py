@@ -16,6 +16,7 @@ from cresval.stats.verdict import (
     INCONCLUSIVE,
     NOT_JUDGED,
     PASSED,
+    Miss,
     Tolerances,
     Verdict,
     judge,
@@ -68,6 +69,7 @@ class Comparison:
     unit: str = "pb"
     paper: Paper | None = None
     not_compared: dict[str, str] = field(default_factory=dict)  # object → why
+    spoilt: list[Miss] = field(default_factory=list)  # histograms too broken to measure
     warnings: list[str] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict)
 
@@ -102,7 +104,13 @@ class Comparison:
         # Text files round: YODA to seven digits, and sums of huge weights cancel.
         rounding = max(1e-9 * abs(before), 1e-13 * sums.absolute) if sums else 2e-6 * abs(before)
         return {
-            name: judge(self.changes[name], (before, side.cross_section), self.tolerances, rounding)
+            name: judge(
+                self.changes[name],
+                (before, side.cross_section),
+                self.tolerances,
+                rounding,
+                self.spoilt,
+            )
             for name, side in self.variants.items()
         }
 

@@ -58,7 +58,10 @@ class Change:
 
     @cached_property
     def shifts(self) -> Floats:
-        return (self.after.sumw - self.before.sumw)[1:-1]
+        """Zero where only the rounding of the sums differs."""
+        shifts, absolute = self.after.sumw - self.before.sumw, self.before.sum_absolute
+        rounding = 1e-13 * np.abs(self.before.sumw if absolute is None else absolute)
+        return np.where(np.abs(shifts) <= rounding, 0, shifts)[1:-1]
 
     @cached_property
     def pulls(self) -> Floats:

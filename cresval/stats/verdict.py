@@ -1,7 +1,7 @@
 """Tolerances, and whether a resampled sample keeps to them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Annotated
@@ -13,6 +13,7 @@ from cresval.settings import Limit, Settings
 from cresval.stats.histogram import MEASURES, Change
 
 PASSED, FAILED, INCONCLUSIVE, NOT_JUDGED = "passed", "failed", "inconclusive", "not judged"
+NOT_FINITE = "not_finite"
 
 
 class HistogramTolerances(Settings):
@@ -71,11 +72,11 @@ class Miss:
     def __str__(self) -> str:
         if self.histogram is None or self.edges is None:
             return f"the total cross section changed by a share {self.value:.3g} > {self.limit:g}"
-        label = MEASURES.get(self.measure, self.measure)
-        return (
-            f"{self.histogram}: {label} = {self.value:.3g} > {self.limit:g}, "
-            f"most in bin {self.bin} [{self.edges[0]:g}, {self.edges[1]:g})"
-        )
+        place = f"bin {self.bin} [{self.edges[0]:g}, {self.edges[1]:g})"
+        if self.measure == NOT_FINITE:
+            return f"{self.histogram}: {place} has become NaN or infinite"
+        label = MEASURES[self.measure]
+        return f"{self.histogram}: {label} = {self.value:.3g} > {self.limit:g}, most in {place}"
 
 
 @dataclass(frozen=True)
@@ -95,10 +96,11 @@ def judge(
     cross_sections: tuple[float, float],
     tolerances: Tolerances | None,
     rounding: float,
+    known_misses: Sequence[Miss] = (),
 ) -> Verdict:
     """`cross_sections` are before and after; they count as equal within `rounding`."""
     before, after = cross_sections
-    misses: list[Miss] = []
+    misses = list(known_misses)
     remarks, unjudged = [], {}
     if abs(after - before) > rounding:
         share = abs((after - before) / before) if before else math.inf
@@ -125,6 +127,8 @@ def judge(
             for name, limit in wanted.items()
             if not change.measures[name] <= limit
         ]
+    if changes and not misses and not any(change.shifts.any() for change in changes.values()):
+        remarks.append("no bin of any histogram has changed")
     status = PASSED
     if tolerances is None:
         status = NOT_JUDGED

@@ -13,6 +13,7 @@ from cresval.atomic import atomic_file
 from cresval.errors import CresvalError
 from cresval.formats import yoda
 from cresval.formats.compression import Compression
+from cresval.formats.weights import WeightNames
 from cresval.pipeline.dataset import Extraction, OriginalWeights
 from cresval.pipeline.headers import read_headers
 from cresval.pipeline.outputs import refuse_overwriting
@@ -28,13 +29,13 @@ from cresval.study.loading import Loaded
 def analyse(loaded: Loaded, outputs: Sequence[Path], resources: Resources) -> dict[str, Filled]:
     """An output named `.json` is uhi JSON, any other is YODA; both compress by their name."""
     study, sample = loaded.study, loaded.sample()
-    refuse_overwriting(sample.files, outputs)
+    refuse_overwriting([*sample.files, *filter(None, [loaded.path])], outputs)
     booking = study.booking()
     settings = sample, study.analyses, study.own_objects, study.variations
     folder = outputs[0].absolute().parent if outputs else None
     with open_session(resources, folder, ("analyse", outputs), sample.files, settings) as session:
         headers = read_headers(session, "headers", sample.files)
-        variations = headers.select(study.variations)
+        variations = loaded.variations(headers)
         dataset = read_sample(
             session, "sample", sample, Extraction((), variations, booking, moments=True)
         )
@@ -57,7 +58,8 @@ def _yoda_text(
 ) -> str:
     sums, blocks = found.arrays, []
     # A path ends at white space, and its variation at a bracket.
-    suffixes = ["", *("[" + re.sub(r"[\s\[\]]", "_", name) + "]" for name in variations)]
+    distinct = WeightNames.of([re.sub(r"[\s\[\]]", "_", name) for name in variations]).names
+    suffixes = ["", *(f"[{name}]" for name in distinct)]
     for prefix in ("", "/RAW"):
         for column, suffix in enumerate(suffixes):
             own = [sums[key][column] for key in ("sumw", "variance", "sumwx", "sumwx2")]

@@ -1,6 +1,7 @@
 """The public functions that work on files. Each command is a thin call of one."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,10 +9,11 @@ from cresval.errors import CresvalError
 from cresval.formats.compression import Compression
 from cresval.formats.reader import ReadOptions
 from cresval.pipeline.resources import Resources
-from cresval.pipeline.sample import Part, PathLike, Sample, find_files
+from cresval.pipeline.sample import PathLike, Sample, find_files
 from cresval.settings import one_as_list, validate
 from cresval.study.loading import Inputs, StudySource, load_study, parts_of
 from cresval.study.model import Variant
+from cresval.study.parts import split_into_parts
 from cresval.study.rewriting import WriteOptions, rewrite
 
 if TYPE_CHECKING:
@@ -83,7 +85,7 @@ def compare(
     but its `files` are patterns for the names of the files on both sides.
     """
     from cresval.formats.yoda import is_yoda
-    from cresval.study.comparing import compare_events, split_into_parts
+    from cresval.study.comparing import compare_events
     from cresval.study.comparing_yoda import compare_yoda
 
     old, new = find_files(before), find_files(after)
@@ -99,7 +101,7 @@ def compare(
         return _results(output, compare_yoda(old[0], new[0], own.title, own.tolerances, names))
     options = ReadOptions(own.allow_truncated, own.independent_records)
     first, second = (
-        Sample(split_into_parts(files, parts) if parts else (Part("sample", files),), options)
+        Sample(split_into_parts(files, parts) if parts else loaded.parts_for(files), options)
         for files in (old, new)
     )
     where = _path(output), resources or Resources()
@@ -120,6 +122,7 @@ def analyse(
     from cresval.study import analysing
 
     loaded = load_study(study or {"variations": "all"}, inputs, keys)
+    loaded = replace(loaded, inputs=loaded.parts_for(inputs))
     paths = [Path(output) for output in one_as_list(outputs)]
     return as_hists(analysing.analyse(loaded, paths, resources or Resources()))
 
@@ -139,6 +142,8 @@ def resample_files(
     **variant: Any,
 ) -> dict[str, Any]:
     """Write copies of the files with new weights into `output`; `variant` is a variant's keys."""
+    if not {"preset", "objects", "resampler"} & set(variant):
+        variant["preset"] = "cres"
     resampler = validate(Variant, variant).resampler
     how = Compression.parse(compression) if compression else None
     options = WriteOptions(one_as_list(variations), min_weight, seed, discard_weightless, how)

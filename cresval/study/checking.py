@@ -8,7 +8,7 @@ import numpy as np
 
 from cresval.atomic import write_text
 from cresval.errors import CresvalError
-from cresval.settings import Settings, validate
+from cresval.settings import Settings, key_path, validate
 from cresval.stats.comparison import Comparison
 from cresval.study.loading import Loaded
 from cresval.study.yaml_file import read_text
@@ -67,7 +67,7 @@ def read_reference(path: Path) -> _Reference:
         raise CresvalError(f"{path}, line {error.lineno}: not JSON: {error.msg}") from None
     if isinstance(stored, dict) and stored.get("format") != REFERENCE_FORMAT:
         raise CresvalError(f"{path} has format {stored.get('format')}; this cresval reads 1")
-    return validate(_Reference, stored, locate=lambda keys: f"{path}, {'.'.join(map(str, keys))}")
+    return validate(_Reference, stored, locate=lambda keys: f"{path}, {key_path(keys)}")
 
 
 def differences(reference: _Reference, comparison: Comparison) -> list[str]:

@@ -8,18 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
+from cresval.arrays import Bools
 from cresval.errors import CresvalError, suggest
 from cresval.formats.weights import varies_scales
 from cresval.formats.yoda import YodaObject, read_yoda
 from cresval.settings import plain
 from cresval.stats.comparison import Comparison, Side
 from cresval.stats.histogram import Filled
-from cresval.stats.verdict import Tolerances, matches
+from cresval.stats.verdict import NOT_FINITE, Miss, Tolerances, matches
 from cresval.study.comparing import AFTER, AFTER_COLOUR
 from cresval.study.provenance import versions
 
 _VARIATION = re.compile(r"(.+?)\[(.+)\]")
 _TOTALS = ("/_XSEC", "/_EVTCOUNT")
+_NOT_FINITE = "it holds NaN or infinite values"
 
 Objects = dict[str, YodaObject]
 
@@ -30,11 +32,14 @@ def compare_yoda(
     """With `analyses`, only the histograms under those names are compared."""
     old, new = read_yoda(before), read_yoda(after)
     pairs: dict[str, list[Filled]] = {}
-    not_compared = {}
+    not_compared, spoilt = {}, []
     for path in old | new:
         found = _pair(path, old, new, analyses)
         if isinstance(found, str):
             not_compared[path] = found
+        elif found and not _is_finite(found[1]).all():
+            not_compared[path] = _NOT_FINITE
+            spoilt += [_spoilt(path, found[1])] * (not _VARIATION.fullmatch(path))
         elif found:
             pairs[path] = found
     for path in list(pairs):
@@ -42,7 +47,9 @@ def compare_yoda(
             _attach(pairs.get(variation[1], []), pairs.pop(path), variation[2])
             not_compared[path] = "a weight variation, which is not judged"
     for pattern in tolerances.histograms if tolerances else ():
-        if not any(matches(pattern, path) for path in pairs):
+        if not any(
+            matches(pattern, path) for path in [*pairs, *(str(m.histogram) for m in spoilt)]
+        ):
             raise CresvalError(f"no histogram matches '{pattern}'. {suggest(pattern, pairs)}")
 
     totals, warnings = _cross_sections(old, new)
@@ -61,6 +68,7 @@ def compare_yoda(
         {AFTER: sides[1]},
         tolerances,
         not_compared=not_compared,
+        spoilt=spoilt,
         warnings=warnings,
         provenance={"versions": versions(), "settings": settings, "inputs": inputs},
     )
@@ -82,9 +90,19 @@ def _pair(path: str, old: Objects, new: Objects, analyses: list[str]) -> list[Fi
         return f"a {kind}, not bins on one continuous axis"
     if not _same_edges(first, second):
         return "the bins differ"
-    if not all(np.isfinite([own.sumw, own.variance]).all() for own in (first, second)):
-        return "it holds NaN or infinite values"
-    return [first, second]
+    return [first, second] if _is_finite(first).all() else _NOT_FINITE
+
+
+def _is_finite(filled: Filled) -> Bools:
+    """For each bin, with the flow bins."""
+    finite: Bools = np.isfinite(filled.sumw) & np.isfinite(filled.variance)
+    return finite
+
+
+def _spoilt(path: str, after: Filled) -> Miss:
+    first = int(np.argmin(_is_finite(after)))
+    low, high = [-math.inf, *after.edges, math.inf][first : first + 2]
+    return Miss(path, NOT_FINITE, math.nan, math.nan, first, (low, high))
 
 
 def _same_edges(first: Filled, second: Filled) -> bool:

@@ -1,5 +1,6 @@
 """What event files hold."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ def file_info(
                     own.extend(batch)
                 own.close(file)
             own.warn_of_reading(path, warn)
+            _warn_of_trials(path, own, warn)
             named += [(path, file.names)] * bool(own.sums.records)
             form = "HEPEVT" if file.is_converted else file.dialect.name
             figures = _figures(own.sums, own.cross_section, file.names.names)
@@ -45,6 +47,13 @@ def file_info(
     cross_section = totals[0].cross_section if len(files) == 1 else factor and factor * sums.total
     overall = _figures(sums, cross_section, named[0][1].names if named else ())
     return {"format": INFO_FORMAT} | overall | {"files": entries}
+
+
+def _warn_of_trials(path: Path, totals: FileTotals, warn: Warn) -> None:
+    if totals.trials and totals.cross_section:
+        used = totals.sums.total / totals.trials
+        if not math.isclose(used, totals.cross_section, rel_tol=0.01):
+            warn(f"{path}: its NTrials, which other commands go by, give {used:.6g} pb instead")
 
 
 def _figures(sums: WeightSums, cross_section: float | None, names: Sequence[str]) -> dict[str, Any]:

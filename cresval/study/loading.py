@@ -1,20 +1,22 @@
 """From a file, a shipped name or a dictionary to a checked study and its sample."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from cresval.errors import CresvalError, suggest
 from cresval.formats.reader import ReadOptions
+from cresval.pipeline.headers import Headers
 from cresval.pipeline.sample import Part, PathLike, Sample, find_files
 from cresval.resampling.presets import overlay
-from cresval.settings import Settings, validate
+from cresval.settings import Keys, Settings, key_path, validate
 from cresval.shipped import shipped_studies
 from cresval.stats.histogram import MEASURES
 from cresval.stats.verdict import Tolerances
 from cresval.study.model import Parts, PartSettings, Study
+from cresval.study.parts import like_parts
 from cresval.study.yaml_file import YamlFile
 
 StudySource = PathLike | Mapping[str, Any]
@@ -27,6 +29,7 @@ class Loaded:
     study: Study
     path: Path | None
     text: str | None  # the file as written
+    locate: Callable[[Keys], str] = key_path
     inputs: tuple[Part, ...] = ()  # in place of the study's sample
 
     @property
@@ -36,6 +39,19 @@ class Loaded:
     @property
     def place(self) -> str:
         return str(self.path or "the study")
+
+    def parts_for(self, inputs: Inputs) -> tuple[Part, ...]:
+        """Files whose parts are not named go into the study's parts."""
+        parts = parts_of(inputs)
+        if isinstance(inputs, Mapping):
+            return parts
+        return like_parts(parts[0].files, _as_parts(self.study.parts))
+
+    def variations(self, headers: Headers) -> tuple[str, ...]:
+        try:
+            return headers.select(self.study.variations)
+        except CresvalError as error:
+            raise CresvalError(f"{self.locate(('variations',))}: {error}") from None
 
     def sample(self) -> Sample:
         study = self.study
@@ -102,7 +118,13 @@ def load_study(
         study = validate(Study, file.data, context, file.locate)
         if changes:
             study = validate(Study, overlay(file.data, dict(changes)), context)
-        loaded = Loaded(study, file.path, file.text)
+        changed = set(changes or ())
+        loaded = Loaded(
+            study,
+            file.path,
+            file.text,
+            lambda keys: key_path(keys) if keys[0] in changed else file.locate(keys),
+        )
     return loaded if inputs is None else replace(loaded, inputs=parts_of(inputs))
 
 

@@ -48,7 +48,8 @@ def _analysis(reference: Any, info: ValidationInfo) -> Any:
 
 def _files(patterns: Any, info: ValidationInfo) -> tuple[Path, ...]:
     if (info.context or {}).get("without_sample"):
-        return ()
+        # The names still tell which part another copy of a file belongs to.
+        return tuple(folder_of(info.context) / str(pattern) for pattern in one_as_list(patterns))
     found: list[Path] = []
     for index, pattern in enumerate(one_as_list(patterns)):
         if not (pattern and isinstance(pattern, str | os.PathLike)):
@@ -182,6 +183,9 @@ class Study(Settings):
         for keys, names in (named | {("write_events",): self.written_variants}).items():
             for name in set(names) - set(self.variants):
                 raise SettingError(f"no variant '{name}'. {suggest(name, self.variants)}", *keys)
+        for index, analysis in enumerate(self.analyses):
+            if analysis in self.analyses[:index]:
+                raise SettingError("this analysis is listed twice", "analyses", index)
         try:
             paths = self.booking().histograms
         except CresvalError as error:

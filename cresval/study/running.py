@@ -102,7 +102,7 @@ def open_study(
     settings = sample, resamplers, study.analyses, study.own_objects, study.variations, writes
     with open_session(resources, output, purpose, sample.files, settings) as session:
         headers = read_headers(session, "headers", sample.files)
-        filled = stored = headers.select(study.variations)
+        filled = stored = loaded.variations(headers)
         if writes:
             check_writable(session, headers, filled)
             stored = headers.select(["all", *filled])

@@ -15,7 +15,7 @@ analyses: [GENERIC, my_analysis.py]
 
 variants:
   relative:
-    objects:
+    objects:  # for W + jets; keep those that your process has
       jets: {algorithm: anti-kt, radius: 0.4, min_pt: 30, max_eta: 4.4}
       leptons: {min_pt: 20}
       missing: {min_pt: 25}
