@@ -27,7 +27,7 @@ _TRUNCATION_HINT = "--allow-truncated (in a study, `allow_truncated: true`) keep
 class ReadOptions:
     allow_truncated: bool = False
     independent_records: bool = False  # whether to ignore event numbers and <eventgroup>
-    chunk_bytes: int = 2**21  # how much text is parsed at a time
+    chunk_bytes: int = 2**23  # text parsed at a time; less would make Python's share felt
 
 
 class EventFile:
