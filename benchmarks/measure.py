@@ -42,15 +42,15 @@ Job = Callable[[], Run]
 
 
 def in_turn(jobs: Mapping[str, Job], rounds: int) -> list[Run]:
-    """Print and return each job's median run. Taking turns evens out a machine's slow spells."""
+    """Print and return each job's fastest run: a shared machine only ever adds time."""
     by_round = [[job() for job in jobs.values()] for _ in range(rounds)]
-    medians = []
+    fastest = []
     for label, runs in zip(jobs, zip(*by_round, strict=True), strict=True):
         ordered = sorted(runs, key=lambda run: run.seconds)
-        medians.append(ordered[rounds // 2])
-        spread = f"  ({ordered[0].seconds:.1f} to {ordered[-1].seconds:.1f} s)" * (rounds > 1)
-        print(f"  {label:22}{medians[-1]}{spread}")
-    return medians
+        fastest.append(ordered[0])
+        spread = f"  (slowest {ordered[-1].seconds:.1f} s)" * (rounds > 1)
+        print(f"  {label:22}{fastest[-1]}{spread}")
+    return fastest
 
 
 def measure(command: Sequence[object], watched: Path | None = None) -> Run:

@@ -190,7 +190,7 @@ def main() -> None:
     add("--sample", default=ROOT / "reference/samples/wjj", help="parton-level HepMC2, zstd")
     add("--hadrons", type=Path, help="a hadron-level HepMC file")
     add("--copies", type=int, nargs="+", default=[3, 10, 34], help="the sizes for `budget`")
-    add("--repeat", type=int, default=3, help="rounds of a comparison; the median counts")
+    add("--repeat", type=int, default=3, help="rounds of a comparison; the fastest counts")
     add("--work", type=Path, help="keeps the generated inputs; use one folder per sample")
     options = parser.parse_args()
     if unknown := set(options.cases) - {*QUICK, *LONG}:
