@@ -12,11 +12,11 @@ import pyhepmc
 
 from cresval.arrays import Floats, Ints, offsets_of, ragged_indices
 from cresval.atomic import atomic_file
-from cresval.formats import emit
 from cresval.formats.batch import Batch, Particles
 from cresval.formats.compression import Compression
-from cresval.formats.hepmc import HepMC2
-from cresval.formats.reader import EventFile, ReadOptions
+from cresval.formats.hepmc import emit
+from cresval.formats.hepmc.dialect import HepMC2
+from cresval.formats.text.file import EventFile, ReadOptions
 from cresval.objects.species import is_parton_or_hadron
 from cresval.threads import available_threads, ordered_map
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import inputs
 from measure import CRESVAL, Job, Run, cres, cresval_resample, hardware, in_turn, measure
 
-from cresval.pipeline.sample import find_files
+from cresval.pipeline.inputs.sample import find_files
 from cresval.shipped import ROOT
 
 JETS = ["-a", "anti-kt", "-R", "0.4", "-p", "30", "--ptweight", "10", "--compression", "zstd"]

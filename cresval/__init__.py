@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from cresval.analysis.base import Analysis, Fill, Histogram
     from cresval.analysis.events import Events
     from cresval.errors import CresvalError
-    from cresval.pipeline.resources import Resources
+    from cresval.pipeline.execution.resources import Resources
     from cresval.resampling.plugin import Records, Resampled, Resampler
     from cresval.study.api import analyse, compare, resample_files, run_scan, run_study
     from cresval.study.in_memory import check_metric, resample_arrays, resample_events
@@ -44,7 +44,7 @@ _MODULES = {
     "analysis.base": ("Analysis", "Fill", "Histogram"),
     "analysis.events": ("Events",),
     "errors": ("CresvalError",),
-    "pipeline.resources": ("Resources",),
+    "pipeline.execution.resources": ("Resources",),
     "resampling.plugin": ("Records", "Resampled", "Resampler"),
     "study.api": ("analyse", "compare", "resample_files", "run_scan", "run_study"),
     "study.in_memory": ("check_metric", "resample_arrays", "resample_events"),

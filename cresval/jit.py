@@ -6,6 +6,7 @@ import functools
 import hashlib
 import logging
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -18,6 +19,7 @@ from numba.core import caching, event
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(r"^from (cresval[\w.]*) import (.*)", re.MULTILINE)
 
 
 def kernel(function: F) -> F:
@@ -35,7 +37,7 @@ def inline(function: F) -> F:
 
 
 def _compile(function: F, *, forceinline: bool) -> F:
-    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    folder = _cache_folder(function.__module__)
     with _cached_in(folder):
         compiled = numba.njit(
             function,
@@ -102,24 +104,38 @@ def _trim_overheads(dispatcher: Any) -> None:
 
 
 @functools.cache
-def _cache_folder(subpackage: Path) -> str:
-    """A writable folder named after all compiled source of `subpackage`, or "" if none is.
+def _compiled_sources(module: str) -> dict[str, bytes]:
+    """The source of `module` and of all that it imports, as far as kernels can see it."""
+    path = _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_bytes() if path.is_file() else b""
+    if module in (__name__, "cresval.limits"):
+        return {module: source}
+    if b"cresval.jit" not in source and b"numba" not in source:
+        return {}
+    sources = {module: source}
+    for package, names in _IMPORT.findall(source.decode()):
+        for imported in (package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))):
+            sources |= _compiled_sources(imported)
+    return sources
+
+
+@functools.cache
+def _cache_folder(module: str) -> str:
+    """A writable folder named after all source that goes into `module`, or "" if none is.
 
     numba alone would miss a change in a helper that lives in another file.
     """
     tools = numba.config.BOUNDSCHECK, numba.__version__, sys.version
     digest = hashlib.sha256(repr(tools).encode())
-    for path in [_PACKAGE / "jit.py", _PACKAGE / "limits.py", *sorted(subpackage.glob("*.py"))]:
-        source = path.read_bytes()
-        if path.parent == _PACKAGE or b"cresval.jit" in source or b"numba" in source:
-            digest.update(source)
+    for _, source in sorted(_compiled_sources(module).items()):
+        digest.update(source)
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     roots = [
         Path(numba.config.CACHE_DIR or user_cache) / "cresval",
         Path(tempfile.gettempdir()) / f"cresval-cache-{os.getuid()}",
     ]
     for root in roots:
-        folder = root / f"{subpackage.name}-{digest.hexdigest()[:16]}"
+        folder = root / f"{module.removeprefix('cresval.')}-{digest.hexdigest()[:16]}"
         try:
             root.mkdir(parents=True, exist_ok=True, mode=0o700)
             # Cached code gets run, so a folder that someone else made will not do.

@@ -22,9 +22,9 @@ _GROUPS = {
 }
 BUILT_IN = {
     "resampler": {
-        "cells": "cresval.resampling.cell_resampler:CellResampler",
-        "binned": "cresval.resampling.binned:BinnedResampler",
-        "cres": "cresval.resampling.cres_program:CresProgram",
+        "cells": "cresval.resampling.cells.resampler:CellResampler",
+        "binned": "cresval.resampling.others.binned:BinnedResampler",
+        "cres": "cresval.resampling.others.cres_program:CresProgram",
     },
     "metric": {},
     "analysis": {"GENERIC": "cresval.analysis.generic:Generic"},

@@ -12,9 +12,9 @@ import numpy as np
 from helpers import CHECK, WRITERS, lhe, read, records_of
 
 from cresval.errors import CresvalError
-from cresval.formats import scan
-from cresval.formats.reader import EventFile, ReadOptions
-from cresval.formats.splice import splice
+from cresval.formats.text import scanner_output
+from cresval.formats.text.file import EventFile, ReadOptions
+from cresval.formats.text.splice import splice
 
 HUGE = [b"999999999999999999", b"-1", b"0", b"2147483648", b"199999", b"9" * 5000, b"1e400", b""]
 PIECES = [
@@ -57,10 +57,14 @@ def exercise(path, options):
         return splice(chunk.text, batch, weights, np.arange(len(batch)) % 3 > 0)
 
     outcomes = []
-    for detail in (scan.HISTORY, scan.WEIGHT_POSITIONS):
+    for detail in (scanner_output.HISTORY, scanner_output.WEIGHT_POSITIONS):
         try:
             with EventFile(path, options) as file:
-                work = rewrite if detail == scan.WEIGHT_POSITIONS else lambda batch, *_: len(batch)
+                work = (
+                    rewrite
+                    if detail == scanner_output.WEIGHT_POSITIONS
+                    else lambda batch, *_: len(batch)
+                )
                 list(file.map_with(work, iter(int, 1), detail, 1))
             outcomes.append("read")
         except CresvalError:

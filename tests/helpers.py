@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from cresval.formats.reader import EventFile, ReadOptions
+from cresval.formats.text.file import EventFile, ReadOptions
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

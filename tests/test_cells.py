@@ -9,7 +9,7 @@ from helpers import massless
 from scipy.optimize import linear_sum_assignment
 
 import cresval
-from cresval.resampling.pairing import best_pairing
+from cresval.resampling.metrics.pairing import best_pairing
 
 OBJECTS = {"jets": {"radius": 1e-6, "min_pt": 1, "max_eta": None}, "leptons": {"min_pt": 1}}
 SCALES = {"alpha": {"jet": 0.5, "e-": 2}, "beta": {"jet": 1.5}}

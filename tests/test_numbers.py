@@ -6,8 +6,8 @@ from decimal import Decimal, localcontext
 import numpy as np
 import pytest
 
-from cresval.formats.numbers import read_float, skip_plain_numbers, write_float
-from cresval.formats.tokens import ascii_array
+from cresval.formats.text.numbers import read_float, skip_plain_numbers, write_float
+from cresval.formats.text.tokens import ascii_array
 
 
 def parsed(text, padding=" 1 2 3 4 5\n"):

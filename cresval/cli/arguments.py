@@ -6,7 +6,7 @@ from typing import Any
 
 from cresval.cli.parser import TOLERANCE_FLAGS
 from cresval.errors import CresvalError, suggest
-from cresval.pipeline.resources import Resources
+from cresval.pipeline.execution.resources import Resources
 from cresval.resampling.presets import PRESETS
 
 

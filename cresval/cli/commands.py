@@ -57,20 +57,20 @@ def run_compare(options: Namespace) -> bool:
 
 
 def run_check(options: Namespace) -> bool:
-    from cresval.pipeline.outputs import refuse_overwriting
-    from cresval.study import checking, running
-    from cresval.study.loading import load_study
+    from cresval.pipeline.outputs.paths import refuse_overwriting
+    from cresval.study.commands import check, run
+    from cresval.study.file.loading import load_study
 
     loaded = load_study(options.config, arguments.inputs(options), arguments.study_keys(options))
-    path = checking.reference_path(loaded)
+    path = check.reference_path(loaded)
     refuse_overwriting([*loaded.sample().files, Path(loaded.place)], [path])
-    reference = None if options.update else checking.read_reference(path)
-    comparison = running.run(loaded, None, arguments.resources(options))
+    reference = None if options.update else check.read_reference(path)
+    comparison = run.run(loaded, None, arguments.resources(options))
     if reference is None:
-        checking.write_reference(path, comparison)
+        check.write_reference(path, comparison)
         print(f"stored {path}")
         return True
-    lines = checking.differences(reference, comparison)
+    lines = check.differences(reference, comparison)
     count = len(comparison.sides) * len(comparison.original.histograms)
     closing = f"differs from {path}; if that is meant, --update stores the new histograms"
     print(
@@ -94,7 +94,7 @@ def run_analyse(options: Namespace) -> None:
 
 def _from_study(options: Namespace) -> dict[str, Any]:
     """The arguments of `resample_files` that a study gives."""
-    from cresval.study.loading import load_study
+    from cresval.study.file.loading import load_study
 
     if options.preset:
         raise CresvalError("give --preset or --study, not both")

@@ -69,7 +69,7 @@ def expand_argument_files(arguments: Sequence[str], depth: int = 0) -> list[str]
             continue
         if depth > 8:
             raise CresvalError(f"{argument[1:]}: argument files include each other without end")
-        from cresval.study.yaml_file import read_text
+        from cresval.study.file.yaml_file import read_text
 
         for line in filter(None, map(str.strip, read_text(Path(argument[1:]), 2**26).splitlines())):
             is_pair = line.startswith("-") and "=" not in line.split()[0]

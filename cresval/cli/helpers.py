@@ -14,9 +14,9 @@ _log = logging.getLogger("cresval")
 
 
 def run_info(options: Namespace) -> None:
-    from cresval.formats.reader import ReadOptions
-    from cresval.pipeline.sample import find_files
-    from cresval.study.file_info import file_info
+    from cresval.formats.text.file import ReadOptions
+    from cresval.pipeline.inputs.sample import find_files
+    from cresval.study.commands.info import file_info
     from cresval.threads import available_threads
 
     if not options.files:
@@ -52,7 +52,7 @@ def run_info(options: Namespace) -> None:
 def run_list(_options: Namespace) -> None:
     from cresval.plugins import find_plugin, plugin_names
     from cresval.shipped import shipped_studies
-    from cresval.study.yaml_file import YamlFile
+    from cresval.study.file.yaml_file import YamlFile
 
     def described(kind: str) -> dict[str, str]:
         found = {}
@@ -81,16 +81,16 @@ def run_list(_options: Namespace) -> None:
 
 
 def run_schema(_options: Namespace) -> None:
-    from cresval.study.schema import study_schema
+    from cresval.study.file.schema import study_schema
 
     print(json.dumps(study_schema(), indent=1))
 
 
 def run_init(options: Namespace) -> None:
     from cresval.atomic import write_text
-    from cresval.pipeline.sample import find_files
+    from cresval.pipeline.inputs.sample import find_files
     from cresval.shipped import ROOT
-    from cresval.study import schema
+    from cresval.study.file import schema
 
     folder, starter = Path(options.folder), Path(schema.__file__).parent / "starter"
     sample = [

@@ -13,7 +13,7 @@ from cresval import limits
 from cresval.arrays import Floats
 from cresval.errors import CresvalError
 from cresval.formats import compression
-from cresval.formats.dialect import decode
+from cresval.formats.text.dialect import decode
 
 _BEGIN = re.compile(r"#*\s*BEGIN\s+YODA_(\S+?)(?:_V\d+)?(?:\s+(.*))?")
 _END = re.compile(r"#*\s*END\s+YODA_")

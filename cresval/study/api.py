@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from cresval.errors import CresvalError
 from cresval.formats.compression import Compression
-from cresval.formats.reader import ReadOptions
-from cresval.pipeline.resources import Resources
-from cresval.pipeline.sample import PathLike, Sample, find_files
+from cresval.formats.text.file import ReadOptions
+from cresval.pipeline.execution.resources import Resources
+from cresval.pipeline.inputs.sample import PathLike, Sample, find_files
 from cresval.settings import one_as_list, validate
-from cresval.study.loading import Inputs, StudySource, load_study, parts_of
-from cresval.study.model import Variant
-from cresval.study.parts import split_into_parts
-from cresval.study.rewriting import WriteOptions, rewrite
+from cresval.study.commands.resample import WriteOptions, rewrite
+from cresval.study.file.loading import Inputs, StudySource, load_study, parts_of
+from cresval.study.file.model import Variant
+from cresval.study.file.parts import split_into_parts
 
 if TYPE_CHECKING:
     import hist
@@ -47,7 +47,7 @@ def run_study(
     **keys: Any,
 ) -> "Results":
     """Run a study: a file, a shipped name or a dictionary. `keys` override its keys."""
-    from cresval.study.running import run
+    from cresval.study.commands.run import run
 
     loaded = load_study(study, inputs, keys)
     return _results(output, run(loaded, _path(output), resources or Resources()))
@@ -62,7 +62,7 @@ def run_scan(
     **keys: Any,
 ) -> "Results":
     """Find each variant's largest cell size that keeps the tolerances."""
-    from cresval.study.scanning import scan
+    from cresval.study.commands.scan import scan
 
     found = scan(load_study(study, inputs, keys), _path(output), resources or Resources())
     return _results(output, found.comparison, found)
@@ -85,8 +85,8 @@ def compare(
     but its `files` are patterns for the names of the files on both sides.
     """
     from cresval.formats.yoda import is_yoda
-    from cresval.study.comparing import compare_events
-    from cresval.study.comparing_yoda import compare_yoda
+    from cresval.study.commands.compare import compare_events
+    from cresval.study.commands.compare_yoda import compare_yoda
 
     old, new = find_files(before), find_files(after)
     kinds = {is_yoda(files[0]) for files in (old, new)}
@@ -119,12 +119,12 @@ def analyse(
 ) -> "dict[str, hist.Hist[Any]]":
     """Fill histograms, by default for all variations, and write them as YODA or uhi JSON."""
     from cresval.report.hists import as_hists
-    from cresval.study import analysing
+    from cresval.study.commands.analyse import fill_and_write
 
     loaded = load_study(study or {"variations": "all"}, inputs, keys)
     loaded = replace(loaded, inputs=loaded.parts_for(inputs))
     paths = [Path(output) for output in one_as_list(outputs)]
-    return as_hists(analysing.analyse(loaded, paths, resources or Resources()))
+    return as_hists(fill_and_write(loaded, paths, resources or Resources()))
 
 
 def resample_files(

@@ -12,18 +12,18 @@ from cresval.analysis.events import Events
 from cresval.arrays import Floats, offsets_of
 from cresval.errors import CresvalError
 from cresval.formats.batch import Particles
-from cresval.formats.reader import EventFile
-from cresval.pipeline.one_region import call_plugin, replay_of
-from cresval.pipeline.reading import describe
-from cresval.pipeline.sample import PathLike, find_files
-from cresval.resampling.axioms import violations
-from cresval.resampling.cell_resampler import CellResampler
+from cresval.formats.text.file import EventFile
+from cresval.pipeline.inputs.extraction import describe
+from cresval.pipeline.inputs.sample import PathLike, find_files
+from cresval.pipeline.regions.one_region import call_plugin, replay_of
+from cresval.resampling.cells.resampler import CellResampler
+from cresval.resampling.metrics.axioms import violations
 from cresval.resampling.plugin import Records, Resampled
 from cresval.resampling.points import Points
 from cresval.resampling.presets import overlay
 from cresval.settings import validate
 from cresval.shipped import ROOT
-from cresval.study.model import Variant
+from cresval.study.file.model import Variant
 from cresval.threads import available_threads
 
 

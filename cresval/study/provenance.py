@@ -7,11 +7,11 @@ from importlib import metadata
 from typing import Any
 
 from cresval import __version__
-from cresval.pipeline.dataset import Dataset
-from cresval.pipeline.session import Session
+from cresval.pipeline.execution.session import Session
+from cresval.pipeline.inputs.dataset import Dataset
 from cresval.plugins import source_file
 from cresval.settings import plain
-from cresval.study.loading import Loaded
+from cresval.study.file.loading import Loaded
 
 _LIBRARIES = ("numpy", "numba", "awkward", "vector", "hist", "matplotlib")
 

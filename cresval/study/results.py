@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cresval.errors import CresvalError, suggest
-from cresval.pipeline.sample import PathLike
+from cresval.pipeline.inputs.sample import PathLike
 from cresval.report import summary
 from cresval.report.table import Table
 from cresval.report.tables import all_tables

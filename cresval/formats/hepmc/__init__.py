@@ -1,0 +1,1 @@
+"""HepMC2 and HepMC3 text."""

@@ -1,0 +1,125 @@
+"""From a chunk of text to a batch."""
+
+import numpy as np
+
+from cresval import limits
+from cresval.arrays import Array, Bools, Ints
+from cresval.formats.batch import Batch, Particles, Stated
+from cresval.formats.text import scanner_output as s
+from cresval.formats.text.chunks import Chunk
+from cresval.formats.text.dialect import Dialect, Layout
+from cresval.formats.text.tokens import count_bytes
+
+_SHORTEST_HEADER = 32
+
+
+class ScanError(Exception):
+    """A fault, placed within its chunk; the reader knows what came before."""
+
+    def __init__(self, cause: str, line: int, record: int, *, at_end: bool = False) -> None:
+        super().__init__(cause)
+        self.line, self.record, self.at_end = line, record, at_end
+
+
+def parse(
+    dialect: Dialect, chunk: Chunk, detail: int, *, independent_records: bool
+) -> tuple[Batch, int]:
+    """The records of `chunk`, with weights in the order of the file's first, and its lines."""
+    text = np.frombuffer(chunk.text, np.uint8)
+    lines, marks = count_bytes(text, *dialect.record_mark)
+    pieces: list[list[Array]] = []
+    layout, position, records, particles = chunk.layout, 0, 0, 0
+
+    def fault(cause: str, *, at_end: bool = False) -> ScanError:
+        return ScanError(cause, chunk.text.count(b"\n", 0, position), records, at_end=at_end)
+
+    scan = s.allocate(text, lines, marks + 1, len(dialect.layout.names.names), detail)
+    while True:
+        if difference := dialect.layout.names.difference(layout.names):
+            raise fault(f"the weight names differ from the first record's: {difference}")
+        status, position, count = dialect.scan(text, position, layout, detail, scan)
+        records += count
+        if status not in (s.DONE, s.NAMES_CHANGED):
+            _refuse_other_formats(dialect, chunk.text, 0, position, records)
+            raise fault(s.FAULTS[status], at_end=status == s.CUT_OFF)
+        pieces.append(_filled(scan, count, dialect, layout, particles))
+        particles += len(pieces[-1][-1])
+        if status == s.DONE:
+            break
+        changed, position = dialect.layout_at(chunk.text, position)
+        if changed == layout and count == 0:
+            raise fault("the weight names cannot be read")
+        layout = changed
+        scan = s.allocate(text, lines, marks + 1, len(dialect.layout.names.names), detail)
+
+    table, cross_sections, weights, spans, pids, momenta, ancestry = (
+        np.concatenate(column) if len(column) > 1 else column[0]
+        for column in zip(*pieces, strict=True)
+    )
+    starts, had_long_run = np.ones(records, bool), False
+    if not independent_records:
+        starts, had_long_run = _event_starts(table, chunk.long_numbers)
+    offsets = np.concatenate([[0], table[:, s.PARTICLES_END]])
+    batch = Batch(
+        Particles(offsets, pids, momenta, ancestry),
+        weights if weights.shape[1] else np.ones((records, 1)),
+        starts,
+        cross_sections,
+        had_long_run,
+        _file_starts(dialect, chunk.text, table),
+        table[:, s.START : s.END + 1],
+        spans,
+    )
+    return batch, lines
+
+
+def _filled(
+    scan: s.Scan, count: int, dialect: Dialect, layout: Layout, earlier_particles: int
+) -> list[Array]:
+    """The part of `scan` that holds `count` records."""
+    table = scan.records[:count]
+    particles = table[-1, s.PARTICLES_END] if count else 0
+    table[:, s.PARTICLES_END] += earlier_particles
+    columns = len(layout.names.names)
+    weights = scan.weights[: count * columns].reshape(count, columns)
+    located = count if len(scan.spans) or not columns else 0
+    spans = scan.spans[: located * columns].reshape(located, columns, 2)
+    if layout.names.keys != dialect.layout.names.keys:
+        order = layout.names.columns(dialect.layout.names.keys)
+        weights, spans = weights[:, order], spans[:, order]
+    final_state = (column[:particles] for column in (scan.pids, scan.momenta, scan.ancestry))
+    return [table, scan.cross_sections[:count], weights, spans, *final_state]
+
+
+def _file_starts(dialect: Dialect, text: bytearray, table: Ints) -> list[tuple[int, Stated | None]]:
+    """Headers stand in the gaps between records. Of several, the earlier files had no events."""
+    starts, stops = np.append(0, table[:, s.END]), np.append(table[:, s.START], len(text))
+    found = []
+    for record in np.flatnonzero(stops - starts >= _SHORTEST_HEADER).tolist():
+        _refuse_other_formats(dialect, text, starts[record], stops[record], record)
+        headers = dialect.headers_in(text[starts[record] : stops[record]])
+        found += [(record, stated) for stated in headers[-1:]]
+    return found
+
+
+def _refuse_other_formats(
+    dialect: Dialect, text: bytearray, start: int, stop: int, record: int
+) -> None:
+    if other := dialect.other_formats.search(text, start, stop):
+        cause = f"a file of another format is joined to this {dialect.name} file; keep them apart"
+        raise ScanError(cause, text.count(b"\n", 0, other.start()), record)
+
+
+def _event_starts(table: Ints, long_numbers: tuple[int, ...]) -> tuple[Bools, bool]:
+    numbers = table[:, s.NUMBER]
+    starts: Bools = table[:, s.GROUPING] != s.MAY_JOIN
+    starts[1:] |= numbers[1:] != numbers[:-1]
+    first = np.flatnonzero(starts)
+    lengths = np.diff(first, append=len(starts))
+    too_long = lengths > limits.MAX_RECORDS_PER_EVENT
+    if long_numbers and len(first):
+        # These runs go on in the neighbouring chunks.
+        too_long[[0, -1]] |= np.isin(numbers[first[[0, -1]]], long_numbers)
+    if not too_long.any():
+        return starts, False
+    return starts | np.repeat(too_long, lengths), True

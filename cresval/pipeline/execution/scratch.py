@@ -1,0 +1,99 @@
+"""A run's scratch folder: tied to its inputs and settings, kept only to resume from."""
+
+import contextlib
+import fcntl
+import hashlib
+import inspect
+import logging
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from cresval.atomic import writing
+from cresval.errors import CresvalError, ResourceError
+from cresval.pipeline.execution.store import SCRATCH_FORMAT
+from cresval.plugins import source_file
+
+# Less than this is seconds of work, not worth leaving in the user's output folder.
+_WORTH_KEEPING_BYTES = 2**26
+
+
+def digest(*values: Any) -> str:
+    """A name for these settings, which changes with them and with their plugins' source."""
+    return hashlib.sha256(repr(_plain(values)).encode(errors="replace")).hexdigest()[:20]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return _plain(type(value)), _plain(
+            {key: getattr(value, key) for key in type(value).model_fields}
+        )
+    if inspect.isclass(value) or inspect.isfunction(getattr(value, "py_func", value)):
+        source = source_file(value)
+        # Code typed at a prompt can change without a trace, so its data is never used again.
+        return value.__qualname__, source.read_bytes() if source else (os.getpid(), id(value))
+    if is_dataclass(value):
+        return [_plain(getattr(value, field.name)) for field in fields(value)]
+    if isinstance(value, Mapping):
+        return [(key, _plain(item)) for key, item in value.items()]
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _own_source() -> list[bytes]:
+    return [path.read_bytes() for path in sorted(Path(__file__).parents[2].rglob("*.py"))]
+
+
+@contextlib.contextmanager
+def scratch_folder(
+    chosen: Path | None, output: Path | None, purpose: Any, contents: Any
+) -> Iterator[Path]:
+    """A folder for the run with this `purpose`, with what an earlier try at it left there.
+
+    What was made from other `contents`, or by other code, is removed first.
+    """
+    root = chosen or output
+    if root is None:
+        with tempfile.TemporaryDirectory(prefix="cresval-") as name:
+            yield Path(name)
+        return
+    home = root.absolute() / f".cresval-scratch-{digest(purpose, output and output.resolve())}"
+    folder = home / f"format{SCRATCH_FORMAT}-{digest(contents, _own_source())}"
+    made = [path for path in (home.parent, *home.parent.parents) if not path.exists()]
+    with writing("the scratch folder", home):
+        home.mkdir(parents=True, exist_ok=True)
+        lock = (home / "lock").open("wb")
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise CresvalError(f"the same run is already going on in {home}") from None
+        except OSError:
+            pass  # Some shared file systems have no locks.
+        for stale in home.glob("format*"):
+            if stale != folder:
+                shutil.rmtree(stale, ignore_errors=True)
+        keep = False
+        try:
+            yield folder
+        except (KeyboardInterrupt, ResourceError, MemoryError):
+            size = sum(path.stat().st_size for path in folder.rglob("[!.]*") if path.is_file())
+            keep = size >= (1 if chosen else _WORTH_KEEPING_BYTES)
+            if keep:
+                note = f"finished steps are kept in {home}; the same command resumes from them"
+                logging.getLogger("cresval").info(note)
+            raise
+        finally:
+            if not keep:
+                shutil.rmtree(home, ignore_errors=True)
+                for path in made:
+                    with contextlib.suppress(OSError):
+                        path.rmdir()

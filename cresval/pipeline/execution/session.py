@@ -1,0 +1,110 @@
+"""Running steps, here or on Dask workers, and remembering which are done."""
+
+import contextlib
+import heapq
+import json
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from cresval import progress
+from cresval.pipeline.execution.resources import Resources
+from cresval.pipeline.execution.scratch import scratch_folder
+from cresval.pipeline.execution.task import Task
+from cresval.threads import available_threads, ordered_map
+
+if TYPE_CHECKING:
+    from cresval.pipeline.execution.cluster import Cluster
+
+T = TypeVar("T")
+
+_log = logging.getLogger("cresval")
+
+
+@dataclass
+class Session:
+    scratch: Path
+    budget: int
+    threads: int
+    cluster: "Cluster | None"
+    warnings: list[str] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            _log.warning(message)
+
+    def run(
+        self,
+        phase: str,
+        step: str,
+        function: Callable[[T, int], Any],
+        items: Sequence[T],
+        at_once: int = 1,
+    ) -> list[Any]:
+        """`function(item, threads)` for each item, unless an earlier try finished it.
+
+        Without a cluster, up to `at_once` items share the threads.
+        """
+        started = time.perf_counter()
+        markers = self.scratch / "done" / step
+        tasks = [Task(function, item, markers / f"{i}.json") for i, item in enumerate(items)]
+        results: dict[Path, Any] = {}
+        for task in tasks:
+            with contextlib.suppress(OSError, ValueError):
+                results[task.marker] = json.loads(task.marker.read_bytes())
+        due = [task for task in tasks if task.marker not in results]
+        at_once = max(min(at_once, self.threads, len(due)), 1)
+        if self.cluster:
+            outcomes = self.cluster.run(due)
+        else:
+            share = -(-self.threads // at_once)
+            outcomes = ordered_map(lambda task: (task, task.run(share)), due, at_once)
+        with progress.task(phase, len(due)) as advance, contextlib.closing(outcomes):
+            for task, result in outcomes:
+                results[task.marker] = result
+                advance(1)
+        self.seconds[phase] += time.perf_counter() - started
+        return [results[task.marker] for task in tasks]
+
+    def files_at_once(self, files: Sequence[Path]) -> int:
+        """A file to each thread is fastest, if the files are enough to keep all busy to the end.
+
+        Otherwise two threads share a file; more would wait for its decompression.
+        """
+        loads = [0] * self.threads
+        for path in files:
+            heapq.heapreplace(loads, loads[0] + path.stat().st_size)
+        return self.threads if min(loads) >= 0.9 * max(loads) else self.threads // 2
+
+    def forget(self, step: str, item: int) -> None:
+        (self.scratch / "done" / step / f"{item}.json").unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def open_session(
+    resources: Resources, output: Path | None, purpose: Any, inputs: Sequence[Path], settings: Any
+) -> Iterator[Session]:
+    """`settings` must hold all that the results depend on, but for the inputs and the budget."""
+    paths = [path.resolve() for path in inputs]
+    states = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in map(Path.stat, paths)]
+    chosen = None if resources.scratch is None else Path(resources.scratch)
+    if resources.scheduler or resources.client:
+        # A temporary folder would not be on the file system that the workers share.
+        output = output or Path.cwd()
+    contents = states, settings, resources.budget
+    with contextlib.ExitStack() as stack:
+        scratch = stack.enter_context(scratch_folder(chosen, output, (purpose, paths), contents))
+        if (scratch / "done").exists():
+            _log.info(f"resuming from the finished steps in {scratch.parent}")
+        cluster = None
+        if resources.workers or resources.scheduler or resources.client:
+            from cresval.pipeline.execution.cluster import connect
+
+            cluster = stack.enter_context(connect(resources, scratch.parent))
+        yield Session(scratch, resources.budget, resources.threads or available_threads(), cluster)

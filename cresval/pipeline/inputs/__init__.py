@@ -1,0 +1,1 @@
+"""From files to a dataset in the scratch folder, normalised to pb."""

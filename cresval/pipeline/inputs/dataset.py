@@ -1,0 +1,126 @@
+"""A sample that has been read: segments of whole events in the scratch folder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from cresval.analysis.booking import Booking
+from cresval.arrays import Array, Bools, Floats, Ints
+from cresval.objects.definitions import Objects
+from cresval.pipeline.execution.store import Stored
+from cresval.pipeline.inputs.sample import Sample
+from cresval.pipeline.inputs.totals import FileTotals
+from cresval.resampling.plugin import Resampler
+from cresval.resampling.points import Points, widen
+from cresval.stats.weights import WeightSums
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """What to keep of each record besides its nominal weight."""
+
+    resamplers: tuple[Resampler, ...] = ()
+    variations: tuple[str, ...] = ()
+    booking: Booking | None = None
+    class_objects: Objects | None = None  # whose counts make the multiplicity classes
+    moments: bool = False  # the values behind the histograms' entries
+    checksums: bool = False
+
+    def prefix(self, resampler: Resampler) -> str:
+        """The name under which a resampler's points are stored."""
+        keys = [other.description_key for other in self.resamplers]
+        return f"points{keys.index(resampler.description_key)}"
+
+
+@dataclass(frozen=True)
+class Segment:
+    path: Path
+    number: int
+    first_record: int  # within the sample
+    records: int
+    factor: float  # from the file's units to pb
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    path: Path
+    totals: FileTotals
+    factor: float
+    segments: list[Segment]
+    state: list[int]  # size and time of change, when it was read
+    sha256: str | None
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How large a set of points is."""
+
+    types: Ints
+    widths: Ints  # the most objects of each type in a record
+    objects: int
+    width: int  # coordinates per object
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str  # of its folder in the scratch folder
+    sample: Sample
+    extraction: Extraction
+    files: list[SourceFile]
+    shapes: dict[str, Shape]
+    in_pb: bool
+
+    @property
+    def segments(self) -> list[Segment]:
+        return [segment for file in self.files for segment in file.segments]
+
+    @property
+    def sums(self) -> WeightSums:
+        return sum((file.totals.sums.scaled(file.factor) for file in self.files), WeightSums())
+
+
+class Weights(Protocol):
+    """One set of weights for a dataset, in pb, to be loaded segment by segment."""
+
+    def nominal(self, segment: Segment) -> Floats: ...
+
+    def variations(self, segment: Segment) -> Floats:
+        """Shape (variations, records)."""
+
+
+@dataclass(frozen=True)
+class OriginalWeights:
+    def nominal(self, segment: Segment) -> Floats:
+        return Stored(segment.path).read("weights") * segment.factor
+
+    def variations(self, segment: Segment) -> Floats:
+        return Stored(segment.path).read("variations") * segment.factor
+
+    def pending(self, segment: Segment) -> Bools:
+        return self.nominal(segment) < 0
+
+
+def point_arrays(prefix: str, points: Points) -> dict[str, Array]:
+    return {
+        f"{prefix}.{name}": getattr(points, name) for name in ("types", "counts", "coordinates")
+    }
+
+
+def load_counts(
+    stored: Stored, prefix: str, types: Ints, start: int = 0, stop: int | None = None
+) -> Array:
+    """The multiplicities of stored points, with a column for each of `types`."""
+    counts = stored.read(f"{prefix}.counts", start, stop)
+    return widen(counts, stored.read(f"{prefix}.types"), types)
+
+
+def load_points(stored: Stored, prefix: str, types: Ints | None = None) -> Points:
+    types = stored.read(f"{prefix}.types") if types is None else types
+    return Points(types, load_counts(stored, prefix, types), stored.read(f"{prefix}.coordinates"))
+
+
+def groups_of(segments: Sequence[Segment], size: int = 16) -> list[Sequence[Segment]]:
+    """Runs of segments, few enough for their results to be gathered in one place."""
+    size = min(size, len(segments) // 16 + 1)
+    return [segments[start : start + size] for start in range(0, len(segments), size)]

@@ -1,0 +1,237 @@
+"""The one reading of the files: objects and observables are computed here and nowhere else."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cresval import progress
+from cresval.analysis.events import Events
+from cresval.arrays import Array
+from cresval.errors import CresvalError
+from cresval.formats.batch import Batch
+from cresval.formats.text import scanner_output
+from cresval.formats.text.file import EventFile, ReadOptions
+from cresval.formats.weights import WeightNames
+from cresval.pipeline.execution import store
+from cresval.pipeline.execution.session import Session
+from cresval.pipeline.inputs.dataset import (
+    Dataset,
+    Extraction,
+    Segment,
+    Shape,
+    SourceFile,
+    point_arrays,
+)
+from cresval.pipeline.inputs.sample import Sample
+from cresval.pipeline.inputs.totals import FileTotals, part_factor, warn_if_not_one_part
+from cresval.plugins import describe_failure, source_file
+from cresval.resampling.plugin import Resampler
+from cresval.resampling.points import Points, TooManyObjectsError
+
+CLASSES = "classes"
+_SEGMENT_BYTES = 2**23
+# Every awkward operation costs a millisecond whatever its size.
+_ANALYSIS_CHUNK_BYTES = 2**24
+
+
+@dataclass(frozen=True)
+class _Job:
+    path: Path
+    options: ReadOptions
+    extraction: Extraction
+    folder: Path
+    segment_bytes: int
+
+
+@dataclass(frozen=True)
+class _Extract:
+    """What is kept of one batch."""
+
+    totals: FileTotals
+    columns: dict[str, Array] = field(default_factory=dict)
+    points: dict[str, Points] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        arrays = [*self.columns.values(), *(points.coordinates for points in self.points.values())]
+        return sum(array.nbytes for array in arrays)
+
+
+def file_state(path: Path) -> list[int]:
+    status = path.stat()
+    return [status.st_size, status.st_mtime_ns]
+
+
+def describe(resampler: Resampler, events: Events) -> Points:
+    try:
+        described = resampler.describe(events)
+        if isinstance(described, Points):
+            return described
+        values = np.empty((len(events), 0)) if described is None else np.array(described, float)
+        if len(values) != len(events):
+            raise CresvalError(f"describe gave {len(values)} rows for {len(events)} records")
+        return Points.of_values(values if values.ndim == 2 else values.reshape(len(events), -1))
+    except (TooManyObjectsError, MemoryError):
+        raise
+    except Exception as error:
+        raise CresvalError(describe_failure(error, source_file(type(resampler)))) from error
+
+
+def _extract(batch: Batch, names: WeightNames, wanted: Extraction) -> _Extract:
+    extract = _Extract(FileTotals.of_batch(batch, names))
+    if len(batch) == 0:
+        return extract
+    events = Events(batch.particles)
+    extract.columns["weights"] = batch.weights[:, names.nominal].copy()
+    extract.columns["variations"] = batch.weights[:, names.columns(wanted.variations)]
+    extract.columns["event_starts"] = batch.event_starts
+    if names.trials is not None:
+        extract.columns["trials"] = batch.weights[:, names.trials].copy()
+    for prefix, resampler in {wanted.prefix(one): one for one in wanted.resamplers}.items():
+        extract.points[prefix] = describe(resampler, events)
+    if wanted.class_objects:
+        objects = events.collection(wanted.class_objects)
+        extract.points[CLASSES] = Points.of_objects(
+            objects.offsets, objects.codes, np.empty((0, 0))
+        )
+    if wanted.booking:
+        entries = wanted.booking.observe(events)
+        values = entries.values if wanted.moments else np.empty(0)
+        extract.columns.update(entry_counts=entries.counts, bins=entries.bins, values=values)
+    return extract
+
+
+def _write_segment(path: Path, extracts: list[_Extract]) -> dict[str, Any]:
+    filled = [extract for extract in extracts if extract.columns]
+    shapes = {}
+    with store.create(path) as writer:
+        writer.add({"chunks": np.array([extract.totals.sums.records for extract in extracts])})
+        for name in filled[0].columns:
+            column = np.concatenate([extract.columns[name] for extract in filled])
+            writer.add({name: column.T if name == "variations" else column})
+        for prefix in filled[0].points:
+            points = Points.concatenate([extract.points[prefix] for extract in filled])
+            writer.add(point_arrays(prefix, points))
+            widths = [int(column.max()) for column in points.counts.T]
+            shapes[prefix] = points.types.tolist(), widths, *points.coordinates.shape
+    records = sum(extract.totals.sums.records for extract in filled)
+    return {"name": path.name, "records": records, "shapes": shapes}
+
+
+def _read_file(job: _Job, threads: int) -> dict[str, Any]:
+    wanted, state = job.extraction, file_state(job.path)
+    history = bool(wanted.booking) or any(one.needs_history for one in wanted.resamplers)
+    totals, segments = FileTotals(), list[dict[str, Any]]()
+    held: list[_Extract] = []
+
+    def flush() -> None:
+        segments.append(_write_segment(job.folder / str(len(segments)), held))
+        held.clear()
+
+    with (
+        EventFile(job.path, job.options) as file,
+        progress.task(job.path.name, state[0]) as advance,
+    ):
+        detail = scanner_output.HISTORY if history else scanner_output.FINAL_STATE
+        reported = held_bytes = 0
+        try:
+            for extract in file.map(lambda b: _extract(b, file.names, wanted), detail, threads):
+                if extract.columns and held_bytes >= job.segment_bytes:
+                    flush()
+                    held_bytes = 0
+                held_bytes += extract.size
+                held.append(extract)
+                totals.extend(extract.totals)
+                advance(file.bytes_read - reported)
+                reported = file.bytes_read
+        except TooManyObjectsError as error:
+            record = totals.sums.records + error.record + 1
+            raise CresvalError(f"{job.path}, record {record}: {error}") from None
+        totals.close(file)
+    if totals.sums.records:
+        flush()
+    sha256 = None
+    if wanted.checksums:
+        with job.path.open("rb") as raw:
+            sha256 = hashlib.file_digest(raw, "sha256").hexdigest()
+    return {"totals": totals.plain(), "segments": segments, "state": state, "sha256": sha256}
+
+
+def read_sample(
+    session: Session,
+    name: str,
+    sample: Sample,
+    extraction: Extraction,
+    like: Dataset | None = None,
+) -> Dataset:
+    """Read the files into the scratch folder. With `like`, its parts' factors serve here too."""
+    if extraction.booking:
+        sample = replace(sample, options=replace(sample.options, chunk_bytes=_ANALYSIS_CHUNK_BYTES))
+    # Large samples get large segments, since every region reads a slice of each.
+    input_bytes = sum(path.stat().st_size for path in sample.files)
+    segment_bytes = min(max(_SEGMENT_BYTES, input_bytes // 256), session.budget // 32)
+    jobs = [
+        _Job(path, sample.options, extraction, session.scratch / name / f"file{i}", segment_bytes)
+        for i, path in enumerate(sample.files)
+    ]
+    at_once = session.files_at_once(sample.files)
+    results = session.run("reading", f"{name}/read", _read_file, jobs, at_once)
+    totals = [FileTotals.from_plain(result["totals"]) for result in results]
+    for path, own in zip(sample.files, totals, strict=True):
+        own.warn_of_reading(path, session.warn)
+    if like:
+        by_file = {file.path: file.factor for file in like.files}
+        factors, in_pb = [by_file[part.files[0]] for part in like.sample.parts], like.in_pb
+    else:
+        factors, in_pb = _factors(session, sample, totals)
+
+    files: list[SourceFile] = []
+    number = first = 0
+    per_file = (f for f, part in zip(factors, sample.parts, strict=True) for _ in part.files)
+    for job, result, own, factor in zip(jobs, results, totals, per_file, strict=True):
+        segments = []
+        for found in result["segments"]:
+            path = job.folder / found["name"]
+            segments.append(Segment(path, number, first, found["records"], factor))
+            number, first = number + 1, first + found["records"]
+        files.append(SourceFile(job.path, own, factor, segments, result["state"], result["sha256"]))
+    found = [segment["shapes"] for result in results for segment in result["segments"]]
+    shapes = {key: _shape([one[key] for one in found]) for key in (found[0] if found else ())}
+    return Dataset(name, sample, extraction, files, shapes, in_pb)
+
+
+def _factors(
+    session: Session, sample: Sample, totals: list[FileTotals]
+) -> tuple[list[float], bool]:
+    factors, in_pb = [], True
+    remaining = iter(totals)
+    for part in sample.parts:
+        own = [next(remaining) for _ in part.files]
+        warn_if_not_one_part(part, own, session.warn)
+        factor, reason = part_factor(part, own)
+        if factor is None and len(sample.parts) > 1:
+            raise CresvalError(
+                f"part '{part.name}' ({part.files[0]}) cannot be added to the others: {reason}. "
+                "State its cross section with --cross-section (in a study, `cross_section:`)"
+            )
+        if factor is None:
+            session.warn(f"{part.files[0]}: {reason}, so the weights are used as they are")
+            in_pb = False
+        factors.append(factor or 1.0)
+    return factors, in_pb
+
+
+def _shape(segments: Sequence[Any]) -> Shape:
+    widths: dict[int, int] = {}
+    for types, own_widths, _, _ in segments:
+        for code, width in zip(types, own_widths, strict=True):
+            widths[code] = max(widths.get(code, 0), width)
+    types = np.array(sorted(widths), np.int64)
+    objects = sum(segment[2] for segment in segments)
+    return Shape(
+        types, np.array([widths[code] for code in types], np.int64), objects, segments[0][3]
+    )

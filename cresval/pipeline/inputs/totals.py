@@ -1,0 +1,183 @@
+"""What a file adds up to, and the factor that turns a part's weights into pb."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cresval.arrays import Floats
+from cresval.errors import CresvalError
+from cresval.formats.batch import Batch, Stated
+from cresval.formats.lhe.dialect import LHE
+from cresval.formats.text.file import EventFile
+from cresval.formats.weights import WeightNames
+from cresval.jit import kernel
+from cresval.limits import MAX_RECORDS_PER_EVENT
+from cresval.pipeline.inputs.sample import Part
+from cresval.stats.weights import WeightSums
+
+Warn = Callable[[str], None]
+
+_LARGE_GROUP = 30
+_INDEPENDENT_RECORDS = "--independent-records (in a study, `independent_records: true`)"
+
+
+@kernel
+def _compensated_sum(values: Floats) -> tuple[float, float]:
+    total = lost = 0.0
+    for value in values:
+        larger, smaller = (total, value) if abs(total) >= abs(value) else (value, total)
+        total += value
+        lost += (larger - total) + smaller
+    return total, lost
+
+
+@dataclass
+class FileTotals:
+    sums: WeightSums = field(default_factory=WeightSums)  # in the file's own units
+    # What `sums.total` lost to rounding. With it the total, and so every weight in pb, does not
+    # depend on where the text was cut into chunks.
+    remainder: float = 0.0
+    cross_section: float | None = None
+    error: float = 0.0
+    trials: float | None = None
+    # The record with the last cross section, unless all records have the same.
+    cross_section_record: int | None = None
+    # What each of the files says that were joined to make this one. None stands for the cross
+    # section with which the preceding batches end.
+    members: list[Stated | None] = field(default_factory=list)
+    strategy: int | None = None  # an LHE file's IDWTUP
+    had_long_run: bool = False
+    was_truncated: bool = False
+
+    @classmethod
+    def of_batch(cls, batch: Batch, names: WeightNames) -> "FileTotals":
+        weights = np.ascontiguousarray(batch.weights[:, names.nominal])
+        total, remainder = _compensated_sum(weights)
+        totals = cls(replace(WeightSums.of(weights, batch.event_starts), total=total), remainder)
+        totals.had_long_run = batch.had_long_run
+        if names.trials is not None:
+            totals.trials = float(batch.weights[batch.event_starts, names.trials].sum())
+        values = batch.cross_sections[:, 0]
+        stated = np.flatnonzero(~np.isnan(values))
+        if len(stated):
+            totals.cross_section = float(values[stated[-1]])
+            totals.error = abs(float(np.nan_to_num(batch.cross_sections[stated[-1], 1])))
+            if not np.all(values == values[0]):
+                totals.cross_section_record = int(stated[-1])
+        for record, header in batch.file_starts:
+            if header:
+                totals.members += [header] * (record < len(batch))
+            else:  # In HepMC a new file tells that the one before has said its last.
+                last = np.nan_to_num(batch.cross_sections[stated[stated < record][-1:]]).tolist()
+                totals.members.append((last[0][0], abs(last[0][1])) if last else None)
+        return totals
+
+    def extend(self, later: "FileTotals") -> None:
+        before = self.sums.records
+        so_far = None if self.cross_section is None else (self.cross_section, self.error)
+        self.members += filter(None, (member or so_far for member in later.members))
+        if later.cross_section is not None:
+            unchanged = (
+                self.cross_section_record is None and self.cross_section == later.cross_section
+            )
+            if later.cross_section_record is not None:
+                self.cross_section_record = before + later.cross_section_record
+            elif before and not unchanged:
+                self.cross_section_record = before + later.sums.records - 1
+            self.cross_section, self.error = later.cross_section, later.error
+        if later.trials is not None:
+            self.trials = (self.trials or 0) + later.trials
+        terms = [self.sums.total, self.remainder, later.sums.total, later.remainder]
+        self.sums = replace(self.sums + later.sums, total=math.fsum(terms))
+        self.remainder = math.fsum([*terms, -self.sums.total])
+        self.had_long_run |= later.had_long_run
+
+    def close(self, file: EventFile) -> None:
+        self.was_truncated = file.was_truncated
+        if isinstance(file.dialect, LHE) and self.sums.records:
+            self.strategy, count = file.dialect.run_info.strategy, self.sums.events
+            mean = self.sums.total / count, math.sqrt(self.sums.event_squares) / count
+            self.cross_section, self.error = (self.members[-1] if self.members else None) or mean
+
+    def plain(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "FileTotals":
+        return replace(cls(**plain), sums=WeightSums(**plain["sums"]))
+
+    def warn_of_reading(self, path: Path, warn: Warn) -> None:
+        if self.was_truncated:
+            kept = f"{self.sums.events:,} complete events ({self.sums.records:,} records)"
+            warn(f"{path} is cut off; its {kept} are kept")
+        stated = [*filter(None, self.members), (self.cross_section or 0, self.error)]
+        if self.members and (pair := _disagreeing(stated)):
+            warn(
+                f"{path} was joined from files whose cross sections differ: "
+                f"{_both(stated, pair)}. It counts as one run; if they are parts to be added, "
+                "give them apart, with --part (in a study, `parts:`)"
+            )
+        if self.sums.events == 1 and self.sums.records > _LARGE_GROUP:
+            warn(
+                f"{path}: all {self.sums.records} records have one event number and count as one "
+                f"event. If they are no subtraction group, {_INDEPENDENT_RECORDS} says so"
+            )
+        if self.had_long_run:
+            warn(
+                f"{path}: over {MAX_RECORDS_PER_EVENT:,} records in a row have one event number, "
+                "too many for a subtraction group, so they count as independent events. "
+                f"{_INDEPENDENT_RECORDS} does so for all"
+            )
+
+
+def part_factor(part: Part, files: Sequence[FileTotals]) -> tuple[float | None, str]:
+    """1 / Σ_f (S_f / σ_f), or None and why there is none."""
+    filled = [file for file in files if file.sums.records]
+    total = math.fsum(file.sums.total for file in filled)
+    if part.cross_section is not None:
+        if not part.cross_section * total > 0:
+            raise CresvalError(
+                f"part '{part.name}': its weights add up to {total:g}, which no positive factor "
+                f"turns into the stated cross section {part.cross_section:g}"
+            )
+        return part.cross_section / total, ""
+    if not filled:
+        return 1.0, ""
+    if any(not file.trials and not file.cross_section for file in filled):
+        return None, "a file states no cross section"
+    inverse = math.fsum(
+        file.trials or file.sums.total / (file.cross_section or 1) for file in filled
+    )
+    if not 1e-100 < inverse < 1e100:
+        return None, "the sum of weights and the cross section give no positive factor"
+    return 1 / inverse, ""
+
+
+def warn_if_not_one_part(part: Part, files: Sequence[FileTotals], warn: Warn) -> None:
+    paths = [path for path, file in zip(part.files, files, strict=True) if file.cross_section]
+    stated = [(file.cross_section, file.error) for file in files if file.cross_section]
+    if pair := _disagreeing(stated):
+        warn(
+            f"{paths[pair[0]]} and {paths[pair[1]]} count as runs of one part and are averaged, "
+            f"but their cross sections differ: {_both(stated, pair)}. "
+            "If they are parts to be added, name them with --part (in a study, `parts:`)"
+        )
+
+
+def _disagreeing(stated: Sequence[Stated]) -> tuple[int, int] | None:
+    """Two cross sections that are too far apart for runs of the same thing."""
+    if not stated:
+        return None
+    values, errors = np.array(stated).T
+    low, high = int(np.argmin(values + 4 * errors)), int(np.argmax(values - 4 * errors))
+    error = math.hypot(errors[low], errors[high])
+    slack = 4 * error + (0.01 if error else 0.1) * max(abs(values[low]), abs(values[high]))
+    return (low, high) if values[high] - values[low] > slack else None
+
+
+def _both(stated: Sequence[Stated], pair: tuple[int, int]) -> str:
+    return " and ".join("{:.4g} ± {:.2g}".format(*stated[i]) for i in pair) + " pb"

@@ -1,0 +1,1 @@
+"""From weights to histograms, their changes and the errors of those."""

@@ -1,0 +1,117 @@
+"""Filling histograms and diagnostics from one set of weights, as a stream."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from cresval.analysis.booking import Booking, Entries
+from cresval.analysis.filling import fill_bins
+from cresval.arrays import Array, Floats
+from cresval.objects.definitions import Objects
+from cresval.pipeline.execution.session import Session
+from cresval.pipeline.execution.store import Stored
+from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, Segment, Weights, groups_of
+from cresval.pipeline.inputs.extraction import CLASSES
+from cresval.resampling.points import class_labels
+from cresval.stats.diagnostics import log_histogram
+from cresval.stats.weights import WeightSums
+
+
+@dataclass
+class Tally:
+    """Sums over records; two tallies add up."""
+
+    sums: WeightSums
+    arrays: dict[str, Array]
+    classes: dict[str, Floats]  # records, Σw and Σ abs(w) of each multiplicity class
+
+    def add(self, other: "Tally") -> None:
+        self.sums += other.sums
+        for own, others in ((self.arrays, other.arrays), (self.classes, other.classes)):
+            for name, values in others.items():
+                own[name] = own.get(name, 0) + np.asarray(values)
+
+
+@dataclass(frozen=True)
+class _Job:
+    segments: Sequence[Segment]
+    weights: Weights
+    booking: Booking | None
+    class_objects: Objects | None
+    variations: list[int]
+    unit_weight: float
+
+
+def tally(
+    session: Session,
+    step: str,
+    dataset: Dataset,
+    weights: Weights,
+    variations: Sequence[str] = (),
+    unit_weight: float | None = None,
+) -> Tally:
+    """The weight distributions are in units of `unit_weight`, by default the original mean."""
+    wanted = dataset.extraction
+    rows = [wanted.variations.index(name) for name in variations]
+    unit = unit_weight or dataset.sums.typical_weight
+    jobs = [
+        _Job(group, weights, wanted.booking, wanted.class_objects, rows, unit)
+        for group in groups_of(dataset.segments)
+    ]
+    total = Tally(WeightSums(), {}, {})
+    for result in session.run("filling", f"{step}/tally", _tally, jobs, at_once=4):
+        total.add(Tally(WeightSums(**result["sums"]), result["arrays"], result["classes"]))
+    return total
+
+
+def _tally(job: _Job, _threads: int) -> dict[str, Any]:
+    total = Tally(WeightSums(), {}, {})
+    for segment in job.segments:
+        total.add(_tally_segment(job, segment))
+    return {
+        "sums": asdict(total.sums),
+        "arrays": {name: values.tolist() for name, values in total.arrays.items()},
+        "classes": {name: values.tolist() for name, values in total.classes.items()},
+    }
+
+
+def _tally_segment(job: _Job, segment: Segment) -> Tally:
+    stored = Stored(segment.path)
+    weights, starts = job.weights.nominal(segment), stored.read("event_starts")
+    result = Tally(WeightSums.of(weights, starts), {}, {})
+    if job.booking:
+        columns = [
+            weights,
+            *(job.weights.variations(segment)[job.variations] if job.variations else ()),
+        ]
+        entries = Entries(*map(stored.read, ("entry_counts", "bins", "values")))
+        result.arrays |= fill_bins(job.booking, entries, starts, columns)
+        each = (WeightSums.of(column, starts) for column in columns)
+        result.arrays["totals"] = np.array([(own.total, own.event_squares) for own in each])
+    if job.class_objects:
+        sizes = np.abs(weights) / job.unit_weight
+        signs = (weights < 0, weights > 0)
+        result.arrays["spectrum"] = np.array([log_histogram(sizes[s], weights[s]) for s in signs])
+        moved = np.abs(weights - OriginalWeights().nominal(segment))
+        result.arrays["moves"] = log_histogram(moved[moved > 0] / job.unit_weight)
+        result.arrays["moved"] = moved.sum()
+        result.classes = _classes(stored, job.class_objects, weights)
+    return result
+
+
+def _classes(stored: Stored, objects: Objects, weights: Floats) -> dict[str, Floats]:
+    names = {code: name for name, code in objects.codes.items()}
+    types, counts = stored.read(f"{CLASSES}.types"), stored.read(f"{CLASSES}.counts")
+    labels, count = class_labels(counts)
+    sums = np.array([np.bincount(labels, own, count) for own in (None, weights, np.abs(weights))])
+    examples = np.empty(count, np.int64)
+    examples[labels] = np.arange(len(labels))
+    return {
+        ", ".join(
+            f"{n} {names.get(code, f'PDG {code}')}" for code, n in zip(types, row, strict=True) if n
+        )
+        or "no objects": own
+        for row, own in zip(counts[examples], sums.T, strict=True)
+    }

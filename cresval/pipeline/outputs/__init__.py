@@ -1,0 +1,1 @@
+"""From new weights to files."""

@@ -1,0 +1,47 @@
+"""Leaving out records without weight, but nothing that the normalisation needs."""
+
+import numpy as np
+
+from cresval.arrays import Bools, Floats
+from cresval.pipeline.execution.store import Stored
+from cresval.pipeline.inputs.dataset import Segment, SourceFile
+
+
+class Dropper:
+    """Takes a file's segments in order."""
+
+    def __init__(self, file: SourceFile) -> None:
+        self._file = file
+        self._kept_any = False
+        self._carried_trials = 0.0
+
+    def choose(
+        self, segment: Segment, nominal: Floats, variations: Floats
+    ) -> tuple[Bools, Floats | None]:
+        """Which records to keep, and their new numbers of trials if the file has those."""
+        stored, totals = Stored(segment.path), self._file.totals
+        keep: Bools = (nominal != 0) | variations.any(axis=0)
+        is_start = stored.read("event_starts")
+        if totals.strategy is not None:
+            # An <eventgroup> says how many events it has, so it keeps them.
+            keep |= ~(is_start & np.roll(is_start, -1))
+        if totals.cross_section_record is not None:
+            row = totals.cross_section_record + self._file.segments[0].first_record
+            if 0 <= row - segment.first_record < len(keep):
+                keep[row - segment.first_record] = True
+        self._kept_any |= bool(keep.any())
+        starts = np.flatnonzero(is_start)
+        if segment == self._file.segments[-1]:
+            # Someone has to carry the trials of the last events, or the only cross section.
+            needs_carrier = "trials" in stored and not keep[starts[-1] :].any()
+            keep[-1] |= needs_carrier or not self._kept_any
+        if "trials" not in stored:
+            return keep, None
+
+        trials = stored.read("trials")
+        survives = np.logical_or.reduceat(keep, starts)
+        lost_so_far = self._carried_trials + np.cumsum(np.where(survives, 0, trials[starts]))
+        inherited = np.zeros(len(starts))
+        inherited[survives] = np.diff(lost_so_far[survives], prepend=0)
+        self._carried_trials = float(lost_so_far[-1] - inherited.sum())
+        return keep, trials + np.repeat(inherited, np.diff(starts, append=len(keep)))

@@ -1,0 +1,66 @@
+"""Partial unweighting, as cres's --minweight."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cresval.arrays import Floats
+from cresval.errors import CresvalError
+from cresval.pipeline.execution.session import Session
+from cresval.pipeline.inputs.dataset import Dataset, Segment, Weights, groups_of
+
+
+@dataclass(frozen=True)
+class Unweighted:
+    before: Weights
+    min_weight: float  # in each file's own units
+    seed: int
+    rescale: Floats  # per column, the nominal one first
+
+    def _factors(self, segment: Segment, weights: Floats) -> Floats:
+        # One number per record of the sample, however that is cut into segments.
+        generator = np.random.Generator(np.random.PCG64(self.seed).advance(segment.first_record))
+        chance = np.minimum(np.abs(weights) / (self.min_weight * segment.factor), 1)
+        kept = generator.random(len(weights)) < chance
+        factors: Floats = np.divide(1, chance, out=np.zeros_like(chance), where=kept)
+        return factors
+
+    def nominal(self, segment: Segment) -> Floats:
+        weights = self.before.nominal(segment)
+        unweighted: Floats = weights * self._factors(segment, weights) * self.rescale[0]
+        return unweighted
+
+    def variations(self, segment: Segment) -> Floats:
+        factors = self._factors(segment, self.before.nominal(segment))
+        return self.before.variations(segment) * factors * self.rescale[1:, None]
+
+
+def _column_sums(item: tuple[Unweighted, Sequence[Segment]], _threads: int) -> list[list[float]]:
+    unweighted, segments = item
+    sums = [
+        np.sum([[w.nominal(one).sum(), *w.variations(one).sum(axis=1)] for one in segments], axis=0)
+        for w in (unweighted.before, unweighted)
+    ]
+    return [own.tolist() for own in sums]
+
+
+def unweight(
+    session: Session, dataset: Dataset, weights: Weights, min_weight: float, seed: int
+) -> Weights:
+    """Keep a small weight with probability abs(w)/W, at ±W; then restore each column's sum."""
+    if not dataset.segments:
+        return weights
+    raw = Unweighted(weights, min_weight, seed, np.ones(1 + len(dataset.extraction.variations)))
+    items = [(raw, group) for group in groups_of(dataset.segments)]
+    before, after = np.sum(session.run("unweighting", "unweight", _column_sums, items, 4), axis=0)
+    possible = (before * after > 0) | (before == after)
+    if not possible[0]:
+        raise CresvalError(
+            f"--minweight {min_weight:g} leaves weights that add up to {after[0]:g}, which no "
+            f"positive factor brings back to {before[0]:g}; choose a smaller one"
+        )
+    rescale = np.divide(before, after, out=np.ones_like(before), where=after != 0)
+    if not possible.all():
+        session.warn("unweighting changed the sign of a variation's sum, which is not restored")
+    return replace(raw, rescale=np.where(possible, rescale, rescale[0]))

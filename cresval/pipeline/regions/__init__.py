@@ -1,0 +1,1 @@
+"""Resampling a dataset, whole or in regions that fit the memory budget."""

@@ -1,0 +1,128 @@
+"""The distance between two records (Andersen, Cole and Maier, section 2)."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from cresval.arrays import Array, Floats, Ints
+from cresval.jit import inline, kernel
+from cresval.resampling.metrics.pairing import best_pairing, combine
+
+# Coordinates are (px, py, pz), (ln pT, y, φ), and (px, py, pz, E, type) for a user's function.
+ABSOLUTE, RELATIVE, FUNCTION = range(3)
+MAXIMUM_NORM = 0
+
+
+class Space(NamedTuple):
+    """Points and their metric, as kernels take them."""
+
+    kind: int
+    norm: int  # p: 1, 2 or MAXIMUM_NORM
+    function: int  # the address of a user's compiled distance
+    scales: Floats  # (types, 2): (τ, unused) or (α, β)
+    counts: Array
+    starts: Array
+    coordinates: Floats
+
+
+class PairingSpace(NamedTuple):
+    """One thread's work space for `distance`."""
+
+    costs: Floats
+    reals: Floats
+    marks: Ints
+
+    @classmethod
+    def for_sets_of(cls, size: int) -> "PairingSpace":
+        # The spare columns keep two threads' arrays out of one cache line.
+        return cls(
+            np.empty(size * size + 16), np.empty((3, size + 9)), np.empty((3, size + 9), np.int64)
+        )
+
+
+def _call_address(_context: Any, address: Any, a: Any, a_rows: Any, b: Any, b_rows: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        function = ir.FunctionType(ir.DoubleType(), [ir.IntType(64)] * 4)
+        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arguments[1:])
+
+    return types.float64(*[types.int64] * 5), generate
+
+
+_call: Any = intrinsic(_call_address)
+
+
+@inline
+def users_distance(function: int, a: Floats, b: Floats) -> float:
+    return float(_call(function, a.ctypes.data, len(a), b.ctypes.data, len(b)))
+
+
+@inline
+def _absolute(points: Floats, i: int, j: int, tau: float) -> float:
+    """An index of −1 is the zero momentum that pads the smaller set."""
+    x, y, z = (points[i, 0], points[i, 1], points[i, 2]) if i >= 0 else (0.0, 0.0, 0.0)
+    u, v, w = (points[j, 0], points[j, 1], points[j, 2]) if j >= 0 else (0.0, 0.0, 0.0)
+    transverse = tau * (math.sqrt(x * x + y * y) - math.sqrt(u * u + v * v))
+    return math.sqrt((x - u) ** 2 + (y - v) ** 2 + (z - w) ** 2 + transverse**2)
+
+
+@inline
+def _relative(points: Floats, i: int, j: int, alpha: float, beta: float) -> float:
+    turn = abs(points[i, 2] - points[j, 2])
+    angle = math.sqrt((points[i, 1] - points[j, 1]) ** 2 + min(turn, 2 * math.pi - turn) ** 2)
+    return float(alpha * abs(points[i, 0] - points[j, 0]) + beta * angle)
+
+
+@kernel
+def distance(space: Space, work: PairingSpace, a: int, b: int, limit: float) -> float:
+    """The distance of records `a` and `b`; may be given as ∞ if it is above `limit`."""
+    points, costs = space.coordinates, work.costs
+    i, j = np.int64(space.starts[a]), np.int64(space.starts[b])
+    if space.kind == FUNCTION:
+        own, other = points[i : space.starts[a + 1]], points[j : space.starts[b + 1]]
+        value = users_distance(space.function, own, other)
+        if not value >= 0:
+            raise ArithmeticError("the distance function failed, or gave NaN or less than 0")
+        return value
+    bottleneck = space.norm == MAXIMUM_NORM
+    # The margin keeps rounding in partial results from deciding anything.
+    room = (limit * limit if space.norm == 2 else limit) * (1 + 1e-9)
+    total = 0.0
+    for column in range(space.counts.shape[1]):
+        count, other_count = np.int64(space.counts[a, column]), np.int64(space.counts[b, column])
+        if space.kind == RELATIVE and count != other_count:
+            return math.inf
+        n = int(max(count, other_count))
+        if n == 0:
+            continue
+        first_scale, second_scale = space.scales[column, 0], space.scales[column, 1]
+        at_least = total
+        for row in range(n):
+            cheapest = math.inf
+            for k in range(n):
+                if space.kind == RELATIVE:
+                    cost = _relative(points, int(i + row), int(j + k), first_scale, second_scale)
+                    if space.norm == 2:
+                        cost *= cost
+                else:
+                    own_row = int(i + row) if row < count else -1
+                    other_row = int(j + k) if k < other_count else -1
+                    cost = _absolute(points, own_row, other_row, first_scale)
+                costs[row * n + k] = cost
+                cheapest = min(cheapest, cost)
+            at_least = combine(at_least, cheapest, bottleneck)
+            if at_least > room:
+                return math.inf
+        best = costs[0]
+        if n > 1:
+            left = room if bottleneck else room - total
+            best = best_pairing(costs, n, bottleneck, left, work.reals, work.marks)
+        total = combine(total, best, bottleneck)
+        if total > room:
+            return math.inf
+        i += count
+        j += other_count
+    return math.sqrt(total) if space.norm == 2 else total

@@ -1,0 +1,292 @@
+"""A k-d tree over features, stored with 16 children a node so that they are tested at once.
+
+Features are rounded to 16 bits, which only weakens the bounds. Identical records share one
+place in the tree, so that their number does not slow the search.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cresval.arrays import Array, Floats, Ints
+from cresval.jit import inline, kernel
+from cresval.resampling.metrics.distance import Space
+from cresval.resampling.neighbours.features import PIVOTS, Embedding, Recipe
+from cresval.resampling.neighbours.lanes import LANES
+from cresval.resampling.points import Points
+from cresval.threads import for_blocks, for_each, ordered_map
+
+_LARGEST = 32767
+_SAMPLE = 2048
+_BYTES_AT_ONCE = 2**19
+
+
+class Tree(NamedTuple):
+    """Nodes are numbered level by level: first the leaves, last the root."""
+
+    leaves: Array  # (leaves, features, 16): the points
+    boxes: Array  # (inner nodes, features, 2, 16): the children's lower and upper corners
+    first_child: Ints  # (nodes,): a node, or for a leaf a place
+    children: Ints  # (nodes,)
+    heads: Ints  # (places,): the first record at each place
+    recipe: Recipe
+    step: float  # the size of one unit of a feature
+
+
+class Twins(NamedTuple):
+    """Per record of the whole space, filled in class by class."""
+
+    following: Ints  # the next identical record, or −1
+    places: Ints  # its place in the tree
+
+    @classmethod
+    def for_records(cls, count: int) -> "Twins":
+        return cls(np.empty(count, np.int32), np.empty(count, np.int32))
+
+
+def build_tree(space: Space, points: Points, rows: Ints, twins: Twins, threads: int) -> Tree:
+    heads = _distinct(space, rows, twins, threads)
+    sample = np.ascontiguousarray(heads[:: len(heads) // _SAMPLE + 1])
+    widths = np.zeros(len(points.types), np.int64)
+    _widths(points.counts, heads, widths)
+    embedding = Embedding(widths, points.take(sample[:: len(sample) // PIVOTS + 1]))
+    features, recipe, step = _rounded_features(space, embedding, heads, sample, threads)
+
+    order = np.arange(len(heads))
+    ranges = [(0, len(heads))]
+    while len(heads) > 2**14 and len(ranges) < 4 * threads > 4:
+        halves = ordered_map(lambda part: _halves(features, order, *part), ranges, threads)
+        ranges = [half for pair in halves for half in pair]
+    stacks = [(*part, np.empty((64, 2), np.int64)) for part in ranges]
+    for_each(lambda part: _arrange(features, order, *part), stacks, threads)
+
+    leaves = np.empty((-(-len(heads) // LANES), features.shape[1], LANES), np.uint16)
+    placed = np.empty_like(heads)
+
+    def fill(start: int, stop: int) -> None:
+        _fill_leaves(features, order, heads, twins, start, stop, leaves, placed)
+
+    for_blocks(fill, len(leaves) * LANES, threads)
+    first_child, children = _links(len(heads))
+    boxes = np.zeros((len(children) - len(leaves), features.shape[1], 2, LANES), np.uint16)
+    _fill_boxes(leaves, first_child, children, boxes)
+    return Tree(leaves, boxes, first_child, children, placed, recipe, step)
+
+
+def _distinct(space: Space, rows: Ints, twins: Twins, threads: int) -> Ints:
+    """Link identical records, and return the first of each kind."""
+    hashes = np.empty(len(rows), np.uint32)
+    bits = space.coordinates.reshape(-1).view(np.int64)
+    for_blocks(lambda a, b: _hash(space, bits, rows[a:b], hashes[a:b]), len(rows), threads)
+    is_head = np.ones(len(rows), bool)
+    shares = min(threads, len(rows) // 2**16 + 1)
+
+    def link(share: int) -> None:
+        mine = np.flatnonzero(hashes % np.uint32(shares) == share).astype(np.int32)
+        table = np.full(1 << (3 * len(mine) // 2).bit_length(), -1, np.int32)
+        _link(space, bits, rows, hashes, mine, table, twins.following, is_head)
+
+    for_each(link, range(shares), shares)
+    return rows[is_head]
+
+
+def _rounded_features(
+    space: Space, embedding: Embedding, rows: Ints, sample: Ints, threads: int
+) -> tuple[Array, Recipe, float]:
+    # A few far records are clipped, which keeps bounds valid, so as not to coarsen the rest.
+    seen = np.sort(embedding.features(space, sample), axis=0)
+    low, high = seen[len(seen) // 100], seen[-1 - len(seen) // 100]
+    centres = (low + high) / 2
+    step = max(float((high - low).max()) / _LARGEST, 1e-9 * float(np.abs(centres).max()), 1e-30)
+    features = np.empty((len(rows), len(centres)), np.uint16)
+    piece = _BYTES_AT_ONCE // (8 * len(centres)) + 1
+
+    def fill(start: int, stop: int) -> None:
+        for at in range(start, stop, piece):
+            part = slice(at, min(at + piece, stop))
+            _round(embedding.features(space, rows[part]), centres, step, features[part])
+
+    for_blocks(fill, len(rows), threads)
+    return features, embedding.recipe(space), step
+
+
+def _halves(features: Array, order: Ints, start: int, stop: int) -> list[tuple[int, int]]:
+    if stop - start <= LANES:
+        return [(start, stop)]
+    middle = _split(features, order, start, stop)
+    return [(start, middle), (middle, stop)]
+
+
+def _links(places: int) -> tuple[Ints, Ints]:
+    first_child, children = list[Ints](), list[Ints]()
+    below, first_below, numbered = places, 0, 0
+    while not first_child or below > 1:
+        starts = np.arange(0, below, LANES, dtype=np.int32)
+        first_child.append(starts + first_below)
+        children.append(np.minimum(below - starts, LANES))
+        below, first_below, numbered = len(starts), numbered, numbered + len(starts)
+    return np.concatenate(first_child), np.concatenate(children)
+
+
+@kernel
+def _hash(space: Space, bits: Ints, rows: Ints, hashes: Array) -> None:
+    width = space.coordinates.shape[1]
+    for i in range(len(rows)):
+        mixed = 0
+        for k in range(space.starts[rows[i]] * width, space.starts[rows[i] + 1] * width):
+            mixed = (mixed ^ bits[k] ^ (mixed >> 29)) * 0x2545F4914F6CDD1D
+        hashes[i] = (mixed ^ (mixed >> 32)) * 0x2545F4914F6CDD1D >> 32
+
+
+@inline
+def _identical(space: Space, bits: Ints, a: int, b: int) -> bool:
+    for column in range(space.counts.shape[1]):
+        if space.counts[a, column] != space.counts[b, column]:
+            return False
+    width = space.coordinates.shape[1]
+    own, other = space.starts[a] * width, space.starts[b] * width
+    k, length = 0, space.starts[a + 1] * width - own
+    while k < length and bits[own + k] == bits[other + k]:
+        k += 1
+    return bool(k == length)
+
+
+@kernel
+def _link(
+    space: Space,
+    bits: Ints,
+    rows: Ints,
+    hashes: Array,
+    mine: Ints,
+    table: Ints,
+    following: Ints,
+    is_head: Array,
+) -> None:
+    """The table holds the latest record of each kind."""
+    for i in mine:
+        following[rows[i]] = -1
+        slot = hashes[i] * len(table) >> 32
+        while table[slot] >= 0:
+            earlier = table[slot]
+            if hashes[earlier] == hashes[i] and _identical(space, bits, rows[earlier], rows[i]):
+                following[rows[earlier]] = rows[i]
+                is_head[i] = False
+                break
+            slot = (slot + 1) & (len(table) - 1)
+        table[slot] = i
+
+
+@kernel
+def _widths(counts: Array, rows: Ints, widths: Ints) -> None:
+    for row in rows:
+        for column in range(len(widths)):
+            widths[column] = max(widths[column], counts[row, column])
+
+
+@kernel
+def _round(exact: Floats, centres: Floats, step: float, out: Array) -> None:
+    for i in range(len(out)):
+        for k in range(len(centres)):
+            units = np.floor((exact[i, k] - centres[k]) / step)
+            out[i, k] = int(min(max(units, 1 - _LARGEST), _LARGEST - 1)) + _LARGEST
+
+
+@kernel
+def _split(features: Array, order: Ints, start: int, stop: int) -> int:
+    """Partition a range along its most spread feature, so that the left part fills whole nodes.
+
+    An entry of `order` has the point in its low half; the high half holds the sort key.
+    """
+    unit = LANES
+    while unit * LANES < stop - start:
+        unit *= LANES
+    middle = start + (stop - start + unit - 1) // unit // 2 * unit
+
+    stride = (stop - start) // 24 + 1
+    widest, largest = 0, -1
+    for feature in range(features.shape[1]):
+        count = total = squares = 0
+        for i in range(start, stop, stride):
+            value = np.int64(features[order[i] & 0xFFFFFFFF, feature])
+            count, total, squares = count + 1, total + int(value), squares + int(value * value)
+        if count * squares - total * total > largest:
+            widest, largest = feature, count * squares - total * total
+    for i in range(start, stop):
+        point = order[np.uint64(i)] & 0xFFFFFFFF
+        order[np.uint64(i)] = np.int64(features[np.uint64(point), widest]) << 32 | point
+
+    # Quickselect. The keys are distinct, and the loop has no branch to mispredict.
+    low, high, random = start, stop, start
+    while high - low > 1:
+        random = random * 6364136223846793005 + 1442695040888963407
+        a = order[low + ((random >> 8) & 0x7FFFFFFF) % (high - low)]
+        b, c = order[(low + high) // 2], order[high - 1]
+        pivot = max(min(a, b), min(max(a, b), c))
+        smaller = low
+        for i in range(low, high):
+            key = order[np.uint64(i)]
+            order[np.uint64(i)] = order[np.uint64(smaller)]
+            order[np.uint64(smaller)] = key
+            smaller += key < pivot
+        if smaller == middle:
+            break
+        if smaller < middle:
+            low = smaller
+        else:
+            high = smaller
+    return middle
+
+
+@kernel
+def _arrange(features: Array, order: Ints, start: int, stop: int, stack: Ints) -> None:
+    stack[0, 0], stack[0, 1] = start, stop
+    depth = 1
+    while depth:
+        start, stop = stack[depth - 1, 0], stack[depth - 1, 1]
+        if stop - start <= LANES:
+            depth -= 1
+            continue
+        middle = _split(features, order, start, stop)
+        stack[depth - 1, 0] = middle
+        stack[depth, 0], stack[depth, 1] = start, middle
+        depth += 1
+
+
+@kernel
+def _fill_leaves(
+    features: Array,
+    order: Ints,
+    heads: Ints,
+    twins: Twins,
+    start: int,
+    stop: int,
+    leaves: Array,
+    placed: Ints,
+) -> None:
+    for place in range(start, stop):
+        # Spare lanes repeat the last point, which leaves the boxes as they are.
+        point = order[min(place, len(order) - 1)] & 0xFFFFFFFF
+        for feature in range(features.shape[1]):
+            leaves[place // LANES, feature, place % LANES] = features[point, feature]
+        if place < len(order):
+            row = placed[place] = heads[point]
+            while row >= 0:
+                twins.places[row] = place
+                row = twins.following[row]
+
+
+@kernel
+def _fill_boxes(leaves: Array, first_child: Ints, children: Ints, boxes: Array) -> None:
+    for box in range(len(boxes)):
+        for lane in range(children[len(leaves) + box]):
+            child = first_child[len(leaves) + box] + lane
+            for feature in range(leaves.shape[1]):
+                low, high = 2 * _LARGEST, 0
+                for k in range(children[child]):
+                    if child < len(leaves):
+                        low = min(low, leaves[child, feature, k])
+                        high = max(high, leaves[child, feature, k])
+                    else:
+                        low = min(low, boxes[child - len(leaves), feature, 0, k])
+                        high = max(high, boxes[child - len(leaves), feature, 1, k])
+                boxes[box, feature, 0, lane], boxes[box, feature, 1, lane] = low, high

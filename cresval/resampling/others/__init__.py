@@ -1,0 +1,1 @@
+"""The shipped resamplers that make no cells of ours."""

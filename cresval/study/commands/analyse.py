@@ -1,0 +1,80 @@
+"""Histograms alone, as Rivet makes them."""
+
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from cresval.analysis.booking import Booking
+from cresval.analysis.filling import finish, normalisation
+from cresval.atomic import atomic_file
+from cresval.errors import CresvalError
+from cresval.formats import yoda
+from cresval.formats.compression import Compression
+from cresval.formats.weights import WeightNames
+from cresval.pipeline.execution.resources import Resources
+from cresval.pipeline.execution.session import open_session
+from cresval.pipeline.inputs.dataset import Extraction, OriginalWeights
+from cresval.pipeline.inputs.extraction import read_sample
+from cresval.pipeline.inputs.headers import read_headers
+from cresval.pipeline.measuring.tally import Tally, tally
+from cresval.pipeline.outputs.paths import refuse_overwriting
+from cresval.report.hists import uhi_text
+from cresval.stats.histogram import Filled
+from cresval.study.file.loading import Loaded
+
+
+def fill_and_write(
+    loaded: Loaded, outputs: Sequence[Path], resources: Resources
+) -> dict[str, Filled]:
+    """An output named `.json` is uhi JSON, any other is YODA; both compress by their name."""
+    study, sample = loaded.study, loaded.sample()
+    refuse_overwriting([*sample.files, *filter(None, [loaded.path])], outputs)
+    booking = study.booking()
+    settings = sample, study.analyses, study.own_objects, study.variations
+    folder = outputs[0].absolute().parent if outputs else None
+    with open_session(resources, folder, ("analyse", outputs), sample.files, settings) as session:
+        headers = read_headers(session, "headers", sample.files)
+        variations = loaded.variations(headers)
+        dataset = read_sample(
+            session, "sample", sample, Extraction((), variations, booking, moments=True)
+        )
+        if not dataset.sums.records:
+            raise CresvalError(f"{sample.files[0]}: the sample has no events")
+        found = tally(session, "sample", dataset, OriginalWeights(), variations)
+    histograms = finish(booking, found.arrays, variations, (), "pb" if dataset.in_pb else "weight")
+    for output in outputs:
+        if Compression().rename(output.name).endswith(".json"):
+            text = uhi_text(histograms)
+        else:
+            text = _yoda_text(booking, found, variations, histograms)
+        with atomic_file(output) as file:
+            file.write(Compression.of_name(output.name).compress(text.encode()))
+    return histograms
+
+
+def _yoda_text(
+    booking: Booking, found: Tally, variations: Sequence[str], histograms: dict[str, Filled]
+) -> str:
+    sums, blocks = found.arrays, []
+    # A path ends at white space, and its variation at a bracket.
+    distinct = WeightNames.of([re.sub(r"[\s\[\]]", "_", name) for name in variations]).names
+    suffixes = ["", *(f"[{name}]" for name in distinct)]
+    for prefix in ("", "/RAW"):
+        for column, suffix in enumerate(suffixes):
+            own = [sums[key][column] for key in ("sumw", "variance", "sumwx", "sumwx2")]
+            moments = np.column_stack([*own, sums["bin_events"]])
+            for path, booked in booking.histograms.items():
+                factor = 1.0 if prefix else normalisation(booked, sums)[column]
+                name, label = prefix + path + suffix, histograms[path].x_label
+                blocks.append(
+                    yoda.histogram_text(name, booked.edges, moments[booked.bins], factor, label)
+                )
+            total, variance = sums["totals"][column]
+            blocks.append(
+                yoda.counter_text(f"{prefix}/_EVTCOUNT{suffix}", total, variance, found.sums.events)
+            )
+            blocks.append(yoda.estimate_text(f"{prefix}/_XSEC{suffix}", total, math.sqrt(variance)))
+    return "".join(blocks)

@@ -1,0 +1,65 @@
+"""What event files hold."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from cresval import progress
+from cresval.formats.text.file import EventFile, ReadOptions
+from cresval.formats.text.scanner_output import FINAL_STATE
+from cresval.pipeline.inputs.sample import Part
+from cresval.pipeline.inputs.totals import FileTotals, Warn, part_factor, warn_if_not_one_part
+from cresval.stats.weights import WeightSums
+
+INFO_FORMAT = 1
+
+
+def file_info(
+    files: Sequence[Path], options: ReadOptions, threads: int, warn: Warn
+) -> dict[str, Any]:
+    """The figures of all `files` as one part, and under `files` those of each."""
+    entries, totals, named = [], [], []
+    with progress.task("reading", len(files)) as advance:
+        for path in files:
+            own = FileTotals()
+            with EventFile(path, options) as file:
+                for batch in file.map(
+                    lambda b: FileTotals.of_batch(b, file.names), FINAL_STATE, threads
+                ):
+                    own.extend(batch)
+                own.close(file)
+            own.warn_of_reading(path, warn)
+            _warn_of_trials(path, own, warn)
+            named += [(path, file.names)] * bool(own.sums.records)
+            form = "HEPEVT" if file.is_converted else file.dialect.name
+            figures = _figures(own.sums, own.cross_section, file.names.names)
+            entries.append({"path": str(path), "file_format": form} | figures)
+            totals.append(own)
+            advance(1)
+    for path, names in named[1:]:
+        if difference := named[0][1].difference(names):
+            warn(f"{named[0][0]} and {path} have different weight names: {difference}")
+    part = Part("sample", tuple(files))
+    warn_if_not_one_part(part, totals, warn)
+    sums = sum((own.sums for own in totals), WeightSums())
+    factor = part_factor(part, totals)[0]
+    cross_section = totals[0].cross_section if len(files) == 1 else factor and factor * sums.total
+    overall = _figures(sums, cross_section, named[0][1].names if named else ())
+    return {"format": INFO_FORMAT} | overall | {"files": entries}
+
+
+def _warn_of_trials(path: Path, totals: FileTotals, warn: Warn) -> None:
+    if totals.trials and totals.cross_section:
+        used = totals.sums.total / totals.trials
+        if not math.isclose(used, totals.cross_section, rel_tol=0.01):
+            warn(f"{path}: its NTrials, which other commands go by, give {used:.6g} pb instead")
+
+
+def _figures(sums: WeightSums, cross_section: float | None, names: Sequence[str]) -> dict[str, Any]:
+    return sums.plain() | {
+        "negative_records": sums.negative_records,
+        "sum_weights": sums.total,
+        "cross_section": cross_section,
+        "weight_names": list(names),
+    }

@@ -1,0 +1,108 @@
+"""Event files in, the same files with new weights out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cresval.errors import CresvalError
+from cresval.formats.compression import Compression
+from cresval.pipeline.execution.resources import Resources
+from cresval.pipeline.execution.session import Session, open_session
+from cresval.pipeline.inputs.dataset import Dataset, Extraction, Weights
+from cresval.pipeline.inputs.extraction import read_sample
+from cresval.pipeline.inputs.headers import Headers, read_headers
+from cresval.pipeline.inputs.sample import Sample
+from cresval.pipeline.outputs.copies import Written, write_events
+from cresval.pipeline.outputs.paths import output_paths
+from cresval.pipeline.outputs.unweighting import unweight
+from cresval.pipeline.regions.passes import resample
+from cresval.resampling.plugin import Resampler
+from cresval.settings import plain
+from cresval.stats.weights import WeightSums
+
+SUMMARY_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class WriteOptions:
+    variations: Sequence[str] = ("all",)
+    min_weight: float = 0.0
+    seed: int = 0
+    discard_weightless: bool = False
+    compression: Compression | None = None  # by default what each name says
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.min_weight < math.inf or self.seed < 0:
+            raise CresvalError("the minimum weight and the seed must be finite and not negative")
+
+
+def check_writable(session: Session, headers: Headers, averaged: Sequence[str]) -> None:
+    if headers.unwritable:
+        raise CresvalError(f"{headers.unwritable[0]} is HEPEVT, which has no weights to write")
+    if left := [name for name in headers.names.unnamed_extras if name not in averaged]:
+        session.warn(
+            f"{len(left)} unnamed extra weights stay as they are, since they may be bookkeeping; "
+            f"name those to resample by number, as in --weights {left[0]}"
+        )
+
+
+def warn_of_moved_weight(session: Session, dataset: Dataset, written: Sequence[Written]) -> None:
+    """Cells span parts, so a part's sum of weights no longer goes with its cross section."""
+    parts = dataset.sample.parts
+    if len(parts) == 1 or all(file.totals.trials for file in dataset.files):
+        return
+    files = iter(written)
+    shares = [sum(next(files).sums.total for _ in part.files) for part in parts]
+    stated = ", ".join(f"{p.name}={share:.12g}" for p, share in zip(parts, shares, strict=True))
+    session.warn(
+        f"weight has moved between the parts in {written[0].path.parent}, whose files still state "
+        f"the old cross sections. Normalise the parts to these, in pb: {stated}"
+    )
+
+
+def rewrite(
+    sample: Sample, resampler: Resampler, folder: Path, options: WriteOptions, resources: Resources
+) -> dict[str, Any]:
+    """Resample and write; return a summary."""
+    outputs = output_paths(sample.files, folder, options.compression)
+    settings = sample, resampler, options
+    with open_session(resources, folder, "resample", sample.files, settings) as session:
+        headers = read_headers(session, "headers", sample.files)
+        averaged = stored = headers.select(options.variations)
+        check_writable(session, headers, averaged)
+        if options.min_weight or options.discard_weightless:
+            stored = headers.select(["all", *averaged])
+        dataset = read_sample(session, "sample", sample, Extraction((resampler,), stored))
+        outcome = resample(session, dataset, resampler, averaged)
+        weights: Weights = outcome.weights
+        if options.min_weight:
+            weights = unweight(session, dataset, weights, options.min_weight, options.seed)
+        written = write_events(
+            session,
+            outcome.name,
+            dataset,
+            weights,
+            outputs,
+            options.compression,
+            discard_weightless=options.discard_weightless,
+        )
+        warn_of_moved_weight(session, dataset, written)
+    return {
+        "format": SUMMARY_FORMAT,
+        "original": dataset.sums.plain(),
+        "resampled": sum((file.sums for file in written), WeightSums()).plain(),
+        "unit": "pb" if dataset.in_pb else "weight",
+        "variations": list(averaged),
+        "files": [
+            {"input": str(source.path), "output": str(file.path), "factor": source.factor}
+            for source, file in zip(dataset.files, written, strict=True)
+        ],
+        "settings": plain(resampler),
+        "memory_budget": session.budget,
+        "regions": outcome.regions,
+        "border_seeds": outcome.border_seeds,
+        "seconds": dict(session.seconds),
+        "warnings": session.warnings,
+    }

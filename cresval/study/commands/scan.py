@@ -1,0 +1,79 @@
+"""Scanning the cell size of each variant, from one reading of the files."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from cresval.pipeline.execution.resources import Resources
+from cresval.resampling.cells.resampler import CellResampler
+from cresval.resampling.plugin import Resampler
+from cresval.stats.comparison import Comparison, Side
+from cresval.stats.histogram import MEASURES
+from cresval.stats.size_search import Scan, SizeScan, Trial
+from cresval.study.commands.run import Measurer, open_study, styles
+from cresval.study.file.loading import Loaded
+from cresval.study.provenance import provenance
+
+# A change of a third of the error.
+_DEFAULT_TOLERANCES = {"chi2_per_dof": 0.1}
+_TYPICAL_SIZES = {"absolute": 50.0, "relative": 0.2}
+
+
+class _Scanner:
+    def __init__(self, loaded: Loaded, measurer: Measurer) -> None:
+        study = loaded.study
+        self.base = Comparison(
+            study.title, measurer.original(), {}, study.tolerances, measurer.unit
+        )
+        self.resamplers = {name: variant.resampler for name, variant in study.variants.items()}
+        self.sides: dict[tuple[str, float | None], Side] = {}
+        self._measurer, self._styles = measurer, styles(loaded)
+
+    def attempt(self, name: str, size: float | None = None) -> Trial:
+        """Resample at `size`, by default as the study says."""
+        resampler = self.resamplers[name]
+        if size is not None:
+            resampler = resampler.model_copy(update={"max_cell_size": size})
+        side, outcome = self._measurer.resampled(resampler, *self._styles[name])
+        self._measurer.discard(outcome)
+        self.sides[name, size] = side
+        comparison = replace(self.base, variants={name: side})
+        assert side.sums
+        return Trial(
+            side.max_cell_size,
+            side.sums.negative_fraction,
+            side.sums.ess_fraction,
+            {measure: comparison.worst(name, measure) for measure in MEASURES},
+            comparison.verdicts[name],
+            all_cells_closed=not side.sums.negative_records,
+        )
+
+
+def _start(resampler: Resampler) -> float:
+    metric = resampler.metric.label if isinstance(resampler, CellResampler) else "absolute"
+    return getattr(resampler, "max_cell_size", None) or _TYPICAL_SIZES.get(metric, 1.0)
+
+
+def scan(loaded: Loaded, output: Path | None, resources: Resources) -> Scan:
+    loaded = loaded.with_default_tolerances(_DEFAULT_TOLERANCES)
+    with open_study(loaded, "scan", output, resources) as measurer:
+        scanner, match = _Scanner(loaded, measurer), loaded.study.scan.match
+        target = scanner.attempt(match).negative_fraction if match else None
+        scans, fixed, shown = {}, {}, {}
+        for name, resampler in scanner.resamplers.items():
+            size = None
+            if "max_cell_size" in type(resampler).model_fields:
+                own = scans[name] = SizeScan(lambda size, name=name: scanner.attempt(name, size))  # type: ignore[misc]
+                if target is not None and name != match:
+                    own.match(_start(resampler), target)
+                own.bracket(_start(resampler))
+                size = own.recommended or min(own.trials)
+            else:
+                fixed[name] = scanner.attempt(name)
+            shown[name] = scanner.sides[name, size]
+        comparison = replace(
+            scanner.base,
+            variants=shown,
+            warnings=measurer.session.warnings,
+            provenance=provenance(loaded, measurer.session, [measurer.dataset]),
+        )
+        return Scan(comparison, scans, fixed, match, target)

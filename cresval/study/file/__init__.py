@@ -1,0 +1,1 @@
+"""The study file: its YAML, its keys and its schema."""

@@ -1,0 +1,140 @@
+"""From a file, a shipped name or a dictionary to a checked study and its sample."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from cresval.errors import CresvalError, suggest
+from cresval.formats.text.file import ReadOptions
+from cresval.pipeline.inputs.headers import Headers
+from cresval.pipeline.inputs.sample import Part, PathLike, Sample, find_files
+from cresval.resampling.presets import overlay
+from cresval.settings import Keys, Settings, key_path, validate
+from cresval.shipped import shipped_studies
+from cresval.stats.histogram import MEASURES
+from cresval.stats.verdict import Tolerances
+from cresval.study.file.model import Parts, PartSettings, Study
+from cresval.study.file.parts import like_parts
+from cresval.study.file.yaml_file import YamlFile
+
+StudySource = PathLike | Mapping[str, Any]
+# Files or patterns of one part; or, by name, the blocks of a study's `parts:`.
+Inputs = PathLike | Iterable[PathLike] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Loaded:
+    study: Study
+    path: Path | None
+    text: str | None  # the file as written
+    locate: Callable[[Keys], str] = key_path
+    inputs: tuple[Part, ...] = ()  # in place of the study's sample
+
+    @property
+    def name(self) -> str:
+        return self.path.stem if self.path else "study"
+
+    @property
+    def place(self) -> str:
+        return str(self.path or "the study")
+
+    def parts_for(self, inputs: Inputs) -> tuple[Part, ...]:
+        """Files whose parts are not named go into the study's parts."""
+        parts = parts_of(inputs)
+        if isinstance(inputs, Mapping):
+            return parts
+        return like_parts(parts[0].files, _as_parts(self.study.parts))
+
+    def variations(self, headers: Headers) -> tuple[str, ...]:
+        try:
+            return headers.select(self.study.variations)
+        except CresvalError as error:
+            raise CresvalError(f"{self.locate(('variations',))}: {error}") from None
+
+    def sample(self) -> Sample:
+        study = self.study
+        parts = self.inputs or _as_parts(study.parts)
+        if not (parts or study.sample):
+            raise CresvalError(f"{self.place} has no `sample`; add one, or give files with --input")
+        options = ReadOptions(study.allow_truncated, study.independent_records)
+        return Sample(parts or (Part("sample", study.sample),), options)
+
+    def with_default_tolerances(self, limits: Mapping[str, float]) -> "Loaded":
+        """Add `limits` unless the study has its own for all histograms."""
+        tolerances = self.study.tolerances or Tolerances()
+        if all(getattr(tolerances, measure) is None for measure in MEASURES):
+            tolerances = tolerances.model_copy(update=limits)
+        return replace(self, study=self.study.model_copy(update={"tolerances": tolerances}))
+
+
+class _InputParts(Settings):
+    parts: Parts
+
+
+def _as_parts(blocks: Mapping[str | int, PartSettings]) -> tuple[Part, ...]:
+    return tuple(
+        Part(
+            part.name or (key if isinstance(key, str) else str(key + 1)),
+            part.files,
+            part.cross_section,
+        )
+        for key, part in blocks.items()
+    )
+
+
+def parts_of(inputs: Inputs) -> tuple[Part, ...]:
+    """The files are relative to the working directory."""
+    if isinstance(inputs, Mapping):
+        return _as_parts(validate(_InputParts, {"parts": inputs}).parts)
+    if files := find_files(inputs):
+        return (Part("sample", files),)
+    raise CresvalError("no event files are given")
+
+
+def load_study(
+    source: StudySource,
+    inputs: Inputs | None = None,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    without_sample: bool = False,
+    any_histogram: bool = False,
+) -> Loaded:
+    """`changes` override the study's keys, block by block, and `inputs` replace its sample."""
+    context: dict[str, Any] = {"without_sample": without_sample or inputs is not None}
+    context["any_histogram"] = any_histogram  # tolerances may name those of a YODA file
+    if isinstance(source, Mapping):
+        loaded = Loaded(
+            validate(Study, overlay(dict(source), dict(changes or {})), context), None, None
+        )
+    else:
+        file = YamlFile(_find_study(source))
+        if not isinstance(file.data, dict):
+            raise CresvalError(
+                f"{file.path}, line 1: a study has keys like `sample:` and `variants:`"
+            )
+        context["folder"] = file.path.absolute().parent
+        study = validate(Study, file.data, context, file.locate)
+        if changes:
+            study = validate(Study, overlay(file.data, dict(changes)), context)
+        changed = set(changes or ())
+        loaded = Loaded(
+            study,
+            file.path,
+            file.text,
+            lambda keys: key_path(keys) if keys[0] in changed else file.locate(keys),
+        )
+    return loaded if inputs is None else replace(loaded, inputs=parts_of(inputs))
+
+
+def _find_study(source: PathLike) -> Path:
+    path, shipped = Path(source), shipped_studies()
+    if os.path.isfile(path):  # noqa: PTH113
+        return path
+    if str(source) in shipped:
+        return shipped[str(source)]
+    if path.is_dir() and (path / "study.yaml").is_file():
+        return path / "study.yaml"
+    known = [*shipped, *map(str, sorted(path.parent.glob("*.y*ml")))]
+    raise CresvalError(f"no study file or shipped study '{source}'. {suggest(source, known)}")

@@ -1,0 +1,214 @@
+"""What a study file can say. docs/study.md describes every key."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from cresval.analysis.base import Analysis
+from cresval.analysis.booking import Booking
+from cresval.errors import CresvalError, suggest
+from cresval.objects.definitions import Objects
+from cresval.pipeline.inputs.sample import find_files
+from cresval.plugins import find_plugin
+from cresval.resampling.cells.resampler import CellResampler
+from cresval.resampling.plugin import Resampler
+from cresval.resampling.presets import PRESETS
+from cresval.settings import (
+    Number,
+    SettingError,
+    Settings,
+    Text,
+    Texts,
+    folder_of,
+    one_as_list,
+    refuse_unknown_keys,
+)
+from cresval.stats.comparison import ORIGINAL, Paper
+from cresval.stats.verdict import Tolerances, matches
+from cresval.study.file.yaml_file import YamlFile
+
+STUDY_FORMAT = 1
+
+
+def _plugin_class(kind: str, base: type, reference: Any, info: ValidationInfo) -> Any:
+    found = find_plugin(kind, reference, info.context) if isinstance(reference, str) else reference
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise ValueError(
+            f"expected the name or file of a cresval.{base.__name__}, got {reference!r}"
+        )
+    return found
+
+
+def _analysis(reference: Any, info: ValidationInfo) -> Any:
+    return _plugin_class("analysis", Analysis, reference, info)
+
+
+def _files(patterns: Any, info: ValidationInfo) -> tuple[Path, ...]:
+    if (info.context or {}).get("without_sample"):
+        # The names still tell which part another copy of a file belongs to.
+        return tuple(folder_of(info.context) / str(pattern) for pattern in one_as_list(patterns))
+    found: list[Path] = []
+    for index, pattern in enumerate(one_as_list(patterns)):
+        if not (pattern and isinstance(pattern, str | os.PathLike)):
+            raise SettingError(f"expected a file name or pattern, but got {pattern!r}", index)
+        try:
+            found += find_files(pattern, folder_of(info.context))
+        except SettingError as error:
+            raise SettingError(str(error), index) from None
+    if not found:
+        raise ValueError("the list of files is empty")
+    return tuple(found)
+
+
+def _path(text: Any, info: ValidationInfo) -> Path:
+    if not isinstance(text, str | os.PathLike):
+        raise ValueError(f"expected a file name, but got {text!r}")
+    return Path(os.path.normpath(folder_of(info.context).resolve() / Path(text).expanduser()))
+
+
+def _paper(text: Any, info: ValidationInfo) -> Any:
+    try:
+        return YamlFile(_path(text, info)).data
+    except CresvalError as error:
+        raise ValueError(str(error)) from None
+
+
+Files = Annotated[tuple[Path, ...], BeforeValidator(_files, str | list[str])]
+
+
+class PartSettings(Settings):
+    name: Text | None = None
+    files: Files
+    cross_section: Number | None = None
+
+
+def _parts_by_name(parts: Any) -> Any:
+    def block(part: Any) -> Any:
+        return part if isinstance(part, Mapping) else {"files": part}
+
+    if isinstance(parts, Mapping):
+        return {name: block(part) for name, part in parts.items()}
+    return dict(enumerate(map(block, one_as_list(parts))))
+
+
+_WrittenPart = PartSettings | str | list[str]
+Parts = Annotated[
+    dict[str | int, PartSettings],
+    BeforeValidator(_parts_by_name, dict[str, _WrittenPart] | list[_WrittenPart]),
+    Field(min_length=1),
+]
+
+
+class Variant(Settings):
+    """In the file, the resampler's own keys stand beside these."""
+
+    resampler: Resampler
+    label: Text | None = None
+    colour: Text | None = None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _give_the_resampler_its_keys(cls, block: Any, handler: Any, info: ValidationInfo) -> Any:
+        if not isinstance(block, Mapping) or isinstance(block.get("resampler"), Resampler):
+            return handler(block)
+        try:
+            plugin = _plugin_class("resampler", Resampler, block.get("resampler", "cells"), info)
+        except ValueError as error:
+            raise SettingError(str(error), "resampler") from None
+        refuse_unknown_keys(block, [*cls.model_fields, *plugin.model_fields])
+        own = {key: value for key, value in block.items() if key in cls.model_fields}
+        others = {key: value for key, value in block.items() if key not in own}
+        return handler(own | {"resampler": plugin.model_validate(others, context=info.context)})
+
+    @field_validator("colour")
+    @classmethod
+    def _is_a_colour(cls, colour: str | None) -> str | None:
+        from matplotlib import colors
+
+        if colour is not None and not colors.is_color_like(colour):
+            raise ValueError(f"not a colour. {suggest(colour, colors.CSS4_COLORS)}")
+        return colour
+
+
+class ScanSettings(Settings):
+    match: Text | None = None
+
+
+class Study(Settings):
+    format: Literal[1] = 1
+    title: Text = "cresval study"
+    sample: Files = ()
+    parts: Parts = Field(default={})
+    allow_truncated: bool = False
+    independent_records: bool = False
+    analyses: Annotated[
+        list[Annotated[Any, BeforeValidator(_analysis)]],
+        BeforeValidator(one_as_list, str | list[str]),
+        Field(min_length=1, validate_default=True),
+    ] = Field(default=["GENERIC"])
+    objects: Objects | None = None
+    variants: dict[str, Variant] = Field(default={})
+    variations: Texts = Field(default=["scale"])
+    tolerances: Tolerances | None = None
+    scan: ScanSettings = Field(default_factory=ScanSettings)
+    write_events: bool | Texts = False
+    paper: Annotated[Paper | None, BeforeValidator(_paper, str)] = None
+    reference: Annotated[Path | None, BeforeValidator(_path, str)] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _parts_may_stand_under_sample(cls, keys: Any) -> Any:
+        if not isinstance(keys, Mapping):
+            return keys
+        if isinstance(keys.get("format"), int) and keys["format"] > STUDY_FORMAT:
+            raise SettingError("this study needs a later version of cresval", "format")
+        if "sample" in keys and "parts" in keys:
+            raise SettingError("give `sample` or `parts`, not both", "parts")
+        sample = keys.get("sample")
+        if not isinstance(sample, Mapping):
+            return keys
+        rest = {key: value for key, value in keys.items() if key != "sample"}
+        return rest | {
+            "parts": sample["parts"] if list(sample) == ["parts"] else {"sample": sample}
+        }
+
+    @model_validator(mode="after")
+    def _names_refer_to_something(self, info: ValidationInfo) -> Self:
+        if ORIGINAL in self.variants:
+            raise SettingError("that name is the input's; choose another", "variants", ORIGINAL)
+        named = {("scan", "match"): [self.scan.match] if self.scan.match else []}
+        for keys, names in (named | {("write_events",): self.written_variants}).items():
+            for name in set(names) - set(self.variants):
+                raise SettingError(f"no variant '{name}'. {suggest(name, self.variants)}", *keys)
+        for index, analysis in enumerate(self.analyses):
+            if analysis in self.analyses[:index]:
+                raise SettingError("this analysis is listed twice", "analyses", index)
+        try:
+            paths = self.booking().histograms
+        except CresvalError as error:
+            raise SettingError(str(error), "analyses") from None
+        is_checked = not (info.context or {}).get("any_histogram")
+        for pattern in self.tolerances.histograms if self.tolerances and is_checked else ():
+            if not any(matches(pattern, path) for path in paths):
+                message = f"no histogram matches '{pattern}'. {suggest(pattern, paths)}"
+                raise SettingError(message, "tolerances", "histograms", pattern)
+        return self
+
+    @property
+    def written_variants(self) -> list[str]:
+        if isinstance(self.write_events, bool):
+            return list(self.variants) * self.write_events
+        return self.write_events
+
+    @property
+    def own_objects(self) -> Objects:
+        """The objects of the generic analysis and of the multiplicity classes."""
+        resamplers = (variant.resampler for variant in self.variants.values())
+        of_cells = (one.objects for one in resamplers if isinstance(one, CellResampler))
+        return self.objects or next(of_cells, None) or Objects(**PRESETS["absolute"]["objects"])
+
+    def booking(self) -> Booking:
+        return Booking([analysis(self.own_objects) for analysis in self.analyses])
