@@ -16,7 +16,8 @@ from cresval.formats.batch import Batch, Particles
 from cresval.formats.compression import Compression
 from cresval.formats.hepmc import emit
 from cresval.formats.hepmc.dialect import HepMC2
-from cresval.formats.text.file import EventFile, ReadOptions
+from cresval.formats.registry import open_events
+from cresval.formats.source import ReadOptions
 from cresval.objects.species import is_parton_or_hadron
 from cresval.threads import available_threads, ordered_map
 
@@ -30,7 +31,7 @@ Change = Callable[[Batch], tuple[Particles, Floats]]
 
 def _batches(files: Sequence[Path]) -> Iterator[Batch]:
     for path in files:
-        with EventFile(path) as file:
+        with open_events(path) as file:
             yield from filter(len, file.batches(history=False))
 
 
@@ -115,7 +116,7 @@ def first_records(files: Sequence[Path], count: int, folder: Path) -> Path:
         counts = np.diff(batch.particles.offsets[: count + 1])
         return _pick(batch.particles, np.arange(counts.sum()), counts), batch.weights[:count, 0]
 
-    with EventFile(files[0], ReadOptions(chunk_bytes=2**25)) as file:
+    with open_events(files[0], ReadOptions(chunk_bytes=2**25)) as file:
         first = next(file.batches())
     return _write(folder / f"first-{count}.hepmc.zst", [first], change)
 

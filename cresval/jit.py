@@ -108,7 +108,7 @@ def _compiled_sources(module: str) -> dict[str, bytes]:
     """The source of `module` and of all that it imports, as far as kernels can see it."""
     path = _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
     source = path.read_bytes() if path.is_file() else b""
-    if module in (__name__, "cresval.limits"):
+    if module in (__name__, "cresval.limits", "cresval.formats.codes"):
         return {module: source}
     if b"cresval.jit" not in source and b"numba" not in source:
         return {}

@@ -12,8 +12,9 @@ import numpy as np
 from helpers import CHECK, WRITERS, lhe, read, records_of
 
 from cresval.errors import CresvalError
-from cresval.formats.text import scanner_output
-from cresval.formats.text.file import EventFile, ReadOptions
+from cresval.formats.codes import HISTORY, WEIGHT_POSITIONS
+from cresval.formats.registry import open_events
+from cresval.formats.source import ReadOptions
 from cresval.formats.text.splice import splice
 
 HUGE = [b"999999999999999999", b"-1", b"0", b"2147483648", b"199999", b"9" * 5000, b"1e400", b""]
@@ -57,14 +58,10 @@ def exercise(path, options):
         return splice(chunk.text, batch, weights, np.arange(len(batch)) % 3 > 0)
 
     outcomes = []
-    for detail in (scanner_output.HISTORY, scanner_output.WEIGHT_POSITIONS):
+    for detail in (HISTORY, WEIGHT_POSITIONS):
         try:
-            with EventFile(path, options) as file:
-                work = (
-                    rewrite
-                    if detail == scanner_output.WEIGHT_POSITIONS
-                    else lambda batch, *_: len(batch)
-                )
+            with open_events(path, options) as file:
+                work = rewrite if detail == WEIGHT_POSITIONS else lambda batch, *_: len(batch)
                 list(file.map_with(work, iter(int, 1), detail, 1))
             outcomes.append("read")
         except CresvalError:

@@ -11,7 +11,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from cresval.formats.text.file import EventFile, ReadOptions
+from cresval.formats.registry import open_events
+from cresval.formats.source import ReadOptions
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -42,7 +43,7 @@ def process(*command, status=0, **options):
 
 
 def read(path, **options):
-    with EventFile(Path(path), ReadOptions(**options)) as file:
+    with open_events(Path(path), ReadOptions(**options)) as file:
         batches = list(file.batches())
     columns = np.concatenate([batch.weights for batch in batches])
     particles = [batch.particles for batch in batches]

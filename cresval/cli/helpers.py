@@ -14,7 +14,7 @@ _log = logging.getLogger("cresval")
 
 
 def run_info(options: Namespace) -> None:
-    from cresval.formats.text.file import ReadOptions
+    from cresval.formats.source import ReadOptions
     from cresval.pipeline.inputs.sample import find_files
     from cresval.study.commands.info import file_info
     from cresval.threads import available_threads

@@ -15,9 +15,7 @@ class Particles:
     offsets: Ints  # (records + 1,)
     pids: Ints  # (particles,)
     momenta: Floats  # (particles, 4): px, py, pz, E in GeV
-    ancestry: (
-        Bytes  # (particles,): what decayed among the ancestors, see `scanner_output.FROM_HADRON`
-    )
+    ancestry: Bytes  # (particles,): what decayed among the ancestors, see `codes.FROM_HADRON`
 
     def __len__(self) -> int:
         return len(self.offsets) - 1

@@ -4,7 +4,7 @@ import numpy as np
 
 from cresval.arrays import Bools, Ints
 from cresval.formats.batch import Particles
-from cresval.formats.text.scanner_output import FROM_MUON
+from cresval.formats.codes import FROM_MUON
 from cresval.objects.definitions import Jets
 
 ELECTRON, MUON, GLUON, PHOTON = 11, 13, 21, 22

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from cresval.errors import CresvalError
 from cresval.formats.compression import Compression
-from cresval.formats.text.file import ReadOptions
+from cresval.formats.source import ReadOptions
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.inputs.sample import PathLike, Sample, find_files
 from cresval.settings import one_as_list, validate

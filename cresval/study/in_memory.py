@@ -1,5 +1,6 @@
 """The public functions that work on events in memory."""
 
+import contextlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,9 @@ from cresval.analysis.events import Events
 from cresval.arrays import Floats, offsets_of
 from cresval.errors import CresvalError
 from cresval.formats.batch import Particles
-from cresval.formats.text.file import EventFile
+from cresval.formats.hepmc.file import open_pyhepmc
+from cresval.formats.registry import open_events
+from cresval.formats.source import ReadOptions
 from cresval.pipeline.inputs.extraction import describe
 from cresval.pipeline.inputs.sample import PathLike, find_files
 from cresval.pipeline.regions.one_region import call_plugin, replay_of
@@ -67,7 +70,8 @@ def resample_events(
     events = list(events)
     if not events:
         return resample_arrays([], [], [], [], **variant)
-    with EventFile(Path("the events"), events=events) as file:
+    with contextlib.ExitStack() as stack:
+        file = open_pyhepmc(Path("the events"), events, ReadOptions(), stack)
         batches = list(file.batches())
     weights = np.concatenate([batch.weights[:, file.names.nominal] for batch in batches])
     return _resample(weights, [batch.particles for batch in batches], threads, variant)
@@ -103,7 +107,7 @@ def check_metric(
     resampler = validate(
         CellResampler, overlay(preset | variant, {"metric": {"distance": distance}})
     )
-    with EventFile(find_files(events or ROOT / "reference/samples/wjj-lowpt")[0]) as file:
+    with open_events(find_files(events or ROOT / "reference/samples/wjj-lowpt")[0]) as file:
         points = resampler.describe(Events(next(file.batches()).particles))
     space = resampler.metric.space(points, resampler.objects)
     groups = points.classes() if resampler.metric.split else [np.arange(len(points))]

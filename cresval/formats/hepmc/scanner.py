@@ -3,6 +3,7 @@
 import math
 
 from cresval.arrays import Bytes, Floats, Ints
+from cresval.formats.codes import HISTORY, WEIGHT_POSITIONS
 from cresval.formats.text import scanner_output as s
 from cresval.formats.text.native import at, find_byte, same_bytes
 from cresval.formats.text.numbers import read_float, skip_plain_numbers
@@ -48,7 +49,7 @@ def scan_hepmc(
     records = particles = 0
     grouping = s.OPENS_RUN
     # History matters only where something decays, and at parton level nothing does.
-    if detail == s.HISTORY:
+    if detail == HISTORY:
         detail = _UNTIL_A_DECAY
     while position < len(text):
         key = at(text, position)
@@ -58,7 +59,7 @@ def scan_hepmc(
                 text, position, version, names, weights, nominal, detail, scan, records, particles
             )
             if status == _FOUND_A_DECAY:
-                detail = s.HISTORY
+                detail = HISTORY
                 continue
             if status != s.DONE:
                 return status, position, records
@@ -137,7 +138,7 @@ def _scan_record(
                 break
             line = next_line(text, line)
             continue
-        if detail == s.WEIGHT_POSITIONS and (key == _P or key == _V):
+        if detail == WEIGHT_POSITIONS and (key == _P or key == _V):
             particles_due = vertices_due = 0
             line = end = skip_lines(text, position, _P, _V)
             continue
@@ -165,13 +166,13 @@ def _scan_record(
                     return s.BAD_MOMENTUM, line, 0
                 if position < 0:
                     status, position = read_int(text, skip_tokens(text, mass, 1))
-            if detail == s.HISTORY and version == 2:
+            if detail == HISTORY and version == 2:
                 node, position = read_int(text, skip_tokens(text, position, 2))
             if position < 0:
                 return s.BAD_LINE, line, 0
             if detail == _UNTIL_A_DECAY and status == 2:
                 return _FOUND_A_DECAY, start, first_particle
-            if detail == s.HISTORY:
+            if detail == HISTORY:
                 scan.nodes[particles] = parent
                 if node != 0 and status != 1:
                     bits = s.decay_bits(pid, status, parent != 0)
@@ -195,7 +196,7 @@ def _scan_record(
             if seen + particles_due > MAX_PARTICLES:
                 return s.TOO_MANY_PARTICLES, line, 0
         elif key == _V:
-            if detail == s.HISTORY:
+            if detail == HISTORY:
                 edges = _read_incoming(text, position, scan.edges, edges)
                 if edges < 0:
                     return s.BAD_LINE, line, 0
@@ -218,7 +219,7 @@ def _scan_record(
                 return s.BAD_UNIT, line, 0
             in_mev = unit == _M
         elif key == _C and version == 2:
-            if detail != s.WEIGHT_POSITIONS:
+            if detail != WEIGHT_POSITIONS:
                 _read_cross_section(text, position, 0, cross_sections, record)
         elif key == _A and version == 3:
             name = skip_blanks(text, max(position, skip_tokens(text, position, 1)))

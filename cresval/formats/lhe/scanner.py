@@ -6,6 +6,7 @@ It looks for the few tags that matter and does not ask for valid XML, which real
 import math
 
 from cresval.arrays import Bytes, Ints
+from cresval.formats.codes import HISTORY, WEIGHT_POSITIONS
 from cresval.formats.text import scanner_output as s
 from cresval.formats.text.native import at, find_byte, same_bytes
 from cresval.formats.text.numbers import skip_plain_numbers
@@ -134,7 +135,7 @@ def _scan_record(
             return s.CUT_OFF, start, 0
         if at(text, line) == _OPEN or at(text, line) == _HASH:
             return s.FEWER_PARTICLES, line, 0
-        if detail == s.WEIGHT_POSITIONS:
+        if detail == WEIGHT_POSITIONS:
             continue
         pid, position = read_int(text, position)
         status, position = read_int(text, position)
@@ -149,7 +150,7 @@ def _scan_record(
         )
         if position < 0:
             return s.BAD_MOMENTUM, line, 0
-        if detail == s.HISTORY:
+        if detail == HISTORY:
             scan.nodes[particles] = node
             bits = s.decay_bits(pid, status, mother != 0)
             edges = s.add_edge(scan.edges, edges, mother or node, node, bits)

@@ -1,7 +1,7 @@
 """Cutting a stream of text into pieces that hold whole events."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,6 @@ from typing import Any
 from cresval import limits
 from cresval.errors import CresvalError
 from cresval.formats import compression
-from cresval.formats.hepmc.dialect import RECORD, HepMC2, HepMC3
-from cresval.formats.lhe.dialect import LHE, run_infos
 from cresval.formats.text.dialect import Dialect, Layout
 
 # Small pieces stay in the cache on their way from the decompressor.
@@ -29,7 +27,7 @@ class Chunk:
 
 
 class Chunker:
-    """Recognises the format of a stream and iterates over its chunks."""
+    """Reads the head of a stream, and then iterates over its chunks."""
 
     def __init__(self, path: Path, stream: Any, chunk_bytes: int) -> None:
         self._path = path
@@ -39,19 +37,30 @@ class Chunker:
         self._consumed = 0
         self._at_end = False
         self.stream_was_cut = False
-        self.dialect = self._recognise()
+        self._read_more()
+        # The first line that opens a listing; its group is the HepMC version, if that is one.
+        self.start = _FORMAT.search(bytes(self._text[: 2**20]))
 
-    def __iter__(self) -> Iterator[Chunk]:
-        layout = self.dialect.layout
+    @property
+    def head(self) -> bytearray:
+        return self._text
+
+    def read_until(self, is_enough: Callable[[bytearray], bool]) -> bytearray:
+        while not (self._at_end or is_enough(self._text)):
+            self._read_more()
+        return self._text
+
+    def chunks(self, dialect: Dialect) -> Iterator[Chunk]:
+        layout = dialect.layout
         long_number = None
         while True:
-            cut = self.dialect.cut(self._text, long_number)
+            cut = dialect.cut(self._text, long_number)
             long_numbers = tuple({long_number, cut.long_number} - {None})
             if cut.position:
                 text, self._text = self._text, self._text[cut.position :]
                 del text[cut.position :]
                 self._consumed += len(text)
-                following_layout = self.dialect.layout_after(text, layout)
+                following_layout = dialect.layout_after(text, layout)
                 yield Chunk(text, layout, long_numbers)  # type: ignore[arg-type]
                 layout, long_number = following_layout, cut.long_number
             if self._at_end:
@@ -84,33 +93,3 @@ class Chunker:
                 raise CresvalError(f"{where}: the data is damaged ({error})") from error
         del text[kept:]
         self._text = text
-
-    def _recognise(self) -> Dialect:
-        self._read_more()
-        found = _FORMAT.search(self._text, 0, 2**20)
-        if found is None:
-            raise CresvalError(f"{self._path}: {self._what_else()}")
-        version = found[1]
-        while not (self._at_end or self._has_first_record(is_hepmc=bool(version))):
-            self._read_more()
-        if version:
-            return HepMC2(self._text) if version == b"IO_GenEvent" else HepMC3(self._text)
-        infos = run_infos(self._text)
-        if not infos:
-            raise CresvalError(f"{self._path}: the <init> block is missing, cut off or malformed")
-        return LHE(self._text, infos[0])
-
-    def _has_first_record(self, *, is_hepmc: bool) -> bool:
-        if is_hepmc:
-            first = RECORD.search(self._text)
-            return bool(first and RECORD.search(self._text, first.end()))
-        return 0 <= self._text.find(b"</init>") < self._text.rfind(b"</event>")
-
-    def _what_else(self) -> str:
-        if self.stream_was_cut:
-            return "the compressed data is cut off before the first record"
-        if not self._text:
-            return "not an event file: it is empty"
-        if self._text.startswith((b"root", b"hmpb")):
-            return "pyhepmc is built without ROOT and protobuf; convert this file to HepMC3 text"
-        return "not an event file: it has no HepMC2, HepMC3, HEPEVT or LHE header"

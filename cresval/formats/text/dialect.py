@@ -49,6 +49,7 @@ class Dialect(ABC):
     other_formats: re.Pattern[bytes]  # their headers
     layout: Layout
     has_records: bool
+    closes_events = False  # whether the text shows that an event has all its records
 
     @abstractmethod
     def cut(self, text: bytearray, long_number: int | None) -> Cut:

@@ -1,21 +1,23 @@
-"""Reading an event file of any supported form, batch by batch, on several threads."""
+"""Reading and copying a text file, chunk by chunk, on several threads."""
 
 import contextlib
-import io
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
-from cresval import limits
+import numpy as np
+
+from cresval.arrays import Bools, Floats
+from cresval.atomic import atomic_file, start_syncing
 from cresval.errors import CresvalError
-from cresval.formats import compression
 from cresval.formats.batch import Batch
-from cresval.formats.hepmc import from_pyhepmc as foreign
-from cresval.formats.lhe.dialect import LHE
-from cresval.formats.text import scanner_output as s
+from cresval.formats.codes import FINAL_STATE, WEIGHT_POSITIONS
+from cresval.formats.source import Copy, EventSource, NewWeights, ReadOptions
 from cresval.formats.text.batching import ScanError, parse
 from cresval.formats.text.chunks import Chunk, Chunker
+from cresval.formats.text.dialect import Dialect
+from cresval.formats.text.splice import splice
+from cresval.formats.weights import varies_scales
 from cresval.threads import ordered_map
 
 R = TypeVar("R")
@@ -24,71 +26,63 @@ T = TypeVar("T")
 _TRUNCATION_HINT = "--allow-truncated (in a study, `allow_truncated: true`) keeps the whole events"
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    allow_truncated: bool = False
-    independent_records: bool = False  # whether to ignore event numbers and <eventgroup>
-    chunk_bytes: int = 2**23  # text parsed at a time; less would make Python's share felt
+_SYNC_BYTES = 2**23
 
 
-class EventFile:
-    """An open event file, which can be read once. Use it in a `with` block."""
+class TextFile(EventSource):
+    has_line_numbers = True
 
     def __init__(
-        self, path: Path, options: ReadOptions | None = None, events: Iterable[Any] | None = None
+        self,
+        path: Path,
+        options: ReadOptions,
+        chunker: Chunker,
+        dialect: Dialect,
+        stack: contextlib.ExitStack,
+        position: Callable[[], int],
     ) -> None:
-        """With `events`, read those `pyhepmc.GenEvent`s; `path` then only names them."""
-        self.path = path
-        self.was_truncated = False
-        self.is_closed = False  # whether the footer was found
-        self._options = options or ReadOptions()
-        self._file: io.BufferedReader | None = None
-        with contextlib.ExitStack() as stack:
-            if events is None:
-                stream = self._open(stack)
-                if self._is_hepevt(stream):
-                    events = foreign.hepevt_events(path, stream)
-            self.is_converted = events is not None
-            if events is not None:
-                stream = foreign.PieceStream(foreign.hepmc3_text(events))
-            self._chunker = Chunker(path, stream, self._options.chunk_bytes)
-            self.dialect = self._chunker.dialect
-            self.names = self.dialect.layout.names
-            if len(self.names.names) > limits.MAX_WEIGHTS:
-                raise CresvalError(f"{path}: past the limit of {limits.MAX_WEIGHTS:,} weights")
-            self._stack = stack.pop_all()
-
-    def _open(self, stack: contextlib.ExitStack) -> Any:
-        try:
-            self._file = stack.enter_context(self.path.open("rb"))
-            return stack.enter_context(compression.decompressed(self._file))
-        except OSError as error:
-            raise CresvalError(f"cannot read {self.path}: {error.strerror}") from error
-
-    def _is_hepevt(self, stream: Any) -> bool:
-        try:
-            return bool(foreign.HEPEVT.match(stream.peek(64)))
-        except EOFError:
-            raise CresvalError(f"{self.path}: cut off before the first record") from None
-        except compression.DAMAGE as error:
-            raise CresvalError(f"{self.path}: the data is damaged ({error})") from error
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
+        super().__init__(path, options)
+        self._chunker, self.dialect, self._stack, self._position = chunker, dialect, stack, position
+        self._is_closed = False  # whether the footer was found
+        self.format_name, self.has_records = dialect.name, dialect.has_records
+        self.names = dialect.layout.names
+        self.scale_variations = tuple(filter(varies_scales, self.names.variations))
 
     @property
     def bytes_read(self) -> int:
-        """How far into the file, as stored, reading has come."""
-        return self._file.tell() if self._file and self._file.seekable() else 0
+        return self._position()
 
-    def batches(self, *, history: bool = True) -> Iterator[Batch]:
-        return self.map(lambda batch: batch, s.HISTORY if history else s.FINAL_STATE)
+    def write(self, copy: Copy, threads: int) -> list[str]:
+        def rewrite(batch: Batch, chunk: Chunk, new: NewWeights) -> tuple[bytes | memoryview, bool]:
+            if len(batch) != len(new.keep):
+                raise CresvalError(f"{self.path} changed while cresval was working on it")
+            weights = np.full(batch.weights.shape, np.nan)
+            if len(batch) and self.names.names:
+                weights[:, self.names.columns(new.names)] = new.values
+            elif not np.isnan(new.values).all():
+                raise CresvalError(f"{self.path} has no weights that could be replaced")
+            text = self._spliced(copy.plan, batch, chunk, weights, new.keep)
+            if chunk.newline_added and bytes(text[-1:]) == b"\n" and not self.was_truncated:
+                text = text[:-1]
+            return copy.compression.compress(text), chunk.is_last
+
+        with atomic_file(copy.path, "the output", shown=copy.shown, sync=True) as out:
+            is_last, synced = False, 0
+            for data, is_last in self.map_with(rewrite, copy.weights, WEIGHT_POSITIONS, threads):  # noqa: B007
+                out.write(data)
+                if out.tell() - synced > _SYNC_BYTES:
+                    start_syncing(out, synced)
+                    synced = out.tell()
+            if self.was_truncated and not (is_last and self._is_closed):
+                out.write(copy.compression.compress(self.dialect.footer))
+        return []
+
+    def _spliced(
+        self, plan: Any, batch: Batch, chunk: Chunk, weights: Floats, keep: Bools
+    ) -> memoryview:
+        return splice(chunk.text, batch, weights[:, : len(self.names.names)], keep)
 
     def map(self, function: Callable[[Batch], R], detail: int, threads: int = 1) -> Iterator[R]:
-        """Yield `function(batch)` in file order; parsing and `function` run on the threads."""
         return self.map_with(lambda batch, *_: function(batch), iter(int, 1), detail, threads)
 
     def map_with(
@@ -105,7 +99,8 @@ class EventFile:
             return parsed and (function(parsed[0], *item), parsed[1], len(parsed[0]))
 
         lines = records = 0
-        results = ordered_map(work, zip(self._chunker, extras, strict=False), threads)
+        chunks = self._chunker.chunks(self.dialect)
+        results = ordered_map(work, zip(chunks, extras, strict=False), threads)
         # The threads must be done before the file is closed under them.
         self._stack.callback(results.close)
         try:
@@ -114,7 +109,7 @@ class EventFile:
                 lines += outcome[1]
                 records += outcome[2]
         except ScanError as fault:
-            line = "" if self.is_converted else f", line {lines + fault.line + 1}"
+            line = f", line {lines + fault.line + 1}" * self.has_line_numbers
             place = f"{self.path}{line}, record {records + fault.record + 1}"
             raise CresvalError(f"{place}: {fault}") from None
         if self.was_truncated and records == 0:
@@ -122,15 +117,15 @@ class EventFile:
 
     def _parse(self, chunk: Chunk, detail: int) -> tuple[Batch, int] | None:
         """The chunk's batch and line count, or None for the event in which the file is cut."""
-        independent = self._options.independent_records
+        independent = self.options.independent_records
         if not chunk.is_last:
             return parse(self.dialect, chunk, detail, independent_records=independent)
-        closed = self.is_closed = self.dialect.footer.strip() in chunk.text
+        closed = self._is_closed = self.dialect.footer.strip() in chunk.text
         stream_was_cut = self._chunker.stream_was_cut
         parsed: tuple[Batch, int] | None
         try:
-            if detail == s.WEIGHT_POSITIONS:  # which skips the particles, whole or not
-                parse(self.dialect, chunk, s.FINAL_STATE, independent_records=independent)
+            if detail == WEIGHT_POSITIONS:  # which skips the particles, whole or not
+                parse(self.dialect, chunk, FINAL_STATE, independent_records=independent)
             parsed = batch, lines = parse(
                 self.dialect, chunk, detail, independent_records=independent
             )
@@ -146,9 +141,9 @@ class EventFile:
                 return parsed
             line, record = lines - 1, max(len(batch) - 1, 0)
             # More records of the last event may have been lost with the rest of the stream.
-            if not (whole and (closed or isinstance(self.dialect, LHE))):
+            if not (whole and (closed or self.dialect.closes_events)):
                 parsed = None
-        if not self._options.allow_truncated:
+        if not self.options.allow_truncated:
             what = "compressed data" if stream_was_cut else "file"
             raise ScanError(f"the {what} is cut off here; {_TRUNCATION_HINT}", line, record)
         self.was_truncated = True

@@ -6,20 +6,16 @@ import numpy as np
 
 from cresval import limits
 from cresval.arrays import Bytes, Floats, Ints
+from cresval.formats.codes import FROM_HADRON, FROM_MUON, FROM_TAU, HISTORY, WEIGHT_POSITIONS
 from cresval.formats.text.numbers import read_float
 from cresval.formats.text.tokens import skip_blanks
 from cresval.jit import inline, kernel
-
-# How much of a record is wanted.
-WEIGHT_POSITIONS, FINAL_STATE, HISTORY = range(3)
 
 # Columns of `Scan.records`. A record is ALONE, opens a run of records with one NUMBER,
 # or MAY_JOIN the run before it.
 START, END, NUMBER, GROUPING, PARTICLES_END = range(5)
 ALONE, OPENS_RUN, MAY_JOIN = range(3)
 
-# Bits that say what decayed among a particle's ancestors.
-FROM_HADRON, FROM_TAU, FROM_MUON = 1, 2, 4
 
 (
     DONE,

@@ -7,10 +7,10 @@ from typing import Protocol
 
 from cresval.analysis.booking import Booking
 from cresval.arrays import Array, Bools, Floats, Ints
+from cresval.formats.totals import FileTotals
 from cresval.objects.definitions import Objects
 from cresval.pipeline.execution.store import Stored
 from cresval.pipeline.inputs.sample import Sample
-from cresval.pipeline.inputs.totals import FileTotals
 from cresval.resampling.plugin import Resampler
 from cresval.resampling.points import Points, widen
 from cresval.stats.weights import WeightSums

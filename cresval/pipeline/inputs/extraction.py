@@ -13,8 +13,10 @@ from cresval.analysis.events import Events
 from cresval.arrays import Array
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
-from cresval.formats.text import scanner_output
-from cresval.formats.text.file import EventFile, ReadOptions
+from cresval.formats.codes import FINAL_STATE, HISTORY
+from cresval.formats.registry import open_events
+from cresval.formats.source import ReadOptions
+from cresval.formats.totals import FileTotals
 from cresval.formats.weights import WeightNames
 from cresval.pipeline.execution import store
 from cresval.pipeline.execution.session import Session
@@ -26,8 +28,8 @@ from cresval.pipeline.inputs.dataset import (
     SourceFile,
     point_arrays,
 )
+from cresval.pipeline.inputs.normalisation import part_factor, warn_if_not_one_part
 from cresval.pipeline.inputs.sample import Sample
-from cresval.pipeline.inputs.totals import FileTotals, part_factor, warn_if_not_one_part
 from cresval.plugins import describe_failure, source_file
 from cresval.resampling.plugin import Resampler
 from cresval.resampling.points import Points, TooManyObjectsError
@@ -133,10 +135,10 @@ def _read_file(job: _Job, threads: int) -> dict[str, Any]:
         held.clear()
 
     with (
-        EventFile(job.path, job.options) as file,
+        open_events(job.path, job.options) as file,
         progress.task(job.path.name, state[0]) as advance,
     ):
-        detail = scanner_output.HISTORY if history else scanner_output.FINAL_STATE
+        detail = HISTORY if history else FINAL_STATE
         reported = held_bytes = 0
         try:
             for extract in file.map(lambda b: _extract(b, file.names, wanted), detail, threads):
@@ -151,7 +153,7 @@ def _read_file(job: _Job, threads: int) -> dict[str, Any]:
         except TooManyObjectsError as error:
             record = totals.sums.records + error.record + 1
             raise CresvalError(f"{job.path}, record {record}: {error}") from None
-        totals.close(file)
+        file.conclude(totals)
     if totals.sums.records:
         flush()
     sha256 = None

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from cresval.errors import CresvalError, suggest
-from cresval.formats.lhe.dialect import LHE
-from cresval.formats.text.file import EventFile
-from cresval.formats.weights import WeightNames, varies_scales
+from cresval.formats.registry import open_events
+from cresval.formats.weights import WeightNames
 from cresval.pipeline.execution.session import Session
 
 
@@ -17,8 +16,7 @@ from cresval.pipeline.execution.session import Session
 class Headers:
     names: WeightNames
     scale_variations: tuple[str, ...]
-    unwritable: list[Path]  # files that pyhepmc reads for us
-    strategies: list[int | None]  # IDWTUP of each LHE file
+    unwritable: list[str]  # why, for each file that cannot be copied with new weights
 
     def select(self, wanted: str | Sequence[str]) -> tuple[str, ...]:
         """The variations meant by `none`, `scale`, `all`, or names and patterns."""
@@ -44,17 +42,14 @@ class Headers:
 
 
 def _inspect(path: Path, _threads: int) -> dict[str, Any]:
-    with EventFile(path) as file:
-        lhe = file.dialect if isinstance(file.dialect, LHE) else None
-        about = lhe.descriptions if lhe else {}
+    with open_events(path) as file:
         return {
             "names": file.names.names,
             "nominal": file.names.nominal,
-            "scales": [n for n in file.names.variations if varies_scales(f"{n} {about.get(n)}")],
-            "has_records": file.dialect.has_records,
-            "is_converted": file.is_converted,
-            "strategy": lhe and lhe.run_info.strategy,
-            "ignores_positional": bool(lhe and lhe.ignores_positional),
+            "scales": file.scale_variations,
+            "has_records": file.has_records,
+            "unwritable": file.unwritable,
+            "remarks": file.remarks,
         }
 
 
@@ -65,11 +60,10 @@ def read_headers(session: Session, step: str, files: Sequence[Path]) -> Headers:
     for path, own in zip(filled, names, strict=True):
         if difference := names[0].difference(own):
             raise CresvalError(f"{filled[0]} and {path} have different weight names: {difference}")
-        if found[path]["ignores_positional"]:
-            session.warn(f"{path} has both <wgt> and <weights>; <weights> are left as they are")
+        for remark in found[path]["remarks"]:
+            session.warn(f"{path} {remark}")
     return Headers(
         names[0],
         tuple(found[filled[0]]["scales"]),
-        [path for path in files if found[path]["is_converted"]],
-        [found[path]["strategy"] for path in files],
+        [f"{path} {found[path]['unwritable']}" for path in files if found[path]["unwritable"]],
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cresval.errors import suggest
-from cresval.formats.text.file import ReadOptions
+from cresval.formats.source import ReadOptions
 from cresval.settings import SettingError
 
 PathLike = str | os.PathLike[str]

@@ -3,31 +3,27 @@
 import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cresval import progress
-from cresval.arrays import Bools, Floats, offsets_of
-from cresval.atomic import atomic_file, start_syncing, writing
+from cresval.arrays import offsets_of
+from cresval.atomic import writing
 from cresval.errors import CresvalError
-from cresval.formats.batch import Batch
 from cresval.formats.compression import Compression
-from cresval.formats.lhe.dialect import edit_run_infos
-from cresval.formats.text.chunks import Chunk
-from cresval.formats.text.file import EventFile, ReadOptions
-from cresval.formats.text.scanner_output import WEIGHT_POSITIONS
-from cresval.formats.text.splice import splice
+from cresval.formats.registry import open_events
+from cresval.formats.source import Copy, NewWeights, ReadOptions
+from cresval.formats.weights import WeightNames
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.execution.store import Stored
-from cresval.pipeline.inputs.dataset import Dataset, SourceFile, Weights
+from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, SourceFile, Weights
 from cresval.pipeline.inputs.extraction import file_state
 from cresval.pipeline.outputs.dropping import Dropper
-from cresval.pipeline.outputs.survey import HeaderChange, plan_headers
+from cresval.pipeline.outputs.survey import plan_copies
 from cresval.stats.weights import WeightSums
-
-_SYNC_BYTES = 2**23
 
 
 @dataclass(frozen=True)
@@ -46,17 +42,7 @@ class _Job:
     staged: Path
     compression: Compression
     discard_weightless: bool
-    header: HeaderChange
-
-
-@dataclass(frozen=True)
-class _NewWeights:
-    """For one chunk, in pb."""
-
-    nominal: Floats
-    variations: Floats
-    keep: Bools
-    trials: Floats | None
+    plan: Any
 
 
 def write_events(
@@ -72,7 +58,7 @@ def write_events(
     """No output takes its name until all are complete."""
     # Beside the outputs, since renaming is atomic only within one file system.
     stages = [output.absolute().parent / f".cresval-{session.scratch.name}" for output in outputs]
-    headers = plan_headers(session, step, dataset, weights, discard_weightless=discard_weightless)
+    plans = plan_copies(session, step, dataset, weights, discard_weightless=discard_weightless)
     jobs = [
         _Job(
             source,
@@ -83,7 +69,7 @@ def write_events(
             stage / f"{number}.partial",
             compression or Compression.of_name(output.name),
             discard_weightless,
-            headers[number],
+            plans[number],
         )
         for number, (source, output, stage) in enumerate(
             zip(dataset.files, outputs, stages, strict=True)
@@ -101,94 +87,52 @@ def write_events(
     finally:
         for stage in set(stages):
             shutil.rmtree(stage, ignore_errors=True)
-    written = [Written(path, WeightSums(**own)) for path, own in zip(outputs, results, strict=True)]
-    for job, file in zip(jobs, written, strict=True):
-        _warn_of_header(session, job, file.sums.events)
-    return written
+    for output, result in zip(outputs, results, strict=True):
+        for warning in result["warnings"]:
+            session.warn(f"{output}: {warning}")
+    return [
+        Written(path, WeightSums(**own["sums"])) for path, own in zip(outputs, results, strict=True)
+    ]
 
 
-def _new_weights(job: _Job) -> Iterator[_NewWeights]:
-    dropper = Dropper(job.source)
+def _new_weights(
+    job: _Job, names: WeightNames, kept: list[WeightSums], advance: progress.Advance
+) -> Iterator[NewWeights]:
+    """For each batch of the file. The sums of what is written go to `kept`."""
+    dropper, original = Dropper(job.source), OriginalWeights()
+    keys = [names.keys[names.nominal] if names.names else "", *job.variations]
+    keys += [] if names.trials is None else [names.keys[names.trials]]
     for segment in job.source.segments:
+        stored = Stored(segment.path)
         nominal, variations = job.weights.nominal(segment), job.weights.variations(segment)
         keep, trials = np.ones(len(nominal), bool), None
         if job.discard_weightless:
             keep, trials = dropper.choose(segment, nominal, variations)
-        ends = offsets_of(Stored(segment.path).read("chunks"))
-        for own in map(slice, ends[:-1], ends[1:]):
-            own_trials = None if trials is None else trials[own]
-            yield _NewWeights(nominal[own], variations[:, own], keep[own], own_trials)
+        values = np.full((len(nominal), len(keys)), np.nan)
+        befores = [original.nominal(segment), *original.variations(segment)]
+        for column, new, old in zip(values.T, [nominal, *variations], befores, strict=False):
+            np.divide(new, segment.factor, out=column, where=new != old)
+        if trials is not None:
+            np.copyto(values[:, -1], trials, where=trials != stored.read("trials"))
+        starts = np.diff(np.cumsum(stored.read("event_starts"))[keep], prepend=0) > 0
+        kept.append(WeightSums.of(nominal[keep], starts))
+        for start, stop in pairwise(offsets_of(stored.read("chunks"))):
+            yield NewWeights(keys, values[start:stop], keep[start:stop])
+        advance(segment.records)
     while True:  # for text without records
-        yield _NewWeights(np.empty(0), np.empty((len(job.variations), 0)), np.empty(0, bool), None)
-
-
-def _rewrite(
-    job: _Job, file: EventFile, batch: Batch, chunk: Chunk, new: _NewWeights
-) -> tuple[bytes | memoryview, WeightSums]:
-    """The chunk as it is to be stored, and the sums of the weights that it keeps."""
-    if len(batch) != len(new.nominal):
-        raise CresvalError(f"{file.path} changed while cresval was working on it")
-    names, factor, keep, header = file.names, job.source.factor, new.keep, job.header
-    weights = np.full(batch.weights.shape, np.nan)
-    if len(batch):
-        columns = [names.nominal, *names.columns(job.variations)]
-        in_pb = np.column_stack([new.nominal, new.variations.T])
-        changed = (in_pb != batch.weights[:, columns] * factor) | (header.rescale != 1)
-        weights[:, columns] = np.where(changed, in_pb / factor * header.rescale, np.nan)
-        if not names.names and changed.any():
-            raise CresvalError(f"{file.path} has no weights that could be replaced")
-    if new.trials is not None:
-        changed = new.trials != batch.weights[:, names.trials]
-        weights[changed, names.trials] = new.trials[changed]
-    text = splice(chunk.text, batch, weights[:, : len(names.names)], keep)
-    if header != HeaderChange() and b"<init" in chunk.text:
-        edited = bytearray(text)
-        edit_run_infos(edited, header.strategy, header.cross_section)
-        text = memoryview(edited)
-    if chunk.newline_added and bytes(text[-1:]) == b"\n" and not file.was_truncated:
-        text = text[:-1]
-    starts = np.diff(np.cumsum(batch.event_starts)[keep], prepend=0) > 0
-    return job.compression.compress(text), WeightSums.of(new.nominal[keep], starts)
+        yield NewWeights(keys, np.empty((0, len(keys))), np.empty(0, bool))
 
 
 def _write_file(job: _Job, threads: int) -> dict[str, Any]:
-    path, sums = job.source.path, WeightSums()
+    path, kept = job.source.path, list[WeightSums]()
     with (
-        EventFile(path, job.options) as file,
-        atomic_file(job.staged, "the output", shown=job.output, sync=True) as out,
+        open_events(path, job.options) as file,
         progress.task(path.name, job.source.totals.sums.records) as advance,
     ):
-
-        def rewrite(batch: Batch, chunk: Chunk, new: _NewWeights) -> Any:
-            return *_rewrite(job, file, batch, chunk, new), len(batch), chunk.is_last
-
-        is_last, synced = False, 0
-        pieces = file.map_with(rewrite, _new_weights(job), WEIGHT_POSITIONS, threads)
-        for data, kept, seen, is_last in pieces:  # noqa: B007
-            out.write(data)
-            if out.tell() - synced > _SYNC_BYTES:
-                start_syncing(out, synced)
-                synced = out.tell()
-            sums += kept
-            advance(seen)
-        if file.was_truncated and not (is_last and file.is_closed):
-            out.write(job.compression.compress(file.dialect.footer))
-        if file_state(path) != job.source.state:
-            raise CresvalError(f"{path} changed while cresval was working on it")
-    return asdict(sums)
-
-
-def _warn_of_header(session: Session, job: _Job, events: int) -> None:
-    header, totals = job.header, job.source.totals
-    if header.strategy is not None:
-        rescaled = f", and all weights are multiplied by {header.rescale:.9g} to average to pb"
-        session.warn(
-            f"{job.output}: IDWTUP is now {header.strategy}, so that Pythia uses the new weights"
-            + rescaled * (header.rescale != 1)
+        weights = _new_weights(job, file.names, kept, advance)
+        warnings = file.write(
+            Copy(job.staged, job.output, job.compression, weights, job.plan), threads
         )
-    if totals.strategy in (1, -1, 4, -4) and events < totals.sums.events:
-        session.warn(
-            f"{job.output}: with records left out, the mean weight is no longer the cross section. "
-            f"Take that from XSECUP, or multiply Pythia's by {events / totals.sums.events:.9g}; "
-            "without --discard-weightless Pythia's is right"
-        )
+    if file_state(path) != job.source.state:
+        raise CresvalError(f"{path} changed while cresval was working on it")
+    return {"sums": asdict(sum(kept, WeightSums())), "warnings": warnings}

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cresval.arrays import Array, Floats, offsets_of
 from cresval.errors import CresvalError
 from cresval.formats.batch import Particles
-from cresval.formats.text.file import EventFile
+from cresval.formats.registry import open_events
 from cresval.pipeline.execution import store
 from cresval.pipeline.execution.resources import release_free_memory
 from cresval.pipeline.execution.store import Stored
@@ -93,7 +93,7 @@ def resample_region(job: RegionJob, threads: int) -> dict[str, Any]:
 
     def particles() -> Iterator[Particles]:
         for path in job.sample.files:
-            with EventFile(path, job.sample.options) as file:
+            with open_events(path, job.sample.options) as file:
                 yield from (batch.particles for batch in file.batches())
 
     records = Records(

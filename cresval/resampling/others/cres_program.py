@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from cresval.errors import CresvalError
+from cresval.formats.codes import WEIGHT_POSITIONS
 from cresval.formats.hepmc import emit
 from cresval.formats.hepmc.dialect import HepMC2
-from cresval.formats.text.file import EventFile
-from cresval.formats.text.scanner_output import WEIGHT_POSITIONS
+from cresval.formats.registry import open_events
 from cresval.resampling.plugin import Records, Resampled, Resampler
 from cresval.settings import Limit, Texts, folder_of
 
@@ -64,7 +64,7 @@ class CresProgram(Resampler):
                 raise CresvalError(
                     f"{self.executable} failed with status {run.returncode}:\n{said}"
                 )
-            with EventFile(folder / "out" / "events.hepmc") as output:
+            with open_events(folder / "out" / "events.hepmc") as output:
                 columns = list(
                     output.map(lambda batch: batch.weights[:, 0].copy(), WEIGHT_POSITIONS)
                 )

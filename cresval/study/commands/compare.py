@@ -52,10 +52,11 @@ def compare_events(
         booking = study.booking()
         extraction = Extraction((), variations, booking, study.own_objects, checksums=True)
         first = read_sample(session, "before", before, extraction)
-        # See `lhe_header`: such files may have been scaled to pb.
-        became_weighted = {*old.strategies} <= {3, -3} and {*new.strategies} <= {4, -4}
         like = None if own_normalisation else first
         second = read_sample(session, "after", after, extraction, like)
+        # See `header_change`: such files may have been scaled to pb.
+        was, now = ({abs(file.totals.strategy or 0) for file in d.files} for d in (first, second))
+        became_weighted = (was, now) == ({3}, {4})
         if like and became_weighted and abs(second.sums.total / (first.sums.total or 1) - 1) > 1e-3:
             session.warn(
                 "IDWTUP became ±4; if the weights were scaled to pb, add --own-normalisation"

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from cresval import progress
-from cresval.formats.text.file import EventFile, ReadOptions
-from cresval.formats.text.scanner_output import FINAL_STATE
+from cresval.formats.codes import FINAL_STATE
+from cresval.formats.registry import open_events
+from cresval.formats.source import ReadOptions
+from cresval.formats.totals import FileTotals, Warn
+from cresval.pipeline.inputs.normalisation import part_factor, warn_if_not_one_part
 from cresval.pipeline.inputs.sample import Part
-from cresval.pipeline.inputs.totals import FileTotals, Warn, part_factor, warn_if_not_one_part
 from cresval.stats.weights import WeightSums
 
 INFO_FORMAT = 1
@@ -23,18 +25,17 @@ def file_info(
     with progress.task("reading", len(files)) as advance:
         for path in files:
             own = FileTotals()
-            with EventFile(path, options) as file:
+            with open_events(path, options) as file:
                 for batch in file.map(
                     lambda b: FileTotals.of_batch(b, file.names), FINAL_STATE, threads
                 ):
                     own.extend(batch)
-                own.close(file)
+                file.conclude(own)
             own.warn_of_reading(path, warn)
             _warn_of_trials(path, own, warn)
             named += [(path, file.names)] * bool(own.sums.records)
-            form = "HEPEVT" if file.is_converted else file.dialect.name
             figures = _figures(own.sums, own.cross_section, file.names.names)
-            entries.append({"path": str(path), "file_format": form} | figures)
+            entries.append({"path": str(path), "file_format": file.format_name} | figures)
             totals.append(own)
             advance(1)
     for path, names in named[1:]:

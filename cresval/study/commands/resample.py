@@ -40,7 +40,7 @@ class WriteOptions:
 
 def check_writable(session: Session, headers: Headers, averaged: Sequence[str]) -> None:
     if headers.unwritable:
-        raise CresvalError(f"{headers.unwritable[0]} is HEPEVT, which has no weights to write")
+        raise CresvalError(headers.unwritable[0])
     if left := [name for name in headers.names.unnamed_extras if name not in averaged]:
         session.warn(
             f"{len(left)} unnamed extra weights stay as they are, since they may be bookkeeping; "

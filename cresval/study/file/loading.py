@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cresval.errors import CresvalError, suggest
-from cresval.formats.text.file import ReadOptions
+from cresval.formats.source import ReadOptions
 from cresval.pipeline.inputs.headers import Headers
 from cresval.pipeline.inputs.sample import Part, PathLike, Sample, find_files
 from cresval.resampling.presets import overlay

@@ -1,4 +1,4 @@
-"""What a file adds up to, and the factor that turns a part's weights into pb."""
+"""What a file adds up to."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,14 +9,10 @@ from typing import Any
 import numpy as np
 
 from cresval.arrays import Floats
-from cresval.errors import CresvalError
 from cresval.formats.batch import Batch, Stated
-from cresval.formats.lhe.dialect import LHE
-from cresval.formats.text.file import EventFile
 from cresval.formats.weights import WeightNames
 from cresval.jit import kernel
 from cresval.limits import MAX_RECORDS_PER_EVENT
-from cresval.pipeline.inputs.sample import Part
 from cresval.stats.weights import WeightSums
 
 Warn = Callable[[str], None]
@@ -50,6 +46,7 @@ class FileTotals:
     # section with which the preceding batches end.
     members: list[Stated | None] = field(default_factory=list)
     strategy: int | None = None  # an LHE file's IDWTUP
+    format_name: str = ""
     had_long_run: bool = False
     was_truncated: bool = False
 
@@ -96,12 +93,10 @@ class FileTotals:
         self.remainder = math.fsum([*terms, -self.sums.total])
         self.had_long_run |= later.had_long_run
 
-    def close(self, file: EventFile) -> None:
-        self.was_truncated = file.was_truncated
-        if isinstance(file.dialect, LHE) and self.sums.records:
-            self.strategy, count = file.dialect.run_info.strategy, self.sums.events
-            mean = self.sums.total / count, math.sqrt(self.sums.event_squares) / count
-            self.cross_section, self.error = (self.members[-1] if self.members else None) or mean
+    @property
+    def has_run_info(self) -> bool:
+        """Whether the header makes statements about the weights."""
+        return self.strategy is not None
 
     def plain(self) -> dict[str, Any]:
         return asdict(self)
@@ -115,11 +110,11 @@ class FileTotals:
             kept = f"{self.sums.events:,} complete events ({self.sums.records:,} records)"
             warn(f"{path} is cut off; its {kept} are kept")
         stated = [*filter(None, self.members), (self.cross_section or 0, self.error)]
-        if self.members and (pair := _disagreeing(stated)):
+        if self.members and (pair := disagreeing(stated)):
             warn(
                 f"{path} was joined from files whose cross sections differ: "
-                f"{_both(stated, pair)}. It counts as one run; if they are parts to be added, "
-                "give them apart, with --part (in a study, `parts:`)"
+                f"{both_in_words(stated, pair)}. It counts as one run; if they are parts to be "
+                "added, give them apart, with --part (in a study, `parts:`)"
             )
         if self.sums.events == 1 and self.sums.records > _LARGE_GROUP:
             warn(
@@ -134,41 +129,7 @@ class FileTotals:
             )
 
 
-def part_factor(part: Part, files: Sequence[FileTotals]) -> tuple[float | None, str]:
-    """1 / Σ_f (S_f / σ_f), or None and why there is none."""
-    filled = [file for file in files if file.sums.records]
-    total = math.fsum(file.sums.total for file in filled)
-    if part.cross_section is not None:
-        if not part.cross_section * total > 0:
-            raise CresvalError(
-                f"part '{part.name}': its weights add up to {total:g}, which no positive factor "
-                f"turns into the stated cross section {part.cross_section:g}"
-            )
-        return part.cross_section / total, ""
-    if not filled:
-        return 1.0, ""
-    if any(not file.trials and not file.cross_section for file in filled):
-        return None, "a file states no cross section"
-    inverse = math.fsum(
-        file.trials or file.sums.total / (file.cross_section or 1) for file in filled
-    )
-    if not 1e-100 < inverse < 1e100:
-        return None, "the sum of weights and the cross section give no positive factor"
-    return 1 / inverse, ""
-
-
-def warn_if_not_one_part(part: Part, files: Sequence[FileTotals], warn: Warn) -> None:
-    paths = [path for path, file in zip(part.files, files, strict=True) if file.cross_section]
-    stated = [(file.cross_section, file.error) for file in files if file.cross_section]
-    if pair := _disagreeing(stated):
-        warn(
-            f"{paths[pair[0]]} and {paths[pair[1]]} count as runs of one part and are averaged, "
-            f"but their cross sections differ: {_both(stated, pair)}. "
-            "If they are parts to be added, name them with --part (in a study, `parts:`)"
-        )
-
-
-def _disagreeing(stated: Sequence[Stated]) -> tuple[int, int] | None:
+def disagreeing(stated: Sequence[Stated]) -> tuple[int, int] | None:
     """Two cross sections that are too far apart for runs of the same thing."""
     if not stated:
         return None
@@ -179,5 +140,5 @@ def _disagreeing(stated: Sequence[Stated]) -> tuple[int, int] | None:
     return (low, high) if values[high] - values[low] > slack else None
 
 
-def _both(stated: Sequence[Stated], pair: tuple[int, int]) -> str:
+def both_in_words(stated: Sequence[Stated], pair: tuple[int, int]) -> str:
     return " and ".join("{:.4g} ± {:.2g}".format(*stated[i]) for i in pair) + " pb"

@@ -1,0 +1,50 @@
+"""A file of unknown format, as each format gets to look at it."""
+
+import contextlib
+from functools import cached_property
+from pathlib import Path
+
+from cresval.errors import CresvalError
+from cresval.formats.compression import DAMAGE, decompressed
+from cresval.formats.source import ReadOptions
+from cresval.formats.text.chunks import Chunker
+
+
+class Probe:
+    def __init__(self, path: Path, options: ReadOptions, stack: contextlib.ExitStack) -> None:
+        """`stack` closes what a format opens."""
+        self.path, self.options, self.stack = path, options, stack
+        try:
+            self._file = stack.enter_context(path.open("rb"))
+            self.magic = self._file.peek(8)[:8]
+            self.stream = stack.enter_context(decompressed(self._file))
+        except OSError as error:
+            raise CresvalError(f"cannot read {path}: {error.strerror}") from error
+
+    def position(self) -> int:
+        return self._file.tell() if self._file.seekable() else 0
+
+    @cached_property
+    def first_bytes(self) -> bytes:
+        """A few, decompressed, which `stream` still has."""
+        try:
+            return bytes(self.stream.peek(64))
+        except EOFError:
+            raise CresvalError(f"{self.path}: cut off before the first record") from None
+        except DAMAGE as error:
+            raise CresvalError(f"{self.path}: the data is damaged ({error})") from error
+
+    @cached_property
+    def text(self) -> Chunker:
+        return Chunker(self.path, self.stream, self.options.chunk_bytes)
+
+    @property
+    def what_else(self) -> str:
+        """Why no format took the file."""
+        if self.text.stream_was_cut:
+            return "the compressed data is cut off before the first record"
+        if not self.text.head:
+            return "not an event file: it is empty"
+        if self.text.head.startswith((b"root", b"hmpb")):
+            return "pyhepmc is built without ROOT and protobuf; convert this file to HepMC3 text"
+        return "not an event file: it has no HepMC2, HepMC3, HEPEVT or LHE header"

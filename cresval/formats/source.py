@@ -1,0 +1,95 @@
+"""What the rest of cresval knows of any event format: batches out, new weights in."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from cresval.arrays import Bools, Floats
+from cresval.errors import CresvalError
+from cresval.formats.batch import Batch
+from cresval.formats.codes import FINAL_STATE, HISTORY
+from cresval.formats.compression import Compression
+from cresval.formats.totals import FileTotals
+from cresval.formats.weights import WeightNames
+
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    allow_truncated: bool = False
+    independent_records: bool = False  # whether to ignore event numbers and <eventgroup>
+    chunk_bytes: int = 2**23  # parsed at a time; less would make Python's share felt
+
+
+@dataclass(frozen=True)
+class NewWeights:
+    """For one batch, in the file's own units."""
+
+    names: Sequence[str]  # as in `WeightNames.keys`
+    values: Floats  # (records, names); NaN leaves a weight as it is
+    keep: Bools  # (records,)
+
+
+@dataclass
+class Survey:
+    """What is about to happen to a file's weights."""
+
+    changed: bool = False
+    negative: bool = False
+    dropped: int = 0
+
+
+@dataclass(frozen=True)
+class Copy:
+    """A file to write."""
+
+    path: Path
+    shown: Path  # the name that it will have, for messages
+    compression: Compression
+    weights: Iterator[NewWeights]  # for each batch that reading gives
+    plan: Any  # from `plan_copies`
+
+
+class EventSource(ABC):
+    """An open event file, which can be read or copied once. `open_events` makes one."""
+
+    format_name: str
+    names: WeightNames
+    has_records: bool
+    was_truncated = False
+    unwritable = ""  # why there can be no copy with new weights
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self.path, self.options = path, options
+        self.scale_variations: tuple[str, ...] = ()
+        self.remarks: list[str] = []  # for the user
+
+    @property
+    @abstractmethod
+    def bytes_read(self) -> int:
+        """How far into the file, as stored, reading has come."""
+
+    @abstractmethod
+    def map(self, function: Callable[[Batch], R], detail: int, threads: int = 1) -> Iterator[R]:
+        """Yield `function(batch)` in file order; `function` runs on the threads."""
+
+    def batches(self, *, history: bool = True) -> Iterator[Batch]:
+        return self.map(lambda batch: batch, HISTORY if history else FINAL_STATE)
+
+    def conclude(self, totals: FileTotals) -> None:
+        """Add to the totals of all batches what only the whole file tells."""
+        totals.format_name, totals.was_truncated = self.format_name, self.was_truncated
+
+    def plan_copies(self, runs: Sequence[tuple[FileTotals, Survey]]) -> Sequence[Any]:
+        """What each file of one part needs to know before it is copied.
+
+        This is asked only about files whose totals say `has_run_info`.
+        """
+        raise NotImplementedError
+
+    def write(self, copy: Copy, threads: int) -> list[str]:
+        """Write the file again with new weights; return what the user should be told."""
+        raise CresvalError(f"{self.path} {self.unwritable}")
