@@ -104,6 +104,37 @@ def all_negative(files: Sequence[Path], folder: Path, *, identical: bool) -> Pat
     return _write(folder / f"negative-{len(files)}-{identical}.hepmc.zst", _batches(files), change)
 
 
+def pieces(files: Sequence[Path], count: int, folder: Path, flipped: float = 0) -> list[Path]:
+    """Independent samples, `count` from each file. With `flipped`, that share of the events is
+    negative at random, so that a sign says nothing about the kinematics.
+    """
+    paths = []
+    for number, file in enumerate(files):
+        batches = list(_batches([file]))
+        for piece in range(count):
+            random = np.random.default_rng([number, piece])
+            own = [_every(batch, piece, count, flipped, random) for batch in batches]
+            path = folder / f"piece-{file.name}-{piece}-of-{count}-{flipped}.hepmc.zst"
+            paths.append(_write(path, filter(len, own), lambda b: (b.particles, b.weights[:, 0])))
+    return paths
+
+
+def _every(batch: Batch, piece: int, count: int, flipped: float, random: Any) -> Batch:
+    events = np.cumsum(batch.event_starts) - 1
+    rows, weights = np.flatnonzero(events % count == piece), batch.weights[:, :1]
+    if flipped:
+        sums = np.bincount(events, weights[:, 0])
+        signs = np.where(sums < 0, -1, 1) * np.where(random.random(len(sums)) < flipped, -1, 1)
+        weights = weights * signs[events, None]
+    counts = np.diff(batch.particles.offsets)[rows]
+    particles = _pick(
+        batch.particles, ragged_indices(batch.particles.offsets[rows], counts), counts
+    )
+    return replace(
+        batch, particles=particles, weights=weights[rows], event_starts=batch.event_starts[rows]
+    )
+
+
 def joined(files: Sequence[Path], folder: Path) -> Path:
     path = folder / "joined.hepmc.zst"
     with atomic_file(path) as out:

@@ -12,7 +12,8 @@ from helpers import CHECK, DATA, ROOT, hepmc2, read, records_of, saved
 import cresval
 from cresval.stats.histogram import Change, Filled
 from cresval.stats.size_search import SizeScan, Trial
-from cresval.stats.verdict import FAILED, PASSED, Tolerances, Verdict, judge
+from cresval.stats.tolerances import Tolerances
+from cresval.stats.verdict import FAILED, PASSED, Verdict, judge
 from cresval.stats.weights import WeightSums, saving
 
 STUDY = {

@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,12 @@ from cresval.analysis.events import Events
 from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError, suggest
 from cresval.plugins import describe_failure, source_file
+from cresval.stats.covariance import Blocks
 
 # What a YODA path can hold.
 _NAME = re.compile(r"[^\s\[\]]+")
+# Bins farther apart than this hardly ever share a cell, and their covariance is not kept.
+_LARGEST_BLOCK = 128
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,10 @@ class Entries:
     counts: Ints  # (records,)
     bins: Ints  # (entries,)
     values: Floats  # (entries,)
+
+    @cached_property
+    def records(self) -> Ints:
+        return np.repeat(np.arange(len(self.counts)), self.counts)
 
 
 class Booking:
@@ -59,6 +67,12 @@ class Booking:
             raise CresvalError(f"{path}: the edges must be two or more finite, rising numbers")
         self.histograms[path] = Booked(histogram, edges, self.bins)
         self.bins += len(edges) + 1
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        lengths = (booked.bins.stop - booked.bins.start for booked in self.histograms.values())
+        step = _LARGEST_BLOCK
+        return Blocks.of_sizes([min(step, n - at) for n in lengths for at in range(0, n, step)])
 
     def observe(self, events: Events) -> Entries:
         """Run the analyses."""

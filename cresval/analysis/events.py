@@ -114,15 +114,8 @@ class Events:
 
     def objects(self, definition: d.Objects, name: str) -> Any:
         """The objects of one type, such as `jet`, `lepton`, `e+`, `photon`, `W` or `Z`."""
-        known = {key: [code] for key, code in definition.codes.items()} | definition.families
         everything = self.collection(definition)
-        if name == "other":
-            chosen = ~np.isin(everything.codes, list(definition.codes.values()))
-        elif name in known:
-            chosen = np.isin(everything.codes, known[name])
-        else:
-            raise CresvalError(f"the study has no objects '{name}'. {suggest(name, known)}")
-        return _lists(everything.select(chosen).hardest_first())
+        return _lists(everything.select(definition.is_of(name, everything.codes)).hardest_first())
 
     def collection(self, definition: d.Objects) -> Collection:
         """All objects of a definition, as flat arrays."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cresval.analysis.booking import Booked, Booking, Entries
-from cresval.arrays import Array, Bools, Floats, Ints
+from cresval.arrays import Array, Bools, Floats, Ints, offsets_of
 from cresval.jit import kernel
 from cresval.stats.histogram import Filled
 
@@ -17,7 +17,7 @@ def fill_bins(
 
     The moments are there only if the entries have their values.
     """
-    records = np.repeat(np.arange(len(event_starts)), entries.counts)
+    records = entries.records
     events = np.cumsum(event_starts, dtype=np.int64)[records]
     sums = np.zeros((4, len(columns), booking.bins))
     for column, record_weights in enumerate(columns):
@@ -108,8 +108,29 @@ def finish(
             sum_absolute=sums["absolute"][booked.bins] * factors[0],
             variations=dict(zip(variations, sumw[1:], strict=True)),
             scale_variations=scale_variations,
+            bin_events=sums["bin_events"][booked.bins],
         )
     return filled
+
+
+def change_covariance(
+    booking: Booking, path: str, sums: Mapping[str, Array], products: Floats
+) -> list[Floats]:
+    """The noise of a histogram's change, block by block. `sums` are those after the change."""
+    booked = booking.histograms[path]
+    blocks = booking.blocks.matrices(products, booked.bins)
+    if not booked.histogram.normalised:
+        return blocks
+    factor = normalisation(booked, sums)[0]
+    ends = offsets_of(np.array([len(block) for block in blocks]))[1:-1]
+    shares = np.split(sums["sumw"][0, booked.bins] * factor, ends)
+    of_area = sum(block.sum() for block in blocks)
+    # A bin's share f moves by (its change − f · the change of the area) / area.
+    crossed = [np.outer(f, block.sum(axis=0)) for f, block in zip(shares, blocks, strict=True)]
+    return [
+        (block - cross - cross.T + np.outer(f, f) * of_area) * factor**2
+        for f, block, cross in zip(shares, blocks, crossed, strict=True)
+    ]
 
 
 def _labels(booked: Booked, weight_unit: str) -> tuple[str, str]:

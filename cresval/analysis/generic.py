@@ -24,7 +24,7 @@ class Generic(Analysis):
 
     def __init__(self, objects: Objects) -> None:
         super().__init__(objects)
-        self._single = {"missing", "W", *objects.resonances}
+        self._single = objects.single_families
         self._kinds = [*objects.families, *["other"] * (objects.other_particles != "none")]
 
     def book(self) -> dict[str, Histogram]:

@@ -37,7 +37,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="variations to resample, with commas: all (default), scale, none, or names",
     )
-    add("-w", "--minweight", default=0.0, help="unweight below this weight", **number)
+    add(
+        "-w",
+        "--minweight",
+        default="0",
+        metavar="W",
+        help="unweight below W: in the files' units, or like 0.5pb",
+    )
     add("--seed", type=int, default=0, metavar="N", help="for the unweighting")
     add(
         "--strategy",

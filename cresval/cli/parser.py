@@ -10,6 +10,8 @@ from cresval.errors import CresvalError, suggest
 
 _EXIT = "Exit status: 0 done, 1 a tolerance or reference was missed, 2 bad usage or input."
 TOLERANCE_FLAGS = {
+    "bias": ("--max-bias",),
+    "bias_percent": ("--max-bias-percent",),
     "max_pull": ("--max-pull",),
     "chi2_per_dof": ("--max-chi2", "--chi2-per-dof"),
     "cumulative_chi2_per_dof": ("--max-cumulative-chi2", "--cumulative-chi2-per-dof"),

@@ -3,9 +3,11 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from cresval.errors import suggest
+from cresval.arrays import Bools, Ints
+from cresval.errors import CresvalError, suggest
 from cresval.settings import Limit, NonNegative, Positive, Settings
 
 # An object's type is its PDG id, or one of these from the range that the PDG leaves free.
@@ -155,6 +157,20 @@ class Objects(Settings):
             family = "lepton" if name in LEPTON_CODES else "W" if abs(code) == W_PLUS else name
             families.setdefault(family, []).append(code)
         return families
+
+    @property
+    def single_families(self) -> set[str]:
+        """Those of which a record has one object at most."""
+        return {"missing", "W", *self.resonances}
+
+    def is_of(self, name: str, codes: Ints) -> Bools:
+        """Which `codes` are of a type or family; `other` stands for all that have no name."""
+        known = {key: [code] for key, code in self.codes.items()} | self.families
+        if name == "other":
+            return ~np.isin(codes, list(self.codes.values()))
+        if name not in known:
+            raise CresvalError(f"the study has no objects '{name}'. {suggest(name, known)}")
+        return np.isin(codes, known[name])
 
     @property
     def needs_history(self) -> bool:

@@ -12,7 +12,7 @@ from cresval.stats.comparison import Comparison, Side
 from cresval.stats.diagnostics import LOG_EDGES, MEMBER_BINS
 from cresval.stats.size_search import Scan
 
-_DISTORTION = r"worst $\chi^2$/dof"
+_DISTORTIONS = {"bias": "worst bias [errors]", "chi2_per_dof": r"worst $\chi^2$/dof"}
 
 
 def _log_steps(axes: Axes, curves: list[tuple[Side, Floats]], edges: Floats, floor: float) -> None:
@@ -108,6 +108,13 @@ def _lump_below(counts: Floats, value: float) -> Floats:
     return np.concatenate([np.zeros(first), [counts[: first + 1].sum()], counts[first + 1 :]])
 
 
+def _distortion(scan: Scan) -> tuple[str, float | None]:
+    """The measure that a scan's figures show, and its tolerance."""
+    limits = scan.comparison.tolerances.limits if scan.comparison.tolerances else {}
+    measure = next((name for name in _DISTORTIONS if name in limits), "bias")
+    return measure, limits.get(measure)
+
+
 def _log_if_positive(axes: Axes, values: list[float]) -> None:
     if any(value > 0 for value in values):
         axes.set_yscale("log", nonpositive="mask")
@@ -115,14 +122,14 @@ def _log_if_positive(axes: Axes, values: list[float]) -> None:
 
 def tradeoff_figure(scan: Scan) -> Figure:
     """Distortion against r₋, which compares the variants at equal gain."""
-    comparison = scan.comparison
+    comparison, (measure, limit) = scan.comparison, _distortion(scan)
     figure = Figure((9, 7))
     axes = figure.subplots(gridspec_kw={"left": 0.13, "right": 0.96, "top": 0.93, "bottom": 0.12})
     entries, seen = [], []
     for name, side in comparison.variants.items():
         own = scan.sizes.get(name)
         trials = list(own.trials.values()) if own else [scan.fixed[name]]
-        points = np.array([(t.negative_fraction, t.distortion["chi2_per_dof"]) for t in trials])
+        points = np.array([(t.negative_fraction, t.distortion[measure]) for t in trials])
         (line,) = axes.plot(
             *points.T,
             "o-" if own else "s",
@@ -153,19 +160,21 @@ def tradeoff_figure(scan: Scan) -> Figure:
     if scan.matched_fraction is not None:
         line = axes.axvline(scan.matched_fraction, color="0.4", linestyle=":")
         entries.append((line, f"$r_-$ of {literal(str(scan.match), 32)}"))
-    if comparison.tolerances and (limit := comparison.tolerances.chi2_per_dof):
+    if limit:
         entries.append((axes.axhline(limit, color="0.4", linestyle="--"), "tolerance"))
-    _log_if_positive(axes, seen)
-    axes.set(xlabel=r"negative weight fraction $r_-$", ylabel=_DISTORTION)
+    if measure != "bias":
+        _log_if_positive(axes, seen)
+    axes.set(xlabel=r"negative weight fraction $r_-$", ylabel=_DISTORTIONS[measure])
     axes.set_title(literal(comparison.title, 66), loc="left", fontsize=16)
     legend(axes, entries, loc="best")
     return figure
 
 
 def sizes_figure(scan: Scan) -> Figure | None:
-    """r₋, f_ESS and the distortion against the cell size, one column per variant."""
+    """r₋, the records left and the distortion against the cell size, one column per variant."""
     if not scan.sizes:
         return None
+    measure, limit = _distortion(scan)
     width = 1.5 + 4.2 * len(scan.sizes)
     figure = Figure((width, 9))
     margins = {"left": 1.25 / width, "right": 1 - 0.25 / width, "top": 0.95, "bottom": 0.09}
@@ -176,16 +185,16 @@ def sizes_figure(scan: Scan) -> Figure | None:
     for panels, (name, own) in zip(grid.T, scan.sizes.items(), strict=True):
         side = scan.comparison.variants[name]
         rows = [
-            (t.negative_fraction, t.ess_fraction, t.distortion["chi2_per_dof"])
+            (t.negative_fraction, t.records_left / 1000, t.distortion[measure])
             for t in own.trials.values()
         ]
         for panel, values in zip(panels, zip(*rows, strict=True), strict=True):
             panel.plot(list(own.trials), values, "o-", color=side.colour, markersize=5)
-            if panel is not panels[0]:
+            if panel is panels[2] and measure != "bias":
                 _log_if_positive(panel, list(values))
             if own.recommended:
                 panel.axvline(own.recommended, color="0.4", linestyle=":")
-        if scan.comparison.tolerances and (limit := scan.comparison.tolerances.chi2_per_dof):
+        if limit:
             panels[2].axhline(limit, color="0.4", linestyle="--")
         panels[0].set_title(literal(side.label, 30), fontsize=16)
         panels[2].set(xscale="log", xlabel="cell size")
@@ -195,6 +204,8 @@ def sizes_figure(scan: Scan) -> Figure | None:
         )
         panels[2].xaxis.set_major_formatter("{x:g}")
         panels[2].xaxis.set_minor_formatter(ticker.NullFormatter())
-    for panel, label in zip(grid[:, 0], ("$r_-$", r"$f_\mathrm{ESS}$", _DISTORTION), strict=True):
+    for panel, label in zip(
+        grid[:, 0], ("$r_-$", "records left / 1000", _DISTORTIONS[measure]), strict=True
+    ):
         panel.set_ylabel(label, loc="center")
     return figure

@@ -52,7 +52,7 @@ class _Folder:
 def write_report(path: Path, comparison: Comparison, scan: Scan | None) -> None:
     folder = _Folder(path)
     # The numbers come first, so that they are safe whatever happens to a figure.
-    folder.write("results.json", summary.json_text(summary.results(comparison)))
+    folder.write("results.json", summary.json_text(summary.results(comparison, scan)))
     if scan:
         folder.write("scan.json", summary.json_text(summary.scan_results(scan)))
     for name, side in comparison.sides.items():

@@ -25,7 +25,16 @@ class _Bins:
 
     shown: slice
     edges: Floats
-    centres: Floats
+    log_x: bool
+
+    @property
+    def centres(self) -> Floats:
+        return self.across(0.5)
+
+    def across(self, share: float) -> Floats:
+        """The places that are this far through each bin, as drawn."""
+        low, high = self.edges[:-1], self.edges[1:]
+        return low * (high / low) ** share if self.log_x else low + share * (high - low)
 
     def of(self, values: Floats) -> Floats:
         """From an array with flow bins."""
@@ -45,8 +54,7 @@ def histogram_figure(comparison: Comparison, path: str) -> Figure:
     )
     edges = before.edges[used[0] : used[-1] + 2]
     log_x = before.log_x and edges[0] > 0
-    centres = np.sqrt(edges[:-1] * edges[1:]) if log_x else (edges[:-1] + edges[1:]) / 2
-    bins = _Bins(slice(used[0], used[-1] + 1), edges, centres)
+    bins = _Bins(slice(used[0], used[-1] + 1), edges, log_x)
 
     heights = [3.2, 1.25, 1] + [1.25] * bool(before.scale_variations)
     height = 1.3 + 1.35 * sum(heights)
@@ -69,7 +77,7 @@ def histogram_figure(comparison: Comparison, path: str) -> Figure:
         panels[-1].xaxis.set_major_locator(ticker.LogLocator(subs=(1,) if sparse else (1, 2, 5)))
         panels[-1].xaxis.set_major_formatter("{x:g}")
         panels[-1].xaxis.set_minor_locator(ticker.NullLocator())
-    elif np.all(np.diff(edges) == 1) and np.all(centres % 1 == 0):
+    elif np.all(np.diff(edges) == 1) and np.all(bins.centres % 1 == 0):
         panels[-1].xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     for panel in panels:
         panel.yaxis.set_label_coords(-0.125, 1 if panel is panels[0] else 0.5)
@@ -216,8 +224,13 @@ def _pulls(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
     _small_panel(axes, "pull", -reach, reach)
     axes.axhspan(-1, 1, color="0.93", linewidth=0, zorder=0.5)
     axes.axhline(0, color="black", linewidth=1)
-    for side, own in zip(comparison.variants.values(), pulls, strict=True):
-        _curve_with_arrows(axes, bins, own, side, _width(comparison, side))
+    for number, (name, side) in enumerate(comparison.variants.items()):
+        _curve_with_arrows(axes, bins, pulls[number], side, _width(comparison, side))
+        errors = comparison.changes[name][path].pull_errors[bins.shown]
+        places = bins.across((number + 1) / (len(pulls) + 1))
+        axes.vlines(
+            places, pulls[number] - errors, pulls[number] + errors, side.colour, linewidth=1.3
+        )
 
 
 def _scale_bands(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:

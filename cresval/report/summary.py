@@ -9,7 +9,7 @@ import numpy as np
 
 from cresval.arrays import Floats
 from cresval.settings import plain
-from cresval.stats.comparison import Comparison, Side
+from cresval.stats.comparison import ORIGINAL, Comparison
 from cresval.stats.diagnostics import LOG_EDGES
 from cresval.stats.histogram import Change, Filled
 from cresval.stats.size_search import Scan, Trial
@@ -33,7 +33,7 @@ def json_text(value: Any) -> str:
     return json.dumps(strict(value), indent=1, allow_nan=False) + "\n"
 
 
-def results(comparison: Comparison) -> dict[str, Any]:
+def results(comparison: Comparison, scan: Scan | None) -> dict[str, Any]:
     original = comparison.original
     bins = {
         path: {"edges": own.edges, "variance": own.variance[1:-1], "events": own.events}
@@ -44,10 +44,11 @@ def results(comparison: Comparison) -> dict[str, Any]:
         {
             "format": RESULTS_FORMAT,
             "title": comparison.title,
-            "verdict": comparison.status,
+            "verdict": (scan or comparison).status,
+            "no_bias_test": comparison.no_bias_test or None,
             "tolerances": plain(comparison.tolerances),
             "unit": comparison.unit,
-            "original": _totals(original) | {"histograms": bins},
+            "original": _totals(comparison, ORIGINAL) | {"histograms": bins},
             "variants": {name: _variant(comparison, name) for name in comparison.variants},
             "paper": plain(comparison.paper),
             "not_compared": comparison.not_compared,
@@ -58,9 +59,18 @@ def results(comparison: Comparison) -> dict[str, Any]:
     return found
 
 
-def _totals(side: Side) -> dict[str, Any]:
+def _totals(comparison: Comparison, variant: str) -> dict[str, Any]:
+    side = comparison.sides[variant]
     keys = ("records", "events", "negative_fraction", "ess_fraction")
     totals = side.sums.plain() if side.sums else dict.fromkeys(keys)
+    totals["cancellation"] = side.sums and side.sums.cancellation
+    totals["unweighting"] = None
+    if gain := comparison.gains.get(variant):
+        usable = {
+            "min_weight": comparison.min_weight(variant),
+            "gain": comparison.gain_factor(variant),
+        }
+        totals["unweighting"] = asdict(gain) | usable
     classes = {
         name: {"records": int(records), "negative_fraction": negative_fraction(total, absolute)}
         for name, (records, total, absolute) in side.classes.items()
@@ -76,8 +86,13 @@ def _bins(filled: Filled) -> dict[str, Any]:
     }
 
 
+def bias_of(change: Change) -> dict[str, Any]:
+    return change.bias_figures | {"changes": change.shifts, "change_errors": change.errors}
+
+
 def _change(change: Change) -> dict[str, Any]:
-    return change.measures | {"pulls": change.pulls} | _bins(change.after)
+    own = {"kept": change.after.kept, "pulls": change.pulls}
+    return change.measures | bias_of(change) | own | _bins(change.after)
 
 
 def _distribution(counts: Floats) -> dict[str, Any]:
@@ -89,11 +104,15 @@ def _distribution(counts: Floats) -> dict[str, Any]:
 
 def _variant(comparison: Comparison, name: str) -> dict[str, Any]:
     side, before = comparison.variants[name], comparison.original.sums
-    found = _totals(side) | {
+    found = _totals(comparison, name) | {
         "label": side.label,
         "verdict": asdict(comparison.verdicts[name]),
         "histograms": {path: _change(change) for path, change in comparison.changes[name].items()},
     }
+    found["search"] = None
+    if side.search:
+        region, chance = side.search.worst()
+        found["search"] = {"regions": len(side.search), "worst": asdict(region), "p_value": chance}
     if before and side.sums:
         found["saving"] = saving(before.negative_fraction, side.sums.negative_fraction)
     if before and side.moves is not None and side.moved is not None:
@@ -114,6 +133,7 @@ def _trial(trial: Trial) -> dict[str, Any]:
         "max_cell_size": trial.size,
         "negative_fraction": trial.negative_fraction,
         "ess_fraction": trial.ess_fraction,
+        "records_left": trial.records_left,
         "passed": trial.verdict.ok,
         "misses": [str(miss) for miss in trial.verdict.misses],
     }
@@ -124,9 +144,19 @@ def scan_results(scan: Scan) -> dict[str, Any]:
     trials |= {name: [trial] for name, trial in scan.fixed.items()}
     matched = {name: own.matched for name, own in scan.sizes.items() if name != scan.match}
     match = {"variant": scan.match, "negative_fraction": scan.matched_fraction, "sizes": matched}
+    comparison = scan.comparison
+    usable = [name for name in comparison.gains if scan.recommended.get(name, True)]
+    min_weights = {name: comparison.min_weight(name) if name in usable else None for name in trials}
+    best: dict[str, Any] | None = None
+    if name := scan.best:
+        best = {"variant": name, "max_cell_size": scan.recommended.get(name)}
+        best |= {"min_weight": min_weights[name], "gain": comparison.gain_factor(name)}
     return {
         "format": SCAN_FORMAT,
+        "verdict": scan.status,
+        "best": best,
         "recommended": scan.recommended,
+        "min_weight": min_weights,
         "first_failing": {name: own.first_failing for name, own in scan.sizes.items()},
         "match": match if scan.match else None,
         "tolerances": plain(scan.comparison.tolerances),

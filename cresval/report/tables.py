@@ -6,11 +6,11 @@ import numpy as np
 
 from cresval.report.table import Cell, Table
 from cresval.stats.comparison import Comparison, PaperSample
-from cresval.stats.histogram import MEASURES
+from cresval.stats.histogram import BIAS_MEASURES, MEASURES
 from cresval.stats.size_search import Scan, Trial
-from cresval.stats.weights import negative_fraction, saving
+from cresval.stats.weights import negative_fraction
 
-NOT_A_TEST = "These measure change against the original's noise; they are not hypothesis tests."
+NOT_A_TEST = "These measure the whole change, bias and noise; they are not hypothesis tests."
 DIAGNOSTICS = ("cells", "classes")
 _MOST_CLASSES = 12
 
@@ -18,8 +18,10 @@ _MOST_CLASSES = 12
 def all_tables(comparison: Comparison, scan: Scan | None = None) -> dict[str, Table]:
     """By name; only those that have rows."""
     tables = {"scan": _scan(scan)} if scan else {}
+    tables |= {measure: _bias(comparison, measure) for measure in BIAS_MEASURES}
     tables |= {measure: _measure(comparison, measure) for measure in MEASURES}
-    tables |= {"weights": _weights(comparison), "cells": _cells(comparison)}
+    tables |= {"weights": _weights(comparison), "cancellation": _cancellation(comparison)}
+    tables |= {"cells": _cells(comparison)}
     tables |= {"classes": _classes(comparison)}
     return {name: table for name, table in tables.items() if table.rows}
 
@@ -56,6 +58,50 @@ def _measure(comparison: Comparison, measure: str) -> Table:
     return Table(MEASURES[measure], ["histogram", *(label for label, _ in columns)], rows, note)
 
 
+def _bias(comparison: Comparison, measure: str) -> Table:
+    shown = {measure: "", f"{measure}_upper": "at most"} | {"bias_p_value": "p"}
+    if measure == "bias_percent":
+        del shown["bias_p_value"]
+    columns = [
+        text or side.label for side in comparison.variants.values() for text in shown.values()
+    ]
+    rows: list[list[Cell]] = []
+    for path in [] if comparison.no_bias_test else comparison.filled_paths:
+        rows.append([path])
+        for change in (changes[path] for changes in comparison.changes.values()):
+            figures = (float(f"{change.bias_figures[key]:.3g}") for key in shown)
+            rows[-1] += ["kept", *[None] * (len(shown) - 1)] if change.after.kept else figures
+    note = "The typical bias of a bin, with the noise taken out, and its 95 % upper limit. "
+    if measure == "bias":
+        note += "p is the chance of so large a change without any bias."
+        return Table("Bias, in units of the original's error", ["histogram", *columns], rows, note)
+    note += "Only bins that are three errors from zero count."
+    return Table("Bias in per cent", ["histogram", *columns], rows, note)
+
+
+def _cancellation(comparison: Comparison) -> Table:
+    rows: list[list[Cell]] = []
+    for name, side in comparison.sides.items():
+        if own := side.sums:
+            gain = comparison.gains.get(name)
+            fraction = negative_fraction(own.total, own.event_absolute)
+            left = round(gain.events_left) if gain else None
+            rows.append([side.label, *own.cancellation.values(), fraction, left])
+    unit = f" [{comparison.unit}]"
+    columns = [
+        "sample",
+        f"inside events{unit}",
+        f"between events{unit}",
+        "r₋ of events",
+        "events left",
+    ]
+    note = (
+        "The abs(w) that cancels. Inside an event it would cancel without resampling, if the event "
+        "could be simulated as one record; the last two columns count events that way."
+    )
+    return Table("Where weights cancel", columns, rows, note)
+
+
 def _weights(comparison: Comparison) -> Table:
     before, rows = comparison.original.sums, list[list[Cell]]()
     for name, side in comparison.sides.items():
@@ -64,19 +110,19 @@ def _weights(comparison: Comparison) -> Table:
             own, paper = side.sums, _published(comparison, name)
             row += [own.records, own.negative_fraction, paper.negative_fraction]
             row += [own.ess_fraction, paper.ess_fraction]
-            row += [saving(before.negative_fraction, own.negative_fraction)]
+            if gain := comparison.gains.get(name):
+                row += [comparison.min_weight(name), round(gain.records_left)]
+                row += [comparison.gain_factor(name)]
         rows.append(row)
     columns = ["sample", f"σ [{comparison.unit}]", "records", "r₋", "r₋ (paper)"]
-    columns += ["f_ESS", "f_ESS (paper)", "saving"]
+    columns += ["f_ESS", "f_ESS (paper)", "threshold", "records left", "gain"]
     used = [i for i in range(len(rows[0])) if any(row[i] is not None for row in rows)]
-    note = "Saving: 1/(1 − 2r₋)² before over after, the factor fewer events to simulate."
-    if before and before.records > before.events:
-        note += (
-            " It counts the cancellation within subtraction groups too, which is a gain only if "
-            "each record would be simulated separately."
-        )
+    note = (
+        "Records left: those to simulate after unweighting at the threshold, the largest that adds "
+        "at most 12 % to any histogram's errors. Gain: how many times fewer they are."
+    ) * bool(comparison.gains)
     return Table(
-        "Negative weights and effective sample size" if before else "Cross section",
+        "Negative weights and gain" if before else "Cross section",
         [columns[i] for i in used],
         [[row[i] for i in used] for row in rows],
         note + _paper_note(comparison) if before else "",
@@ -123,7 +169,12 @@ def bin_table(comparison: Comparison, path: str) -> Table:
     listed = list(columns.items())
     for name, side in comparison.variants.items():
         change = comparison.changes[name][path]
-        listed += [(side.label, change.after.sumw[1:-1]), (f"pull {side.label}", change.pulls)]
+        listed += [
+            (side.label, change.after.sumw[1:-1]),
+            ("change", change.shifts),
+            ("±", change.errors),
+        ]
+        listed += [(f"pull {side.label}", change.pulls)]
         listed += [(f"r₋ {side.label}", change.after.negative_fractions)]
     listed = [(label, values) for label, values in listed if not np.isnan(values).all()]
     rows = np.column_stack([values for _, values in listed]).tolist()
@@ -133,8 +184,9 @@ def bin_table(comparison: Comparison, path: str) -> Table:
 def _scan(scan: Scan) -> Table:
     def row(name: str, trial: Trial, marks: list[str]) -> list[Cell]:
         label = scan.comparison.variants[name].label
-        figures = [trial.negative_fraction, trial.ess_fraction]
-        figures += [trial.distortion[measure] for measure in ("chi2_per_dof", "max_pull")]
+        left = None if math.isnan(trial.records_left) else round(trial.records_left)
+        figures: list[Cell] = [trial.negative_fraction, trial.ess_fraction, left]
+        figures += [trial.distortion[measure] for measure in ("bias", "chi2_per_dof", "max_pull")]
         size = math.nan if trial.size is None else trial.size
         return [label, size, *figures, ", ".join([trial.verdict.status, *marks])]
 
@@ -148,6 +200,7 @@ def _scan(scan: Scan) -> Table:
         for size, trial in own.trials.items()
     ]
     rows += [row(name, trial, []) for name, trial in scan.fixed.items()]
-    columns = ["variant", "cell size", "r₋", "f_ESS", "worst χ²/dof", "max pull", "verdict"]
-    note = f"{NOT_A_TEST} The tables that follow are at the recommended sizes."
+    columns = ["variant", "cell size", "r₋", "f_ESS", "records left", "worst bias"]
+    columns += ["worst χ²/dof", "max pull", "verdict"]
+    note = "The tables that follow are at the recommended sizes."
     return Table("Cell size against accuracy", columns, rows, note)

@@ -15,7 +15,7 @@ from cresval.report.tables import all_tables
 from cresval.stats.comparison import Comparison
 from cresval.stats.size_search import Scan
 
-_SHOWN = ("scan", "chi2_per_dof", "cumulative_chi2_per_dof", "max_pull", "weights")
+_SHOWN = ("scan", "chi2_per_dof", "cumulative_chi2_per_dof", "max_pull", "bias", "weights")
 _NAMES_SHOWN = 6
 
 
@@ -39,7 +39,12 @@ def table_text(table: Table) -> str:
 def report_text(comparison: Comparison, scan: Scan | None) -> str:
     tables = all_tables(comparison, scan)
     lines = [one_line(comparison.title), ""]
-    lines += [table_text(tables[name]) for name in _SHOWN if name in tables]
+    shown, sums = list(_SHOWN), comparison.original.sums
+    if comparison.tolerances and comparison.tolerances.bias_percent is not None:
+        shown.insert(shown.index("bias") + 1, "bias_percent")
+    if sums and sums.records > sums.events:
+        shown.append("cancellation")
+    lines += [table_text(tables[name]) for name in shown if name in tables]
     found = findings(comparison, scan)
     said = []
     for reason, paths in found.not_compared.items():

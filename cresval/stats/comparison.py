@@ -10,20 +10,15 @@ from pydantic import Field
 from cresval.arrays import Floats
 from cresval.settings import Number, Positive, Settings
 from cresval.stats.diagnostics import CellCounts
-from cresval.stats.histogram import Change, Filled
-from cresval.stats.verdict import (
-    FAILED,
-    INCONCLUSIVE,
-    NOT_JUDGED,
-    PASSED,
-    Miss,
-    Tolerances,
-    Verdict,
-    judge,
-)
+from cresval.stats.gain import Gain, Unweighting
+from cresval.stats.histogram import MEASURES, Change, Filled
+from cresval.stats.region_search import RegionSearch
+from cresval.stats.tolerances import Tolerances
+from cresval.stats.verdict import FAILED, INCONCLUSIVE, NOT_JUDGED, PASSED, Miss, Verdict, judge
 from cresval.stats.weights import WeightSums
 
 ORIGINAL = "original"
+NO_OBJECTS = "no record has any object, so nothing is resampled; are the cuts in GeV?"
 
 
 class PaperSample(Settings):
@@ -58,6 +53,9 @@ class Side:
     max_cell_size: float | None = None
     regions: int = 1
     border_seeds: int = 0
+    unweighting: Unweighting | None = None
+    search: RegionSearch | None = None
+    has_objects: bool = True  # whether the resampler found any in any record
 
 
 @dataclass(frozen=True)
@@ -70,6 +68,8 @@ class Comparison:
     paper: Paper | None = None
     not_compared: dict[str, str] = field(default_factory=dict)  # object → why
     spoilt: list[Miss] = field(default_factory=list)  # histograms too broken to measure
+    no_bias_test: str = ""  # why the noise of the changes is unknown, if it is
+    file_unit: float | None = None  # a weight of 1 in pb, if all files agree on that
     warnings: list[str] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict)
 
@@ -110,9 +110,39 @@ class Comparison:
                 self.tolerances,
                 rounding,
                 self.spoilt,
+                side.search,
             )
             for name, side in self.variants.items()
         }
+
+    @cached_property
+    def gains(self) -> dict[str, Gain]:
+        """By side. No variant gets a higher threshold than the original could have had."""
+        limits = self.tolerances or Tolerances()
+        variances = {
+            path: own.variance[1:-1]
+            for path, own in self.original.histograms.items()
+            if own.events >= limits.for_histogram(path)[0].min_events and own.variance[1:-1].any()
+        }
+        gains: dict[str, Gain] = {}
+        for name, side in self.sides.items():
+            if side.unweighting and variances:
+                at_most = gains[ORIGINAL].threshold if gains else math.inf
+                gains[name] = side.unweighting.at_safe_threshold(variances, at_most)
+        return gains
+
+    def gain_factor(self, name: str) -> float:
+        """How many times fewer records are left to simulate."""
+        if name not in self.gains or not self.gains[name].records_left:
+            return math.nan
+        return self.gains[ORIGINAL].records_left / self.gains[name].records_left
+
+    def min_weight(self, name: str) -> float | str:
+        """A side's threshold as `--minweight` takes it."""
+        threshold = self.gains[name].threshold
+        return (
+            float(f"{threshold / self.file_unit:.6g}") if self.file_unit else f"{threshold:.6g}pb"
+        )
 
     @property
     def status(self) -> str:
@@ -122,7 +152,9 @@ class Comparison:
     def worst(self, variant: str, measure: str) -> float:
         """The largest value of a measure among the histograms with enough entries."""
         unjudged = self.verdicts[variant].unjudged
-        changes = self.changes[variant].items()
-        return max(
-            (c.measures[measure] for path, c in changes if path not in unjudged), default=math.nan
-        )
+        changes = [c for path, c in self.changes[variant].items() if path not in unjudged]
+        if measure in MEASURES:
+            values = [change.measures[measure] for change in changes]
+        else:
+            values = [c.bias_tests[measure].estimate for c in changes if c.bias_tests]
+        return max((value for value in values if not math.isnan(value)), default=math.nan)

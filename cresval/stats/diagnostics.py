@@ -27,6 +27,7 @@ class CellCounts:
     stayed_negative: int = 0
     total_members: int = 0
     largest_radius: float = 0.0
+    negative_without_objects: int = 0  # records that no cell can help
     radii: Array = field(default_factory=lambda: np.zeros(LOG_BINS))
     members: Array = field(default_factory=lambda: np.zeros(MEMBER_BINS))
 
@@ -34,12 +35,13 @@ class CellCounts:
         members = np.bincount(np.frexp(sizes)[1] - 1, minlength=MEMBER_BINS)
         negative, largest = int(np.count_nonzero(means < 0)), float(radii.max(initial=0))
         total = int(sizes.sum())
-        self.add(CellCounts(len(sizes), negative, total, largest, log_histogram(radii), members))
+        self.add(CellCounts(len(sizes), negative, total, largest, 0, log_histogram(radii), members))
 
     def add(self, other: "CellCounts") -> None:
         self.cells += other.cells
         self.stayed_negative += other.stayed_negative
         self.total_members += other.total_members
+        self.negative_without_objects += other.negative_without_objects
         self.largest_radius = max(self.largest_radius, other.largest_radius)
         self.radii = self.radii + other.radii
         self.members = self.members + other.members

@@ -1,12 +1,14 @@
 """A filled histogram, and how much it changed."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from cresval.arrays import Bools, Floats
+from cresval.stats.bias import BiasTest
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,10 @@ class Filled:
     sum_absolute: Floats | None = None  # Σ abs(w), on the scale of `sumw`
     variations: dict[str, Floats] = field(default_factory=dict)
     scale_variations: tuple[str, ...] = ()  # those of them that make the scale band
+    bin_events: Floats | None = None
+    # The covariance of its change from the original, as blocks on the diagonal, if that is known.
+    noise: Sequence[Floats] | None = None
+    kept: bool = False  # whether no cell could cross its edges
 
     @property
     def negative_fractions(self) -> Floats:
@@ -44,7 +50,7 @@ class Filled:
 
 @dataclass(frozen=True)
 class Change:
-    """After against before, in units of the error before. These are not hypothesis tests.
+    """After against before, in units of the error before.
 
     Flow bins and bins without variance do not count; with no bin left, every figure is NaN.
     """
@@ -60,7 +66,9 @@ class Change:
     def shifts(self) -> Floats:
         """Zero where only the rounding of the sums differs."""
         shifts, absolute = self.after.sumw - self.before.sumw, self.before.sum_absolute
-        rounding = 1e-13 * np.abs(self.before.sumw if absolute is None else absolute)
+        rounding = (1e-10 if self.after.kept else 1e-13) * np.abs(
+            self.before.sumw if absolute is None else absolute
+        )
         return np.where(np.abs(shifts) <= rounding, 0, shifts)[1:-1]
 
     @cached_property
@@ -78,13 +86,49 @@ class Change:
     def relative_changes(self) -> Floats:
         return self._ratio(self.shifts, np.abs(self.before.sumw[1:-1]))
 
+    @cached_property
+    def errors(self) -> Floats:
+        """Of the shifts themselves; NaN if unknown."""
+        if self.after.noise is None:
+            return np.full(len(self.shifts), np.nan)
+        variances = np.concatenate([block.diagonal() for block in self.after.noise])
+        errors: Floats = np.sqrt(np.maximum(variances, 0))
+        return errors[1:-1]
+
+    @cached_property
+    def pull_errors(self) -> Floats:
+        return self._ratio(self.errors, np.sqrt(self.before.variance[1:-1]))
+
+    @cached_property
+    def bias_tests(self) -> dict[str, BiasTest]:
+        """By the name of their tolerance; none if the noise is unknown."""
+        if self.after.noise is None:
+            return {}
+        errors, contents = np.sqrt(self.before.variance[1:-1]), np.abs(self.before.sumw[1:-1])
+        # A share of a bin that is hardly known would drown the others.
+        percent = np.where(self.counted & (contents > _KNOWN_BIN * errors), contents / 100, 0)
+        return {
+            name: BiasTest.of(np.pad(self.shifts, 1), self.after.noise, np.pad(scales, 1))
+            for name, scales in (("bias", errors), ("bias_percent", percent))
+        }
+
+    @cached_property
+    def bias_figures(self) -> dict[str, float]:
+        figures = {}
+        for name in BIAS_MEASURES:
+            test = self.bias_tests.get(name)
+            figures[name] = test.estimate if test else math.nan
+            figures[f"{name}_upper"] = test.upper if test else math.nan
+        test = self.bias_tests.get("bias")
+        return figures | {"bias_p_value": test.p_value() if test else math.nan}
+
     def _ratio(self, above: Floats, below: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(self.counted, np.where(above == 0, 0.0, above / below), np.nan)
 
     def per_bin(self, measure: str) -> Floats:
         """The signed values per bin behind one of `measures`."""
-        if measure == "relative_change":
+        if measure in ("relative_change", "bias_percent"):
             return self.relative_changes
         return self.cumulative_pulls if measure == "cumulative_chi2_per_dof" else self.pulls
 
@@ -98,6 +142,8 @@ class Change:
         return measures
 
 
+_KNOWN_BIN = 3  # errors away from zero
+BIAS_MEASURES = {"bias": "bias", "bias_percent": "bias in per cent"}
 MEASURES = {
     "chi2_per_dof": "χ²/dof",
     "cumulative_chi2_per_dof": "cumulative χ²/dof",

@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from cresval.stats.comparison import Comparison
-from cresval.stats.verdict import INCONCLUSIVE, Verdict
+from cresval.stats.verdict import FAILED, INCONCLUSIVE, PASSED, Verdict
 
 _SMALLEST, _LARGEST = 1e-9, 1e7
 # The recommendation is within this factor of the first size that fails.
@@ -21,6 +23,7 @@ class Trial:
     distortion: dict[str, float]  # the worst histogram's, by measure
     verdict: Verdict
     all_cells_closed: bool
+    records_left: float = math.nan
 
 
 @dataclass
@@ -43,20 +46,25 @@ class SizeScan:
 
     @property
     def recommended(self) -> float | None:
+        """None also if no size fails, which shows that the histograms test nothing."""
+        return self.largest_passing if self.first_failing else None
+
+    @property
+    def largest_passing(self) -> float | None:
         """The largest size up to which every trial keeps the tolerances."""
         limit = self.first_failing or math.inf
         return max((size for size in self.trials if size < limit), default=None)
 
     def bracket(self, start: float) -> None:
         """Widen the range around `start` until it holds the limit, then close in on that."""
-        for power in range(-2, 2):
+        for power in range(-2, 1):
             if self.at(start * 2**power).verdict.status == INCONCLUSIVE:
                 return
         while size := self._next_size():
             self.at(size)
 
     def _next_size(self) -> float | None:
-        sizes, passing, failing = list(self.trials), self.recommended, self.first_failing
+        sizes, passing, failing = list(self.trials), self.largest_passing, self.first_failing
         # One passing size can be luck, since the distortion does not grow steadily.
         if passing is None or sizes.index(passing) < 2:
             smaller = sizes[0] / self._stride(*sizes[:2])
@@ -113,3 +121,26 @@ class Scan:
     @property
     def recommended(self) -> dict[str, float | None]:
         return {name: own.recommended for name, own in self.sizes.items()}
+
+    @property
+    def best(self) -> str | None:
+        """The variant that keeps the tolerances and leaves the fewest records to simulate."""
+        trials = {
+            name: own.trials[own.recommended] for name, own in self.sizes.items() if own.recommended
+        }
+        trials |= {name: trial for name, trial in self.fixed.items() if trial.verdict.ok}
+        ranks = {
+            name: (np.nan_to_num(t.records_left), t.negative_fraction) for name, t in trials.items()
+        }
+        return min(ranks, key=ranks.__getitem__, default=None)
+
+    @property
+    def status(self) -> str:
+        """A scan answers for the variants that have a size to choose."""
+        found = {
+            self.comparison.verdicts[name].status if own.first_failing else INCONCLUSIVE
+            for name, own in self.sizes.items()
+        }
+        return next(
+            (s for s in (FAILED, INCONCLUSIVE, PASSED) if s in found), self.comparison.status
+        )

@@ -1,82 +1,55 @@
-"""Tolerances, and whether a resampled sample keeps to them."""
+"""Whether a resampled sample keeps to its tolerances."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
-from typing import Annotated
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from pydantic import Field
 
-from cresval.settings import Limit, Settings
-from cresval.stats.histogram import MEASURES, Change
+from cresval.arrays import Floats
+from cresval.stats.bias import pull_beyond_noise, sigmas_for
+from cresval.stats.histogram import BIAS_MEASURES, MEASURES, Change
+from cresval.stats.region_search import RegionSearch
+from cresval.stats.tolerances import LIMITS, HistogramTolerances, Tolerances
 
 PASSED, FAILED, INCONCLUSIVE, NOT_JUDGED = "passed", "failed", "inconclusive", "not judged"
-NOT_FINITE = "not_finite"
-
-
-class HistogramTolerances(Settings):
-    """Upper limits; null sets none."""
-
-    max_pull: Limit = None
-    chi2_per_dof: Limit = None
-    cumulative_chi2_per_dof: Limit = None
-    relative_change: Limit = None
-    min_events: Annotated[int, Field(strict=True, ge=1)] = 25
-
-
-class Tolerances(HistogramTolerances):
-    cross_section: Limit = 1e-3
-    histograms: dict[str, HistogramTolerances] = Field(default={})
-
-    def for_histogram(self, path: str) -> tuple[HistogramTolerances, bool]:
-        """The limits for `path`, later patterns winning, and whether it has some by name."""
-        own: dict[str, object] = {}
-        for pattern, block in self.histograms.items():
-            if matches(pattern, path):
-                own |= block.model_dump(exclude_unset=True)
-        return self.model_copy(update=own), any(full_path(p) == path for p in self.histograms)
-
-    @property
-    def limits_histograms(self) -> bool:
-        blocks = [self, *self.histograms.values()]
-        return any(getattr(block, name) is not None for block in blocks for name in MEASURES)
-
-    def __str__(self) -> str:
-        limits = {label: getattr(self, name) for name, label in MEASURES.items()}
-        limits["relative change of the cross section"] = self.cross_section
-        said = [f"{label} ≤ {limit:g}" for label, limit in limits.items() if limit is not None]
-        said += [f"own limits for {pattern}" for pattern in self.histograms]
-        return ", ".join(said)
-
-
-def full_path(pattern: str) -> str:
-    return "/" + pattern.lstrip("/")
-
-
-def matches(pattern: str, path: str) -> bool:
-    """Whether `pattern`, a path with or without wildcards, means the histogram `path`."""
-    return full_path(pattern) == path or fnmatchcase(path, full_path(pattern))
+NOT_FINITE, TOO_LARGE = "not_finite", "too_large"
+# The chance that a sample within its bias tolerances fails. Three tests share it: of the
+# histograms, of the unbooked regions, and for changes too large to be noise.
+FALSE_ALARMS = 0.05
+_SHARE = FALSE_ALARMS / 3
+# Bins whose biases have the allowed root mean square may singly have this many times as much.
+_WORST_OVER_TYPICAL = 3
 
 
 @dataclass(frozen=True)
 class Miss:
-    histogram: str | None  # None for the total cross section
+    histogram: str | None  # None for a cross section or an unbooked region
     measure: str
     value: float
     limit: float
     bin: int | None = None  # the one that contributes most, counted from 1
-    edges: tuple[float, float] | None = None
+    edges: tuple[float, ...] | None = None
+    p_value: float | None = None
+    place: str = ""  # the bin, the region or the class of records, in words
 
     def __str__(self) -> str:
-        if self.histogram is None or self.edges is None:
-            return f"the total cross section changed by a share {self.value:.3g} > {self.limit:g}"
-        place = f"bin {self.bin} [{self.edges[0]:g}, {self.edges[1]:g})"
+        if self.measure == "cross_section":
+            what = f"cross section of {self.place}" if self.place else "total cross section"
+            return f"the {what} changed by a share {self.value:.3g} > {self.limit:g}"
         if self.measure == NOT_FINITE:
-            return f"{self.histogram}: {place} has become NaN or infinite"
-        label = MEASURES[self.measure]
-        return f"{self.histogram}: {label} = {self.value:.3g} > {self.limit:g}, most in {place}"
+            return f"{self.histogram}: {self.place} has become NaN or infinite"
+        chance = "" if self.p_value is None else f" (p = {self.p_value:.1g})"
+        if self.histogram is None:
+            why = (
+                "too large to be noise" if self.measure == TOO_LARGE else f"beyond {self.limit:.3g}"
+            )
+            return f"unbooked: {self.place}, which is {why}{chance}"
+        if self.measure == TOO_LARGE:
+            size = f"{self.value:.3g} errors"
+            return f"{self.histogram}: {self.place} moved by {size}, too much to be noise"
+        excess = f"{LIMITS[self.measure]} = {self.value:.3g} > {self.limit:g}{chance}"
+        return f"{self.histogram}: {excess}, most in {self.place}"
 
 
 @dataclass(frozen=True)
@@ -97,6 +70,7 @@ def judge(
     tolerances: Tolerances | None,
     rounding: float,
     known_misses: Sequence[Miss] = (),
+    search: RegionSearch | None = None,
 ) -> Verdict:
     """`cross_sections` are before and after; they count as equal within `rounding`."""
     before, after = cross_sections
@@ -107,28 +81,26 @@ def judge(
         remarks.append(f"the total cross section changed from {before:.8g} to {after:.8g}")
         if tolerances and tolerances.cross_section is not None and share > tolerances.cross_section:
             misses.append(Miss(None, "cross_section", share, tolerances.cross_section))
-    judged, named_but_unjudged = 0, False
+
+    judged, named_but_unjudged = {}, False
     for path, change in changes.items():
-        limits, is_named = (tolerances or Tolerances()).for_histogram(path)
-        wanted = {name: getattr(limits, name) for name in MEASURES}
-        wanted = {name: limit for name, limit in wanted.items() if limit is not None}
+        own, is_named = (tolerances or Tolerances()).for_histogram(path)
         appeared = np.flatnonzero(~change.counted & (change.shifts != 0))
         if len(appeared):
             remarks.append(f"{path}: bin {appeared[0] + 1} changed, but had no error to judge by")
-        events = change.before.events
-        if events < limits.min_events or not change.counted.any():
-            count = "no bin has an error" if math.isnan(events) else f"{events:.0f} events"
-            unjudged[path] = f"too few entries to judge ({count})"
-            named_but_unjudged |= is_named and bool(wanted)
+        if change.after.kept and not change.shifts.any():
             continue
-        judged += bool(wanted)
-        misses += [
-            _miss(path, change, name, limit)
-            for name, limit in wanted.items()
-            if not change.measures[name] <= limit
-        ]
+        if reason := _why_not_judged(change, own):
+            unjudged[path] = reason
+            named_but_unjudged |= is_named and bool(own.limits)
+        elif own.limits:
+            judged[path] = own.limits
+    misses += _histogram_misses({path: (changes[path], limits) for path, limits in judged.items()})
+    if tolerances and search and tolerances.limits.keys() & BIAS_MEASURES:
+        misses += _region_misses(search, tolerances.bias)
     if changes and not misses and not any(change.shifts.any() for change in changes.values()):
         remarks.append("no bin of any histogram has changed")
+
     status = PASSED
     if tolerances is None:
         status = NOT_JUDGED
@@ -139,7 +111,52 @@ def judge(
     return Verdict(status, misses, unjudged, remarks)
 
 
-def _miss(path: str, change: Change, measure: str, limit: float) -> Miss:
-    worst = int(np.argmax(np.where(change.counted, np.abs(change.per_bin(measure)), -1)))
+def _why_not_judged(change: Change, own: HistogramTolerances) -> str:
+    events = change.before.events
+    if events < own.min_events:
+        return f"too few entries to judge ({events:.0f} events)"
+    if not change.counted.any():
+        return "no bin has an error to judge by"
+    if list(own.limits) == ["bias_percent"] and not change.bias_tests["bias_percent"].bins:
+        return "no bin is known well enough to judge in per cent"
+    return ""
+
+
+def _histogram_misses(judged: Mapping[str, tuple[Change, dict[str, float]]]) -> Iterator[Miss]:
+    tested = [c for c, limits in judged.values() for name in limits if name in BIAS_MEASURES]
+    bins = sum(int(change.counted.sum()) for change in tested)
+    for path, (change, limits) in judged.items():
+        for name, limit in limits.items():
+            sizes = np.abs(change.per_bin(name))
+            if name in MEASURES:
+                if not change.measures[name] <= limit:
+                    yield _miss(path, change, sizes, name, change.measures[name], limit)
+            elif (chance := change.bias_tests[name].p_value(limit) * len(tested)) < _SHARE:
+                miss = _miss(path, change, sizes, name, change.bias_tests[name].estimate, limit)
+                yield replace(miss, p_value=chance)
+        if limits.keys() & BIAS_MEASURES and change.before.bin_events is not None:
+            sizes = pull_beyond_noise(change.pulls, change.before.bin_events[1:-1])
+            if np.nanmax(sizes) > (limit := sigmas_for(_SHARE / 2, bins)):
+                pull = abs(change.pulls[np.nanargmax(sizes)])
+                yield _miss(path, change, sizes, TOO_LARGE, pull, limit)
+
+
+def _miss(
+    path: str, change: Change, sizes: Floats, measure: str, value: float, limit: float
+) -> Miss:
+    worst = int(np.argmax(np.where(change.counted, sizes, -1)))
     low, high = change.before.edges[worst : worst + 2]
-    return Miss(path, measure, change.measures[measure], limit, worst + 1, (low, high))
+    place = f"bin {worst + 1} [{low:g}, {high:g})"
+    return Miss(path, measure, value, limit, worst + 1, (low, high), place=place)
+
+
+def _region_misses(search: RegionSearch, bias: float | None) -> Iterator[Miss]:
+    if bias is not None:
+        limit = _WORST_OVER_TYPICAL * bias
+        region, chance = search.worst(limit)
+        if chance < _SHARE:
+            yield Miss(None, "bias", abs(region.pull), limit, p_value=chance, place=str(region))
+            return
+    region, size = search.largest()
+    if size > (limit := sigmas_for(_SHARE / 2, len(search))):
+        yield Miss(None, TOO_LARGE, abs(region.pull), limit, place=str(region))

@@ -15,7 +15,7 @@ def negative_fraction(total: float, total_absolute: float) -> float:
 
 
 def saving(before: float, after: float) -> float:
-    """How many times fewer events give the same precision: 1/(1 − 2r₋)², before over after."""
+    """1/(1 − 2r₋)², before over after: more than can be had, see docs/method.md."""
     return ((1 - 2 * after) / (1 - 2 * before)) ** 2 if before != 0.5 else math.nan
 
 
@@ -28,13 +28,14 @@ class WeightSums:
     absolute: float = 0.0
     squares: float = 0.0
     event_squares: float = 0.0  # the variance of `total`
+    event_absolute: float = 0.0  # Σ abs(an event's sum)
 
     @classmethod
     def of(cls, weights: Floats, event_starts: Bools) -> "WeightSums":
         if len(weights) == 0:
             return cls()
         events = np.add.reduceat(weights, np.flatnonzero(event_starts))
-        sums = (weights, np.abs(weights), weights**2, events**2)
+        sums = (weights, np.abs(weights), weights**2, events**2, np.abs(events))
         negative = int(np.count_nonzero(weights < 0))
         return cls(len(weights), len(events), negative, *(float(terms.sum()) for terms in sums))
 
@@ -44,7 +45,16 @@ class WeightSums:
     def scaled(self, factor: float) -> "WeightSums":
         linear = factor * self.total, factor * self.absolute
         squared = factor**2 * self.squares, factor**2 * self.event_squares
-        return WeightSums(self.records, self.events, self.negative_records, *linear, *squared)
+        counts = self.records, self.events, self.negative_records
+        return WeightSums(*counts, *linear, *squared, factor * self.event_absolute)
+
+    @property
+    def cancellation(self) -> dict[str, float]:
+        """The abs(w) that cancels, inside events and between them; with abs(Σw) it is Σ abs(w)."""
+        return {
+            "inside_events": max(self.absolute - self.event_absolute, 0),
+            "between_events": max(self.event_absolute - abs(self.total), 0),
+        }
 
     @property
     def negative_fraction(self) -> float:
@@ -68,3 +78,8 @@ class WeightSums:
     def typical_weight(self) -> float:
         """The unit of the weight figures: abs(⟨w⟩), or something positive where that is 0."""
         return (abs(self.total) or self.absolute or 1.0) / max(self.records, 1)
+
+    @property
+    def mean_size(self) -> float:
+        """The mean abs(w), or 1 if all weights are zero."""
+        return self.absolute / self.records if self.absolute else 1.0

@@ -10,6 +10,7 @@ from cresval.formats.compression import Compression
 from cresval.formats.source import ReadOptions
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.inputs.sample import PathLike, Sample, find_files
+from cresval.pipeline.outputs.unweighting import MinWeight
 from cresval.settings import one_as_list, validate
 from cresval.study.commands.resample import WriteOptions, rewrite
 from cresval.study.file.loading import Inputs, StudySource, load_study, parts_of
@@ -20,9 +21,6 @@ if TYPE_CHECKING:
     import hist
 
     from cresval.study.results import Results
-
-# A change as large as the noise is no careful resampling, whatever else one asks for.
-_COMPARE_TOLERANCES = {"chi2_per_dof": 1.0}
 
 
 def _results(output: PathLike | None, *contents: Any) -> "Results":
@@ -95,7 +93,7 @@ def compare(
     names = one_as_list(keys.pop("analyses", [])) if True in kinds else []
     source = study or {"title": "Before and after resampling"}
     loaded = load_study(source, None, keys, without_sample=True, any_histogram=True in kinds)
-    loaded = loaded.with_default_tolerances(_COMPARE_TOLERANCES)
+    loaded = loaded.with_default_tolerances()
     own = loaded.study
     if True in kinds:
         return _results(output, compare_yoda(old[0], new[0], own.title, own.tolerances, names))
@@ -132,7 +130,7 @@ def resample_files(
     output: PathLike,
     *,
     variations: str | Sequence[str] = "all",
-    min_weight: float = 0.0,
+    min_weight: float | str = 0.0,
     seed: int = 0,
     discard_weightless: bool = False,
     compression: str | None = None,
@@ -146,6 +144,8 @@ def resample_files(
         variant["preset"] = "cres"
     resampler = validate(Variant, variant).resampler
     how = Compression.parse(compression) if compression else None
-    options = WriteOptions(one_as_list(variations), min_weight, seed, discard_weightless, how)
+    options = WriteOptions(
+        one_as_list(variations), MinWeight.parse(min_weight), seed, discard_weightless, how
+    )
     sample = Sample(parts_of(inputs), ReadOptions(allow_truncated, independent_records))
     return rewrite(sample, resampler, Path(output), options, resources or Resources())

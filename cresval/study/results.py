@@ -10,6 +10,7 @@ from cresval.report.table import Table
 from cresval.report.tables import all_tables
 from cresval.stats.comparison import ORIGINAL, Comparison
 from cresval.stats.size_search import Scan
+from cresval.stats.verdict import NOT_JUDGED, PASSED
 
 if TYPE_CHECKING:
     import hist
@@ -24,14 +25,26 @@ class Results:
     @property
     def passed(self) -> bool:
         """False if a tolerance is missed or cannot be judged; true if there are none."""
-        verdicts = self._comparison.verdicts
-        # A scan answers for the variants that have a size to choose.
-        return all(verdicts[name].ok for name in (self._scan and self._scan.sizes) or verdicts)
+        return (self._scan or self._comparison).status in (PASSED, NOT_JUDGED)
 
     @property
     def recommended(self) -> dict[str, float | None]:
-        """A scan's cell size for each variant; None where no size keeps the tolerances."""
+        """A scan's cell size for each variant; None where it can recommend none."""
         return self._scan.recommended if self._scan else {}
+
+    @property
+    def best(self) -> str | None:
+        """The variant of a scan that leaves the fewest records to simulate."""
+        return self._scan.best if self._scan else None
+
+    def bias(self, variant: str) -> dict[str, dict[str, Any]]:
+        """By histogram: `bias`, `bias_upper`, `bias_p_value`, the first two also in per cent,
+        and the arrays `changes` and `change_errors`. What cannot be had is NaN.
+        """
+        changes = self._comparison.changes
+        if variant not in changes:
+            raise CresvalError(f"no variant '{variant}'. {suggest(variant, changes)}")
+        return {path: summary.bias_of(change) for path, change in changes[variant].items()}
 
     @property
     def tables(self) -> dict[str, Table]:
@@ -48,7 +61,7 @@ class Results:
 
     def to_dict(self) -> dict[str, Any]:
         """What `results.json` holds."""
-        return summary.results(self._comparison)
+        return summary.results(self._comparison, self._scan)
 
     def write(self, folder: PathLike) -> None:
         """Write the tables, figures, histograms, JSON files and `index.html`."""

@@ -2,7 +2,6 @@
 
 import contextlib
 import heapq
-import json
 import logging
 import time
 from collections import defaultdict
@@ -57,7 +56,7 @@ class Session:
         results: dict[Path, Any] = {}
         for task in tasks:
             with contextlib.suppress(OSError, ValueError):
-                results[task.marker] = json.loads(task.marker.read_bytes())
+                results[task.marker] = task.earlier_result()
         due = [task for task in tasks if task.marker not in results]
         at_once = max(min(at_once, self.threads, len(due)), 1)
         if self.cluster:

@@ -3,17 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeVar
+
+import numpy as np
 
 from cresval.analysis.booking import Booking
+from cresval.analysis.kinematics import Kinematics
 from cresval.arrays import Array, Bools, Floats, Ints
 from cresval.formats.totals import FileTotals
-from cresval.objects.definitions import Objects
 from cresval.pipeline.execution.store import Stored
 from cresval.pipeline.inputs.sample import Sample
 from cresval.resampling.plugin import Resampler
 from cresval.resampling.points import Points, widen
 from cresval.stats.weights import WeightSums
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,8 @@ class Extraction:
     resamplers: tuple[Resampler, ...] = ()
     variations: tuple[str, ...] = ()
     booking: Booking | None = None
-    class_objects: Objects | None = None  # whose counts make the multiplicity classes
+    kinematics: Kinematics | None = None  # its objects also make the multiplicity classes
+    fingerprints: bool = False
     moments: bool = False  # the values behind the histograms' entries
     checksums: bool = False
 
@@ -70,6 +75,7 @@ class Dataset:
     files: list[SourceFile]
     shapes: dict[str, Shape]
     in_pb: bool
+    code_counts: Ints  # (variables, codes): the records by their kinematics
 
     @property
     def segments(self) -> list[Segment]:
@@ -88,6 +94,9 @@ class Weights(Protocol):
     def variations(self, segment: Segment) -> Floats:
         """Shape (variations, records)."""
 
+    def origins(self, segment: Segment) -> Ints:
+        """The event whose weight each record mostly took, as the number of its first record."""
+
 
 @dataclass(frozen=True)
 class OriginalWeights:
@@ -96,6 +105,10 @@ class OriginalWeights:
 
     def variations(self, segment: Segment) -> Floats:
         return Stored(segment.path).read("variations") * segment.factor
+
+    def origins(self, segment: Segment) -> Ints:
+        starts = Stored(segment.path).read("event_starts")
+        return segment.first_record + np.maximum.accumulate(np.arange(len(starts)) * starts)
 
     def pending(self, segment: Segment) -> Bools:
         return self.nominal(segment) < 0
@@ -120,7 +133,7 @@ def load_points(stored: Stored, prefix: str, types: Ints | None = None) -> Point
     return Points(types, load_counts(stored, prefix, types), stored.read(f"{prefix}.coordinates"))
 
 
-def groups_of(segments: Sequence[Segment], size: int = 16) -> list[Sequence[Segment]]:
+def groups_of(segments: Sequence[T], size: int = 16) -> list[Sequence[T]]:
     """Runs of segments, few enough for their results to be gathered in one place."""
     size = min(size, len(segments) // 16 + 1)
     return [segments[start : start + size] for start in range(0, len(segments), size)]

@@ -30,9 +30,11 @@ from cresval.pipeline.inputs.dataset import (
 )
 from cresval.pipeline.inputs.normalisation import part_factor, warn_if_not_one_part
 from cresval.pipeline.inputs.sample import Sample
+from cresval.pipeline.measuring.pairing import fingerprints
 from cresval.plugins import describe_failure, source_file
 from cresval.resampling.plugin import Resampler
 from cresval.resampling.points import Points, TooManyObjectsError
+from cresval.stats.region_search import CODES
 
 CLASSES = "classes"
 _SEGMENT_BYTES = 2**23
@@ -95,8 +97,11 @@ def _extract(batch: Batch, names: WeightNames, wanted: Extraction) -> _Extract:
         extract.columns["trials"] = batch.weights[:, names.trials].copy()
     for prefix, resampler in {wanted.prefix(one): one for one in wanted.resamplers}.items():
         extract.points[prefix] = describe(resampler, events)
-    if wanted.class_objects:
-        objects = events.collection(wanted.class_objects)
+    if wanted.fingerprints:
+        extract.columns["fingerprints"] = fingerprints(batch.particles)
+    if wanted.kinematics:
+        objects = events.collection(wanted.kinematics.objects)
+        extract.columns["kinematics"] = wanted.kinematics.codes(objects).T
         extract.points[CLASSES] = Points.of_objects(
             objects.offsets, objects.codes, np.empty((0, 0))
         )
@@ -109,19 +114,21 @@ def _extract(batch: Batch, names: WeightNames, wanted: Extraction) -> _Extract:
 
 def _write_segment(path: Path, extracts: list[_Extract]) -> dict[str, Any]:
     filled = [extract for extract in extracts if extract.columns]
-    shapes = {}
+    shapes, code_counts = {}, np.zeros((0, CODES), np.int64)
     with store.create(path) as writer:
         writer.add({"chunks": np.array([extract.totals.sums.records for extract in extracts])})
         for name in filled[0].columns:
             column = np.concatenate([extract.columns[name] for extract in filled])
-            writer.add({name: column.T if name == "variations" else column})
+            writer.add({name: column.T if column.ndim == 2 else column})
+            if name == "kinematics":
+                code_counts = np.array([np.bincount(own, minlength=CODES) for own in column.T])
         for prefix in filled[0].points:
             points = Points.concatenate([extract.points[prefix] for extract in filled])
             writer.add(point_arrays(prefix, points))
             widths = [int(column.max()) for column in points.counts.T]
             shapes[prefix] = points.types.tolist(), widths, *points.coordinates.shape
     records = sum(extract.totals.sums.records for extract in filled)
-    return {"name": path.name, "records": records, "shapes": shapes}
+    return {"name": path.name, "records": records, "shapes": shapes, "code_counts": code_counts}
 
 
 def _read_file(job: _Job, threads: int) -> dict[str, Any]:
@@ -160,7 +167,8 @@ def _read_file(job: _Job, threads: int) -> dict[str, Any]:
     if wanted.checksums:
         with job.path.open("rb") as raw:
             sha256 = hashlib.file_digest(raw, "sha256").hexdigest()
-    return {"totals": totals.plain(), "segments": segments, "state": state, "sha256": sha256}
+    found = {"totals": totals.plain(), "segments": segments, "state": state, "sha256": sha256}
+    return found | {"code_counts": sum(segment.pop("code_counts") for segment in segments)}
 
 
 def read_sample(
@@ -203,7 +211,8 @@ def read_sample(
         files.append(SourceFile(job.path, own, factor, segments, result["state"], result["sha256"]))
     found = [segment["shapes"] for result in results for segment in result["segments"]]
     shapes = {key: _shape([one[key] for one in found]) for key in (found[0] if found else ())}
-    return Dataset(name, sample, extraction, files, shapes, in_pb)
+    code_counts = np.asarray(sum(result["code_counts"] for result in results))
+    return Dataset(name, sample, extraction, files, shapes, in_pb, code_counts)
 
 
 def _factors(

@@ -8,7 +8,7 @@ import numpy as np
 
 from cresval.analysis.booking import Booking, Entries
 from cresval.analysis.filling import fill_bins
-from cresval.arrays import Array, Floats
+from cresval.arrays import Array, Bools, Floats
 from cresval.objects.definitions import Objects
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.execution.store import Stored
@@ -16,6 +16,8 @@ from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, Segment, W
 from cresval.pipeline.inputs.extraction import CLASSES
 from cresval.resampling.points import class_labels
 from cresval.stats.diagnostics import log_histogram
+from cresval.stats.gain import SIZES, deciding_sizes, left_by_threshold, size_classes
+from cresval.stats.region_search import Views
 from cresval.stats.weights import WeightSums
 
 
@@ -41,7 +43,8 @@ class _Job:
     booking: Booking | None
     class_objects: Objects | None
     variations: list[int]
-    unit_weight: float
+    original: WeightSums
+    views: Views | None
 
 
 def tally(
@@ -50,14 +53,15 @@ def tally(
     dataset: Dataset,
     weights: Weights,
     variations: Sequence[str] = (),
-    unit_weight: float | None = None,
+    original: WeightSums | None = None,
+    views: Views | None = None,
 ) -> Tally:
-    """The weight distributions are in units of `unit_weight`, by default the original mean."""
+    """The `original` sums, by default the dataset's, set the units of the weight distributions."""
     wanted = dataset.extraction
     rows = [wanted.variations.index(name) for name in variations]
-    unit = unit_weight or dataset.sums.typical_weight
+    objects = wanted.kinematics.objects if wanted.kinematics else None
     jobs = [
-        _Job(group, weights, wanted.booking, wanted.class_objects, rows, unit)
+        _Job(group, weights, wanted.booking, objects, rows, original or dataset.sums, views)
         for group in groups_of(dataset.segments)
     ]
     total = Tally(WeightSums(), {}, {})
@@ -72,7 +76,7 @@ def _tally(job: _Job, _threads: int) -> dict[str, Any]:
         total.add(_tally_segment(job, segment))
     return {
         "sums": asdict(total.sums),
-        "arrays": {name: values.tolist() for name, values in total.arrays.items()},
+        "arrays": {name: np.asarray(values) for name, values in total.arrays.items()},
         "classes": {name: values.tolist() for name, values in total.classes.items()},
     }
 
@@ -90,15 +94,37 @@ def _tally_segment(job: _Job, segment: Segment) -> Tally:
         result.arrays |= fill_bins(job.booking, entries, starts, columns)
         each = (WeightSums.of(column, starts) for column in columns)
         result.arrays["totals"] = np.array([(own.total, own.event_squares) for own in each])
-    if job.class_objects:
-        sizes = np.abs(weights) / job.unit_weight
+    if job.views:
+        events, places = np.cumsum(starts), job.views.bins(stored.read("kinematics"))
+        result.arrays |= job.views.fill(events, np.arange(len(events)), places, weights)
+    if job.booking and job.class_objects:
+        result.arrays |= _unweighting(
+            job.booking, entries, starts, np.array(columns) / job.original.mean_size
+        )
+        sizes = np.abs(weights) / job.original.typical_weight
         signs = (weights < 0, weights > 0)
         result.arrays["spectrum"] = np.array([log_histogram(sizes[s], weights[s]) for s in signs])
         moved = np.abs(weights - OriginalWeights().nominal(segment))
-        result.arrays["moves"] = log_histogram(moved[moved > 0] / job.unit_weight)
+        result.arrays["moves"] = log_histogram(moved[moved > 0] / job.original.typical_weight)
         result.arrays["moved"] = moved.sum()
         result.classes = _classes(stored, job.class_objects, weights)
     return result
+
+
+def _unweighting(
+    booking: Booking, entries: Entries, starts: Bools, columns: Floats
+) -> dict[str, Array]:
+    weights, sizes = columns[0], np.abs(columns[0])
+    places, entered = (
+        entries.bins * SIZES + size_classes(sizes)[entries.records],
+        sizes[entries.records],
+    )
+    moments = [np.bincount(places, own, booking.bins * SIZES) for own in (entered, entered**2)]
+    return {
+        "size_moments": np.array(moments).reshape(2, booking.bins, SIZES),
+        "records_left": left_by_threshold(deciding_sizes(weights, columns[1:])),
+        "events_left": left_by_threshold(np.abs(np.add.reduceat(weights, np.flatnonzero(starts)))),
+    }
 
 
 def _classes(stored: Stored, objects: Objects, weights: Floats) -> dict[str, Floats]:

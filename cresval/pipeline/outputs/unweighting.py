@@ -1,27 +1,48 @@
 """Partial unweighting, as cres's --minweight."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cresval.arrays import Floats
+from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset, Segment, Weights, groups_of
+from cresval.stats.gain import deciding_sizes
+
+
+@dataclass(frozen=True)
+class MinWeight:
+    value: float = 0.0
+    in_pb: bool = False  # or in each file's own units
+
+    @classmethod
+    def parse(cls, given: float | str) -> "MinWeight":
+        text = str(given).strip().lower()
+        try:
+            value = float(text.removesuffix("pb"))
+        except ValueError:
+            raise CresvalError(f"the minimum weight '{given}' is not like 0.5 or 0.5pb") from None
+        if not 0 <= value < math.inf:
+            raise CresvalError("the minimum weight must be finite and not negative")
+        return cls(value, text.endswith("pb"))
 
 
 @dataclass(frozen=True)
 class Unweighted:
     before: Weights
-    min_weight: float  # in each file's own units
+    min_weight: MinWeight
     seed: int
     rescale: Floats  # per column, the nominal one first
 
     def _factors(self, segment: Segment, weights: Floats) -> Floats:
         # One number per record of the sample, however that is cut into segments.
         generator = np.random.Generator(np.random.PCG64(self.seed).advance(segment.first_record))
-        chance = np.minimum(np.abs(weights) / (self.min_weight * segment.factor), 1)
+        threshold = self.min_weight.value * (1 if self.min_weight.in_pb else segment.factor)
+        sizes = deciding_sizes(weights, self.before.variations(segment))
+        chance = np.minimum(sizes / threshold, 1)
         kept = generator.random(len(weights)) < chance
         factors: Floats = np.divide(1, chance, out=np.zeros_like(chance), where=kept)
         return factors
@@ -35,6 +56,9 @@ class Unweighted:
         factors = self._factors(segment, self.before.nominal(segment))
         return self.before.variations(segment) * factors * self.rescale[1:, None]
 
+    def origins(self, segment: Segment) -> Ints:
+        return self.before.origins(segment)
+
 
 def _column_sums(item: tuple[Unweighted, Sequence[Segment]], _threads: int) -> list[list[float]]:
     unweighted, segments = item
@@ -46,7 +70,7 @@ def _column_sums(item: tuple[Unweighted, Sequence[Segment]], _threads: int) -> l
 
 
 def unweight(
-    session: Session, dataset: Dataset, weights: Weights, min_weight: float, seed: int
+    session: Session, dataset: Dataset, weights: Weights, min_weight: MinWeight, seed: int
 ) -> Weights:
     """Keep a small weight with probability abs(w)/W, at ±W; then restore each column's sum."""
     if not dataset.segments:
@@ -57,8 +81,8 @@ def unweight(
     possible = (before * after > 0) | (before == after)
     if not possible[0]:
         raise CresvalError(
-            f"--minweight {min_weight:g} leaves weights that add up to {after[0]:g}, which no "
-            f"positive factor brings back to {before[0]:g}; choose a smaller one"
+            f"--minweight {min_weight.value:g} leaves weights that add up to {after[0]:g}, which "
+            f"no positive factor brings back to {before[0]:g}; choose a smaller one"
         )
     rescale = np.divide(before, after, out=np.ones_like(before), where=after != 0)
     if not possible.all():

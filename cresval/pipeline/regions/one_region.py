@@ -1,21 +1,21 @@
 """Loading one region, or a whole sample, and resampling it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cresval.arrays import Array, Floats, offsets_of
+from cresval.arrays import Array, Floats, Ints, offsets_of
 from cresval.errors import CresvalError
 from cresval.formats.batch import Particles
 from cresval.formats.registry import open_events
 from cresval.pipeline.execution import store
 from cresval.pipeline.execution.resources import release_free_memory
 from cresval.pipeline.execution.store import Stored
-from cresval.pipeline.inputs.dataset import Segment, Shape, load_counts
+from cresval.pipeline.inputs.dataset import OriginalWeights, Segment, Shape, load_counts
 from cresval.pipeline.inputs.sample import Sample
 from cresval.plugins import describe_failure, source_file
 from cresval.resampling.cells.resampler import CellResampler
@@ -33,6 +33,7 @@ class RegionJob:
     follows: Sequence[bool]  # which variations follow the nominal weights
     sample: Sample
     folder: Path
+    traced: bool  # whether to find out where each record's new weight is from
     region: int | None = None  # None for the whole sample
     is_last: bool = True  # whether seeds near a border must have their turn now
 
@@ -68,6 +69,11 @@ class _Slices:
                 own *= segment.factor
         return out
 
+    def origins(self) -> Ints:
+        if self._job.region is None:
+            return np.concatenate([OriginalWeights().origins(own) for own in self._job.segments])
+        return self.column("origins", np.int64)
+
     def points(self, threads: int) -> Points:
         prefix, shape = self._job.prefix, self._job.shape
         counts = np.empty((self.starts[-1], len(shape.types)), np.uint16)
@@ -96,26 +102,30 @@ def resample_region(job: RegionJob, threads: int) -> dict[str, Any]:
             with open_events(path, job.sample.options) as file:
                 yield from (batch.particles for batch in file.batches())
 
-    records = Records(
-        weights, slices.points(threads), particles, threads, job.folder, any(job.follows)
-    )
-    near_border = 0
+    replays = any(job.follows) or job.traced
+    records = Records(weights, slices.points(threads), particles, threads, job.folder, replays)
+    near_border, log = 0, None
     if isinstance(job.resampler, CellResampler) and job.region is not None:
         if job.is_last:
             near = pending & (weights < 0) & (reach <= job.resampler.limit) & (reach < np.inf)
             near_border, reach = int(np.count_nonzero(near)), reach[:0]
-        result = job.resampler.resample_region(records, weights, pending, reach)
+        log = job.resampler.resample_region(records, weights, pending, reach)
         near_border += int(np.count_nonzero(pending))
     elif type(job.resampler) is CellResampler:
-        result = job.resampler.resample_region(records, weights, pending, reach)
+        log = job.resampler.resample_region(records, weights, pending, reach)
+    if log:
+        result = Resampled(weights, log.replay, log.counts)
     else:
-        result = call_plugin(job.resampler, records)
+        result = call_plugin(job.resampler, replace(records, has_variations=any(job.follows)))
     del records
 
     replay = replay_of(result, weights)
     columns = ((slices.column("variations", row=i), f) for i, f in enumerate(job.follows))
     with store.create(job.folder / f"region{job.region or 0}") as writer:
         writer.add({"starts": slices.starts, "weights": result.weights, "pending": pending})
+        if job.traced:
+            sources = log.origins(slices.column("weights")) if log else slice(None)
+            writer.add({"origins": slices.origins()[sources]})
         rows = (replay(column) if follows else column for column, follows in columns)
         writer.add_rows("variations", (len(job.follows), len(weights)), rows)
     return {

@@ -56,6 +56,9 @@ class ResampledWeights:
     def variations(self, segment: Segment) -> Floats:
         return self._gather(segment, "variations")
 
+    def origins(self, segment: Segment) -> Ints:
+        return self._gather(segment, "origins")
+
     def pending(self, segment: Segment) -> Bools:
         return self._gather(segment, "pending")
 
@@ -90,12 +93,21 @@ class _Pass:
     shape: Shape
     before: ResampledWeights | OriginalWeights
     folder: Path
+    traced: bool
 
 
 def resample(
-    session: Session, dataset: Dataset, resampler: Resampler, averaged: Sequence[str]
+    session: Session,
+    dataset: Dataset,
+    resampler: Resampler,
+    averaged: Sequence[str],
+    *,
+    traced: bool = False,
 ) -> Outcome:
-    """Of the dataset's variations, only those in `averaged` follow the nominal weights."""
+    """Of the dataset's variations, only those in `averaged` follow the nominal weights.
+
+    Only `traced` weights know their `origins`.
+    """
     name = f"{dataset.name}/resampled-{digest(resampler, averaged)}"
     segments, records = dataset.segments, dataset.sums.records
     if not records:
@@ -105,7 +117,7 @@ def resample(
     needed = float(record_bytes(shape.objects, records, len(shape.types), shape.width))
     follows = [variation in averaged for variation in dataset.extraction.variations]
     folder = session.scratch / name
-    job = RegionJob(resampler, prefix, shape, segments, follows, dataset.sample, folder)
+    job = RegionJob(resampler, prefix, shape, segments, follows, dataset.sample, folder, traced)
     capacity = min(session.budget, _LARGEST_REGION)
     if needed > capacity and isinstance(resampler, CellResampler):
         return _resample_split(session, name, job, resampler, needed, capacity)
@@ -139,7 +151,7 @@ def _resample_split(
     most_regions = 0
     for number in range(_PASSES):
         step = f"{name}/pass{number}"
-        this = _Pass(resampler, job.prefix, job.shape, weights, session.scratch / step)
+        this = _Pass(resampler, job.prefix, job.shape, weights, session.scratch / step, job.traced)
         groups = groups_of(segments)
         draws = [(this, group, stride, i) for i, group in enumerate(groups)]
         session.run("splitting", f"{step}/draw", _draw_sample, draws, at_once=4)
@@ -226,3 +238,5 @@ def _carried(this: _Pass, segment: Segment, reach: Array) -> Iterator[tuple[str,
     yield "weights", this.before.nominal(segment)
     yield "pending", this.before.pending(segment)
     yield "variations", this.before.variations(segment)
+    if this.traced:
+        yield "origins", this.before.origins(segment)

@@ -1,6 +1,7 @@
 """What is kept of the cells: their statistics and, for variation weights, their members."""
 
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -29,14 +30,26 @@ class CellLog:
 
     def replay(self, weights: Floats) -> Floats:
         """Another column of weights, averaged over the same cells in the same order."""
+        averaged = np.array(weights, float)
+        for sizes, members in self._cells():
+            _replay(sizes, members, averaged)
+        return averaged
+
+    def origins(self, weights: Floats) -> Ints:
+        """For each record, the one whose weight changed it most, from the `weights` before."""
+        averaged, origins = np.array(weights, float), np.arange(len(weights), dtype=np.int32)
+        moved = np.zeros(len(weights))
+        for sizes, members in self._cells():
+            _trace(sizes, members, averaged, moved, origins)
+        return origins
+
+    def _cells(self) -> Iterator[tuple[Ints, Ints]]:
         if self._file is None:
             raise ValueError("the members of the cells were not kept")
-        averaged = np.array(weights, float)
         self._file.seek(0)
         for cells, members in self._lengths:
             block = np.frombuffer(self._file.read(4 * (cells + members)), np.int32)
-            _replay(block[:cells], block[cells:], averaged)
-        return averaged
+            yield block[:cells], block[cells:]
 
     def __del__(self) -> None:
         if self._file:
@@ -51,5 +64,23 @@ def _replay(sizes: Ints, members: Ints, weights: Floats) -> None:
         for member in members[start : start + size]:
             total += weights[member]
         for member in members[start : start + size]:
+            weights[member] = total / size
+        start += size
+
+
+@kernel
+def _trace(sizes: Ints, members: Ints, weights: Floats, moved: Floats, origins: Ints) -> None:
+    """A cell spreads the weight of its heaviest member, which may have it from an earlier one."""
+    start = 0
+    for size in sizes:
+        total, heaviest = 0.0, members[start]
+        for member in members[start : start + size]:
+            total += weights[member]
+            if abs(weights[member]) > abs(weights[heaviest]):
+                heaviest = member
+        for member in members[start : start + size]:
+            change = abs(total / size - weights[member])
+            if change > moved[member]:
+                moved[member], origins[member] = change, origins[heaviest]
             weights[member] = total / size
         start += size

@@ -77,11 +77,12 @@ class CellResampler(Resampler):
 
     def resample(self, records: Records) -> Resampled:
         weights = np.array(records.weights, float)
-        return self.resample_region(records, weights, weights < 0, np.empty(0, np.float32))
+        log = self.resample_region(records, weights, weights < 0, np.empty(0, np.float32))
+        return Resampled(weights, log.replay, log.counts)
 
     def resample_region(
         self, records: Records, weights: Floats, pending: Bools, reach: Array
-    ) -> Resampled:
+    ) -> CellLog:
         """Change `weights` in place, with the `pending` records as seeds.
 
         A seed whose cell would pass its `reach` stays pending; an empty `reach` sets no bound.
@@ -91,6 +92,7 @@ class CellResampler(Resampler):
         log = CellLog(keep_members=records.has_variations, scratch=records.scratch)
         twins = Twins.for_records(count)
         has_objects = points.starts[1:] > points.starts[:-1]
+        log.counts.negative_without_objects = int(np.count_nonzero(pending & ~has_objects))
         pending &= has_objects
         groups = points.classes() if self.metric.split else [_rows(has_objects)]
         state = None
@@ -120,7 +122,7 @@ class CellResampler(Resampler):
                         advance(turns)
                 except ArithmeticError as error:
                     raise CresvalError(f"{self.metric.label}: {error}") from error
-        return Resampled(weights, log.replay, log.counts)
+        return log
 
     def _in_order(self, seeds: Ints, weights: Floats) -> Ints:
         if self.seeds == "input":

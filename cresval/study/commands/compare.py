@@ -1,8 +1,8 @@
 """Comparing event files before and after any tool has resampled them."""
 
-from dataclasses import replace
 from pathlib import Path
 
+from cresval.analysis.kinematics import Kinematics
 from cresval.errors import CresvalError
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
@@ -10,8 +10,8 @@ from cresval.pipeline.inputs.dataset import Extraction
 from cresval.pipeline.inputs.extraction import read_sample
 from cresval.pipeline.inputs.headers import read_headers
 from cresval.pipeline.inputs.sample import Sample
+from cresval.pipeline.measuring.measurer import Measurer
 from cresval.stats.comparison import Comparison
-from cresval.study.commands.run import Measurer
 from cresval.study.file.loading import Loaded
 from cresval.study.provenance import provenance
 
@@ -50,7 +50,10 @@ def compare_events(
             set(old.names.variations) - set(new.names.names), "a weight lost after"
         )
         booking = study.booking()
-        extraction = Extraction((), variations, booking, study.own_objects, checksums=True)
+        kinematics = Kinematics(study.own_objects)
+        extraction = Extraction(
+            (), variations, booking, kinematics, fingerprints=True, checksums=True
+        )
         first = read_sample(session, "before", before, extraction)
         like = None if own_normalisation else first
         second = read_sample(session, "after", after, extraction, like)
@@ -61,13 +64,18 @@ def compare_events(
             session.warn(
                 "IDWTUP became ±4; if the weights were scaled to pb, add --own-normalisation"
             )
-        measurer = Measurer(session, first, booking, variations, old, first.sums.typical_weight)
+        measurer = Measurer(session, first, booking, variations, old, study.min_events)
+        original = measurer.original("before")
+        side, no_bias_test = measurer.rewritten(second, AFTER, AFTER_COLOUR)
+        tolerances = study.tolerances
         return Comparison(
             study.title,
-            measurer.original("before"),
-            {AFTER: replace(measurer, dataset=second).original(AFTER, AFTER_COLOUR)},
-            study.tolerances,
+            original,
+            {AFTER: side},
+            tolerances.without_bias() if tolerances and no_bias_test else tolerances,
             measurer.unit,
+            no_bias_test=no_bias_test,
+            file_unit=measurer.file_unit,
             not_compared=dict(sorted(lost.items())),
             warnings=session.warnings,
             provenance=provenance(loaded, session, [first, second]),

@@ -15,7 +15,8 @@ from cresval.formats.yoda import YodaObject, read_yoda
 from cresval.settings import plain
 from cresval.stats.comparison import Comparison, Side
 from cresval.stats.histogram import Filled
-from cresval.stats.verdict import NOT_FINITE, Miss, Tolerances, matches
+from cresval.stats.tolerances import Tolerances, matches
+from cresval.stats.verdict import NOT_FINITE, Miss
 from cresval.study.commands.compare import AFTER, AFTER_COLOUR
 from cresval.study.provenance import versions
 
@@ -23,7 +24,7 @@ _VARIATION = re.compile(r"(.+?)\[(.+)\]")
 _TOTALS = ("/_XSEC", "/_EVTCOUNT")
 _NOT_FINITE = "it holds NaN or infinite values"
 
-Objects = dict[str, YodaObject]
+YodaFile = dict[str, YodaObject]
 
 
 def compare_yoda(
@@ -31,6 +32,7 @@ def compare_yoda(
 ) -> Comparison:
     """With `analyses`, only the histograms under those names are compared."""
     old, new = read_yoda(before), read_yoda(after)
+    tolerances = tolerances and tolerances.without_bias()
     pairs: dict[str, list[Filled]] = {}
     not_compared, spoilt = {}, []
     for path in old | new:
@@ -69,12 +71,13 @@ def compare_yoda(
         tolerances,
         not_compared=not_compared,
         spoilt=spoilt,
+        no_bias_test="YODA files do not say which events changed",
         warnings=warnings,
         provenance={"versions": versions(), "settings": settings, "inputs": inputs},
     )
 
 
-def _pair(path: str, old: Objects, new: Objects, analyses: list[str]) -> list[Filled] | str:
+def _pair(path: str, old: YodaFile, new: YodaFile, analyses: list[str]) -> list[Filled] | str:
     """The histogram before and after, or why there is none; nothing for the totals."""
     if path not in old or path not in new:
         return f"only in the file {'before' if path in old else 'after'}"
@@ -102,7 +105,15 @@ def _is_finite(filled: Filled) -> Bools:
 def _spoilt(path: str, after: Filled) -> Miss:
     first = int(np.argmin(_is_finite(after)))
     low, high = [-math.inf, *after.edges, math.inf][first : first + 2]
-    return Miss(path, NOT_FINITE, math.nan, math.nan, first, (low, high))
+    return Miss(
+        path,
+        NOT_FINITE,
+        math.nan,
+        math.nan,
+        first,
+        (low, high),
+        place=f"bin {first} [{low:g}, {high:g})",
+    )
 
 
 def _same_edges(first: Filled, second: Filled) -> bool:
@@ -111,7 +122,7 @@ def _same_edges(first: Filled, second: Filled) -> bool:
     return same_count and np.allclose(first.edges, second.edges, rtol=1e-6, atol=slack)
 
 
-def _filled(path: str, objects: Objects) -> Filled | None:
+def _filled(path: str, objects: YodaFile) -> Filled | None:
     binned = objects[path].binned()
     if binned is None:
         return None
@@ -137,7 +148,7 @@ def _attach(nominal: list[Filled], variation: list[Filled], name: str) -> None:
             )
 
 
-def _cross_sections(old: Objects, new: Objects) -> tuple[list[float], list[str]]:
+def _cross_sections(old: YodaFile, new: YodaFile) -> tuple[list[float], list[str]]:
     """Rivet scales to the stated cross section, so a changed sum of weights counts as well."""
     stated, sums = (
         [objects[path].value if path in objects else math.nan for objects in (old, new)]

@@ -1,6 +1,5 @@
 """Event files in, the same files with new weights out."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +15,7 @@ from cresval.pipeline.inputs.headers import Headers, read_headers
 from cresval.pipeline.inputs.sample import Sample
 from cresval.pipeline.outputs.copies import Written, write_events
 from cresval.pipeline.outputs.paths import output_paths
-from cresval.pipeline.outputs.unweighting import unweight
+from cresval.pipeline.outputs.unweighting import MinWeight, unweight
 from cresval.pipeline.regions.passes import resample
 from cresval.resampling.plugin import Resampler
 from cresval.settings import plain
@@ -27,15 +26,15 @@ SUMMARY_FORMAT = 1
 
 @dataclass(frozen=True)
 class WriteOptions:
-    variations: Sequence[str] = ("all",)
-    min_weight: float = 0.0
+    variations: Sequence[str]
+    min_weight: MinWeight
     seed: int = 0
     discard_weightless: bool = False
     compression: Compression | None = None  # by default what each name says
 
     def __post_init__(self) -> None:
-        if not 0 <= self.min_weight < math.inf or self.seed < 0:
-            raise CresvalError("the minimum weight and the seed must be finite and not negative")
+        if self.seed < 0:
+            raise CresvalError("the seed cannot be negative")
 
 
 def check_writable(session: Session, headers: Headers, averaged: Sequence[str]) -> None:
@@ -72,12 +71,12 @@ def rewrite(
         headers = read_headers(session, "headers", sample.files)
         averaged = stored = headers.select(options.variations)
         check_writable(session, headers, averaged)
-        if options.min_weight or options.discard_weightless:
+        if options.min_weight.value or options.discard_weightless:
             stored = headers.select(["all", *averaged])
         dataset = read_sample(session, "sample", sample, Extraction((resampler,), stored))
         outcome = resample(session, dataset, resampler, averaged)
         weights: Weights = outcome.weights
-        if options.min_weight:
+        if options.min_weight.value:
             weights = unweight(session, dataset, weights, options.min_weight, options.seed)
         written = write_events(
             session,

@@ -1,20 +1,20 @@
 """Scanning the cell size of each variant, from one reading of the files."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
 from cresval.pipeline.execution.resources import Resources
+from cresval.pipeline.measuring.measurer import Measurer
 from cresval.resampling.cells.resampler import CellResampler
 from cresval.resampling.plugin import Resampler
 from cresval.stats.comparison import Comparison, Side
-from cresval.stats.histogram import MEASURES
 from cresval.stats.size_search import Scan, SizeScan, Trial
-from cresval.study.commands.run import Measurer, open_study, styles
+from cresval.stats.tolerances import LIMITS
+from cresval.study.commands.run import open_study, styles
 from cresval.study.file.loading import Loaded
 from cresval.study.provenance import provenance
 
-# A change of a third of the error.
-_DEFAULT_TOLERANCES = {"chi2_per_dof": 0.1}
 _TYPICAL_SIZES = {"absolute": 50.0, "relative": 0.2}
 
 
@@ -22,7 +22,12 @@ class _Scanner:
     def __init__(self, loaded: Loaded, measurer: Measurer) -> None:
         study = loaded.study
         self.base = Comparison(
-            study.title, measurer.original(), {}, study.tolerances, measurer.unit
+            study.title,
+            measurer.original(),
+            {},
+            study.tolerances,
+            measurer.unit,
+            file_unit=measurer.file_unit,
         )
         self.resamplers = {name: variant.resampler for name, variant in study.variants.items()}
         self.sides: dict[tuple[str, float | None], Side] = {}
@@ -38,13 +43,15 @@ class _Scanner:
         self.sides[name, size] = side
         comparison = replace(self.base, variants={name: side})
         assert side.sums
+        beyond_help = side.cells.negative_without_objects if side.cells else 0
         return Trial(
             side.max_cell_size,
             side.sums.negative_fraction,
             side.sums.ess_fraction,
-            {measure: comparison.worst(name, measure) for measure in MEASURES},
+            {measure: comparison.worst(name, measure) for measure in LIMITS},
             comparison.verdicts[name],
-            all_cells_closed=not side.sums.negative_records,
+            all_cells_closed=side.sums.negative_records <= beyond_help,
+            records_left=comparison.gains[name].records_left if comparison.gains else math.nan,
         )
 
 
@@ -54,7 +61,7 @@ def _start(resampler: Resampler) -> float:
 
 
 def scan(loaded: Loaded, output: Path | None, resources: Resources) -> Scan:
-    loaded = loaded.with_default_tolerances(_DEFAULT_TOLERANCES)
+    loaded = loaded.with_default_tolerances()
     with open_study(loaded, "scan", output, resources) as measurer:
         scanner, match = _Scanner(loaded, measurer), loaded.study.scan.match
         target = scanner.attempt(match).negative_fraction if match else None
@@ -66,7 +73,7 @@ def scan(loaded: Loaded, output: Path | None, resources: Resources) -> Scan:
                 if target is not None and name != match:
                     own.match(_start(resampler), target)
                 own.bracket(_start(resampler))
-                size = own.recommended or min(own.trials)
+                size = own.largest_passing or min(own.trials)
             else:
                 fixed[name] = scanner.attempt(name)
             shown[name] = scanner.sides[name, size]

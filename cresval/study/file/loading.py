@@ -13,8 +13,7 @@ from cresval.pipeline.inputs.sample import Part, PathLike, Sample, find_files
 from cresval.resampling.presets import overlay
 from cresval.settings import Keys, Settings, key_path, validate
 from cresval.shipped import shipped_studies
-from cresval.stats.histogram import MEASURES
-from cresval.stats.verdict import Tolerances
+from cresval.stats.tolerances import DEFAULT_BIAS, Tolerances
 from cresval.study.file.model import Parts, PartSettings, Study
 from cresval.study.file.parts import like_parts
 from cresval.study.file.yaml_file import YamlFile
@@ -61,11 +60,11 @@ class Loaded:
         options = ReadOptions(study.allow_truncated, study.independent_records)
         return Sample(parts or (Part("sample", study.sample),), options)
 
-    def with_default_tolerances(self, limits: Mapping[str, float]) -> "Loaded":
-        """Add `limits` unless the study has its own for all histograms."""
+    def with_default_tolerances(self) -> "Loaded":
+        """Limit the bias, unless the study has limits of its own for all histograms."""
         tolerances = self.study.tolerances or Tolerances()
-        if all(getattr(tolerances, measure) is None for measure in MEASURES):
-            tolerances = tolerances.model_copy(update=limits)
+        if not tolerances.limits:
+            tolerances = tolerances.model_copy(update={"bias": DEFAULT_BIAS})
         return replace(self, study=self.study.model_copy(update={"tolerances": tolerances}))
 
 

@@ -27,7 +27,7 @@ from cresval.settings import (
     refuse_unknown_keys,
 )
 from cresval.stats.comparison import ORIGINAL, Paper
-from cresval.stats.verdict import Tolerances, matches
+from cresval.stats.tolerances import Tolerances, matches
 from cresval.study.file.yaml_file import YamlFile
 
 STUDY_FORMAT = 1
@@ -202,6 +202,10 @@ class Study(Settings):
         if isinstance(self.write_events, bool):
             return list(self.variants) * self.write_events
         return self.write_events
+
+    @property
+    def min_events(self) -> int:
+        return (self.tolerances or Tolerances()).min_events
 
     @property
     def own_objects(self) -> Objects:

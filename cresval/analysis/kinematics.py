@@ -1,0 +1,109 @@
+"""The variables over which bias is searched for: those of a study's objects, and of their pairs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from cresval.arrays import Array, Floats
+from cresval.objects.collection import Collection
+from cresval.objects.definitions import Objects
+from cresval.objects.kinematics import masses, rapidities, transverse_momenta
+from cresval.stats.region_search import ABSENT, Variable
+
+_RANKS = ("hardest", "second", "third")
+_MOST_PAIRED = 7
+_MOMENTUM: dict[str, Any] = {"unit": " GeV", "first": -1, "step": 0.025, "logarithmic": True}
+_RAPIDITY: dict[str, Any] = {"unit": "", "first": -12, "step": 0.1}
+
+
+@dataclass(frozen=True)
+class _Slot:
+    """One object of each record, NaN where it has none."""
+
+    momenta: Floats
+
+    @cached_property
+    def pt(self) -> Floats:
+        return transverse_momenta(self.momenta)
+
+    @cached_property
+    def y(self) -> Floats:
+        return np.where(np.isnan(self.pt), np.nan, rapidities(self.momenta))
+
+    @cached_property
+    def phi(self) -> Floats:
+        return np.arctan2(self.momenta[:, 1], self.momenta[:, 0])
+
+
+def _turn(a: _Slot, b: _Slot) -> Floats:
+    turn: Floats = np.pi - np.abs(np.pi - np.abs(a.phi - b.phi))
+    return turn
+
+
+@dataclass(frozen=True)
+class Kinematics:
+    objects: Objects
+
+    @cached_property
+    def _slots(self) -> dict[str, tuple[str, int]]:
+        """Family and rank, by the words for them."""
+        slots = {}
+        for family in [
+            *self.objects.families,
+            *["other"] * (self.objects.other_particles != "none"),
+        ]:
+            if family in self.objects.single_families:
+                slots["the " + family + " momentum" * (family == "missing")] = family, 0
+                continue
+            noun = "other particle" if family == "other" else family.replace("_", " ")
+            for rank in range(3 if family == "jet" else 2):
+                slots[f"the {_RANKS[rank]} {noun}"] = family, rank
+        return slots
+
+    def _definitions(self) -> Iterator[tuple[Variable, tuple[str, ...], Callable[..., Floats]]]:
+        for name, (family, rank) in self._slots.items():
+            yield Variable(f"pT of {name}", **_MOMENTUM, in_pairs=rank < 2), (name,), lambda a: a.pt
+            yield Variable(f"φ of {name}", "", -3.2, 0.05), (name,), lambda a: a.phi
+            if family != "missing":
+                yield (
+                    Variable(f"y of {name}", **_RAPIDITY, in_pairs=rank < 2),
+                    (name,),
+                    lambda a: a.y,
+                )
+            if family in self.objects.resonances:
+                mass = Variable(f"the mass of {name}", " GeV", 1, 0.008, True, True)
+                yield mass, (name,), lambda a: masses(a.momenta)
+        paired = sorted(self._slots, key=lambda name: self._slots[name][1])[:_MOST_PAIRED]
+        for pair in combinations([name for name in paired if self._slots[name][1] < 2], 2):
+            both = " and ".join(pair)
+            yield Variable(f"Δφ of {both}", "", 0, 0.02), pair, _turn
+            mass = Variable(f"the mass of {both}", **_MOMENTUM)
+            yield mass, pair, lambda a, b: masses(a.momenta + b.momenta)
+            if all(self._slots[name][0] != "missing" for name in pair):
+                yield Variable(f"abs(Δy) of {both}", "", 0, 0.05), pair, lambda a, b: abs(a.y - b.y)
+
+    @property
+    def variables(self) -> list[Variable]:
+        return [variable for variable, _, _ in self._definitions()]
+
+    def codes(self, found: Collection) -> Array:
+        """(variables, records)."""
+        records, slots = len(found.offsets) - 1, {}
+        pt = transverse_momenta(found.momenta)
+        padded = np.vstack([found.momenta, np.full(4, np.nan)])
+        for name, (family, rank) in self._slots.items():
+            if rank == 0:
+                scores = np.where(self.objects.is_of(family, found.codes), pt, -np.inf)
+            best = found.best(scores)
+            if len(taken := best[best >= 0]):
+                scores[taken], slots[name] = -np.inf, _Slot(padded.take(best, axis=0))
+        definitions = list(self._definitions())
+        codes = np.full((len(definitions), records), ABSENT, np.uint8)
+        for row, (variable, names, function) in zip(codes, definitions, strict=True):
+            if all(name in slots for name in names):
+                row[:] = variable.codes(function(*(slots[name] for name in names)))
+        return codes

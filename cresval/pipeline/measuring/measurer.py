@@ -1,0 +1,144 @@
+"""From a dataset and a set of weights to one side of a comparison."""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from cresval.analysis.booking import Booking
+from cresval.analysis.filling import change_covariance, finish, normalisation
+from cresval.arrays import Floats
+from cresval.errors import CresvalError
+from cresval.pipeline.execution.session import Session
+from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, Weights
+from cresval.pipeline.inputs.headers import Headers
+from cresval.pipeline.measuring.noise import Reweighting, Terms, measure_noise
+from cresval.pipeline.measuring.pairing import pair_up
+from cresval.pipeline.measuring.tally import Tally, tally
+from cresval.pipeline.regions.passes import Outcome, resample
+from cresval.resampling.plugin import Resampler
+from cresval.stats.comparison import ORIGINAL, Side
+from cresval.stats.gain import Unweighting, added_variance
+from cresval.stats.region_search import RegionSearch, Views
+
+
+@dataclass(frozen=True)
+class Measurer:
+    session: Session
+    dataset: Dataset  # the original
+    booking: Booking
+    variations: tuple[str, ...]  # those to fill
+    headers: Headers
+    min_events: int
+
+    @property
+    def unit(self) -> str:
+        return "pb" if self.dataset.in_pb else "weight"
+
+    @property
+    def file_unit(self) -> float | None:
+        factors = {file.factor for file in self.dataset.files}
+        return factors.pop() if len(factors) == 1 else None
+
+    @cached_property
+    def _views(self) -> Views:
+        assert self.dataset.extraction.kinematics
+        return Views.for_counts(
+            self.dataset.extraction.kinematics.variables, self.dataset.code_counts
+        )
+
+    @cached_property
+    def _original(self) -> Tally:
+        if not self.dataset.sums.records:
+            raise CresvalError(f"{self.dataset.sample.files[0]}: the sample has no events")
+        step, weights = self.dataset.name, OriginalWeights()
+        return tally(self.session, step, self.dataset, weights, self.variations, views=self._views)
+
+    @cached_property
+    def _regions(self) -> Floats:
+        return self._views.regions(self._original.arrays)
+
+    def original(self, label: str = ORIGINAL) -> Side:
+        return replace(self._side(self._original, label, "black"), moves=None, moved=None)
+
+    def resampled(self, resampler: Resampler, label: str, colour: str) -> tuple[Side, Outcome]:
+        dataset = self.dataset
+        outcome = resample(
+            self.session, dataset, resampler, dataset.extraction.variations, traced=True
+        )
+        side = replace(
+            self.reweighted(outcome.name, outcome.weights, label, colour),
+            cells=outcome.cells,
+            max_cell_size=getattr(resampler, "max_cell_size", None),
+            regions=outcome.regions,
+            border_seeds=outcome.border_seeds,
+            has_objects=bool(dataset.shapes[dataset.extraction.prefix(resampler)].objects),
+        )
+        return side, outcome
+
+    def reweighted(self, step: str, weights: Weights, label: str, colour: str) -> Side:
+        found = tally(self.session, step, self.dataset, weights, self.variations)
+        side = self._side(found, label, colour)
+        return self._with_noise(side, found, step, [(self.dataset, Reweighting(weights))])
+
+    def rewritten(self, after: Dataset, label: str, colour: str) -> tuple[Side, str]:
+        """Another tool's output, and why its bias cannot be tested, if that is so."""
+        if not (records := after.sums.records):
+            raise CresvalError(f"{after.sample.files[0]}: the sample has no events")
+        found = tally(
+            self.session, after.name, after, OriginalWeights(), self.variations, self.dataset.sums
+        )
+        side = replace(self._side(found, label, colour), moves=None, moved=None)
+        sources, unpaired = pair_up(self.session, self.dataset, after)
+        if unpaired > _MOST_UNPAIRED * records:
+            return (
+                side,
+                f"{unpaired:,} of the {records:,} records after have momenta that none had before",
+            )
+        return self._with_noise(side, found, after.name, sources), ""
+
+    def discard(self, outcome: Outcome) -> None:
+        """Free the disk of weights that are measured; the measurement stays, to resume from."""
+        shutil.rmtree(self.session.scratch / outcome.name, ignore_errors=True)
+
+    def _with_noise(
+        self, side: Side, found: Tally, step: str, sources: Sequence[tuple[Dataset, Terms]]
+    ) -> Side:
+        noise = measure_noise(self.session, step, sources, self.booking.blocks, self._views)
+        histograms = {
+            path: replace(
+                own, noise=change_covariance(self.booking, path, found.arrays, noise["products"])
+            )
+            for path, own in side.histograms.items()
+        }
+        search = RegionSearch(
+            self._views, self._regions, self._views.regions(noise), self.min_events
+        )
+        return replace(side, histograms=histograms, search=search)
+
+    def _side(self, found: Tally, label: str, colour: str) -> Side:
+        scales = tuple(name for name in self.variations if name in self.headers.scale_variations)
+        unit, added = self.dataset.sums.mean_size, {}
+        for path, booked in self.booking.histograms.items():
+            scale = unit * normalisation(booked, found.arrays)[0]
+            added[path] = (
+                added_variance(found.arrays["size_moments"][:, booked.bins])[1:-1] * scale**2
+            )
+        return Side(
+            label,
+            colour,
+            finish(self.booking, found.arrays, self.variations, scales, self.unit),
+            found.sums.total,
+            found.sums,
+            found.arrays["spectrum"],
+            found.classes,
+            found.arrays["moves"],
+            float(found.arrays["moved"]),
+            unweighting=Unweighting(
+                unit, found.arrays["records_left"], found.arrays["events_left"], added
+            ),
+        )
+
+
+# Fewer digits in the output move a few records' fingerprints, which only adds to the noise.
+_MOST_UNPAIRED = 0.05

@@ -1,0 +1,106 @@
+"""The noise of a change: the covariance of bins, from groups of records that are independent.
+
+A group is an event together with those that its weight went to. Groups span segments, so the
+changed records are first shuffled to bring each group together.
+"""
+
+import math
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from cresval.arrays import Array, Floats, Ints, offsets_of, ragged_indices
+from cresval.pipeline.execution.session import Session
+from cresval.pipeline.execution.shuffle import Shuffle
+from cresval.pipeline.execution.store import Stored
+from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, Segment, Weights, groups_of
+from cresval.stats.covariance import Blocks, group_products
+from cresval.stats.region_search import Views
+
+_RECORDS_PER_SHARE = 400_000
+_BYTES_PER_RECORD = 500
+
+
+class Terms(Protocol):
+    """What the records of a dataset contribute to a change."""
+
+    def terms(self, segment: Segment) -> tuple[Ints, Floats]:
+        """Each record's group and amount."""
+
+
+@dataclass(frozen=True)
+class Reweighting:
+    """The terms of new weights for the same records."""
+
+    weights: Weights
+
+    def terms(self, segment: Segment) -> tuple[Ints, Floats]:
+        changes = self.weights.nominal(segment) - OriginalWeights().nominal(segment)
+        # An event goes where its most changed record goes.
+        starts = np.flatnonzero(Stored(segment.path).read("event_starts"))
+        sizes, lengths = np.abs(changes), np.diff(starts, append=len(changes))
+        is_largest = sizes == np.repeat(np.maximum.reduceat(sizes, starts), lengths)
+        groups = np.maximum.reduceat(
+            np.where(is_largest, self.weights.origins(segment), -1), starts
+        )
+        return np.repeat(groups, lengths), changes
+
+
+@dataclass(frozen=True)
+class _Job:
+    shuffle: Shuffle
+    blocks: Blocks
+    views: Views
+
+
+def shares_for(session: Session, records: int) -> int:
+    return math.ceil(
+        records / min(_RECORDS_PER_SHARE, max(session.budget // _BYTES_PER_RECORD, 10_000))
+    )
+
+
+def measure_noise(
+    session: Session,
+    step: str,
+    sources: Sequence[tuple[Dataset, Terms]],
+    blocks: Blocks,
+    views: Views,
+) -> dict[str, Array]:
+    """The `products` of the booked bins, and what `Views.fill` gives."""
+    pieces = [(own, terms) for dataset, terms in sources for own in dataset.segments]
+    shares = shares_for(session, sum(segment.records for segment, _ in pieces))
+    job = _Job(Shuffle(session.scratch / step / "changes", len(pieces), shares), blocks, views)
+    items = [(job, group) for group in groups_of(list(enumerate(pieces)))]
+    session.run("testing", f"{step}/scatter", _scatter, items, at_once=4)
+    found = session.run(
+        "testing", f"{step}/noise", _sum, [(job, i) for i in range(shares)], at_once=4
+    )
+    shutil.rmtree(job.shuffle.folder, ignore_errors=True)
+    return {name: np.sum([own[name] for own in found], axis=0) for name in found[0]}
+
+
+def _scatter(item: tuple[_Job, Sequence[tuple[int, tuple[Segment, Terms]]]], _threads: int) -> None:
+    job, pieces = item
+    for piece, (segment, terms) in pieces:
+        stored, (groups, amounts) = Stored(segment.path), terms.terms(segment)
+        rows = np.flatnonzero(amounts)
+        order, starts = job.shuffle.arrange(groups[rows])
+        rows, counts = rows[order], stored.read("entry_counts")
+        entries = ragged_indices(offsets_of(counts)[rows], counts[rows])
+        by_record = {"groups": groups[rows], "amounts": amounts[rows], "counts": counts[rows]}
+        by_record["places"] = job.views.bins(stored.read("kinematics").take(rows, axis=1))
+        columns = {name: (values, starts) for name, values in by_record.items()}
+        columns["bins"] = stored.read("bins")[entries], offsets_of(counts[rows])[starts]
+        job.shuffle.write(piece, columns)
+
+
+def _sum(item: tuple[_Job, int], _threads: int) -> dict[str, Array]:
+    job, share = item
+    columns = job.shuffle.read(share, "groups", "amounts", "counts", "places", "bins")
+    groups, amounts, counts, places, bins = map(np.concatenate, columns)
+    order, weights = np.argsort(groups, kind="stable"), np.repeat(amounts, counts)
+    products = group_products(job.blocks, groups, order, offsets_of(counts), bins, weights)
+    return job.views.fill(groups, order, places, amounts) | {"products": products}

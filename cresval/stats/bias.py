@@ -1,0 +1,99 @@
+"""Telling the bias of a change from its noise. docs/method.md derives the test."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cresval.arrays import Floats, offsets_of
+
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class BiasTest:
+    """The distribution of Q = Σ (Δ / scale)² over a histogram's bins, where Δ = bias + noise.
+
+    Q is a quadratic form of normal variables with the covariance C of the noise. A χ² with the
+    same first three cumulants stands in for it (Pearson, Biometrika 46 (1959) 364).
+    """
+
+    bins: int
+    observed: float
+    traces: tuple[float, float, float]  # of C, C² and C³
+    along: tuple[float, float]  # C and C² in the direction of Δ, which is taken as the bias's
+
+    @classmethod
+    def of(cls, shifts: Floats, covariance: Sequence[Floats], scales: Floats) -> "BiasTest":
+        """`covariance` has the blocks on the diagonal. Bins whose scale is 0 do not count."""
+        inverse = np.divide(1, scales, out=np.zeros(len(scales)), where=scales > 0)
+        scaled, sums = shifts * inverse, np.zeros(5)
+        ends = offsets_of(np.array([len(block) for block in covariance]))
+        for block, own in zip(covariance, map(slice, ends[:-1], ends[1:]), strict=True):
+            c = block * np.outer(inverse[own], inverse[own])
+            square, image = c @ c, c @ scaled[own]
+            sums += (
+                c.trace(),
+                square.trace(),
+                (square * c).sum(),
+                scaled[own] @ image,
+                image @ image,
+            )
+        observed = float(scaled @ scaled)
+        first, second = sums[3:] / (observed or 1)
+        traces = max(sums[0], 0), sums[1], max(sums[2], 0)
+        return cls(int(np.count_nonzero(inverse)), observed, traces, (max(first, 0), second))
+
+    @property
+    def estimate(self) -> float:
+        """The root mean square of the bins' biases."""
+        if not self.bins:
+            return math.nan
+        return math.sqrt(max(self.observed - self.traces[0], 0) / self.bins)
+
+    def p_value(self, bias: float = 0.0) -> float:
+        """The chance of so large a change, if `bias` were the true one."""
+        return self._above(self.observed, bias) if self.bins else math.nan
+
+    @property
+    def upper(self) -> float:
+        """The upper limit. Less change than the noise alone would make does not tighten it."""
+        from scipy.optimize import brentq
+
+        level = max(self.observed, self.traces[0])
+        if not (self.bins and self.traces[2]):
+            return self.estimate
+        reach = 10 * math.sqrt(level / self.bins)
+        return float(
+            brentq(lambda b: self._above(level, b) - CONFIDENCE, 0, reach, xtol=1e-6 * reach)
+        )
+
+    def _above(self, level: float, bias: float) -> float:
+        from scipy.special import chdtrc
+
+        shift = self.bins * bias**2
+        excess = level - self.traces[0] - shift
+        variance = 2 * (self.traces[1] + 2 * shift * self.along[0])
+        skew = 8 * (self.traces[2] + 3 * shift * self.along[1])
+        if not skew > 0:
+            return float(excess <= 0)
+        freedom = 8 * variance * (variance / skew) ** 2
+        return float(chdtrc(freedom, max(freedom + excess * math.sqrt(2 * freedom / variance), 0)))
+
+
+def sigmas_for(chance: float, tries: int) -> float:
+    """How many standard deviations, either way, one of so many tries passes with this chance."""
+    from scipy.special import ndtri
+
+    return float(-ndtri(chance / (2 * max(tries, 1))))
+
+
+def pull_beyond_noise(pulls: Floats, events: Floats) -> Floats:
+    """abs(pull), lessened for a bin of few events, which may have fluctuated down with its error.
+
+    This is the score of a Poisson count: the variance is that of the bin after the change.
+    """
+    sizes = np.abs(pulls)
+    lessened: Floats = sizes / np.sqrt(1 + sizes / np.sqrt(np.maximum(events, 1)))
+    return lessened

@@ -1,0 +1,72 @@
+"""The `tolerances:` block."""
+
+from fnmatch import fnmatchcase
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from cresval.settings import Limit, Settings
+from cresval.stats.histogram import BIAS_MEASURES, MEASURES
+
+LIMITS = BIAS_MEASURES | MEASURES
+DEFAULT_BIAS = 0.33
+
+
+class HistogramTolerances(Settings):
+    """Upper limits; null sets none."""
+
+    bias: Limit = None
+    bias_percent: Limit = None
+    max_pull: Limit = None
+    chi2_per_dof: Limit = None
+    cumulative_chi2_per_dof: Limit = None
+    relative_change: Limit = None
+    min_events: Annotated[int, Field(strict=True, ge=1)] = 25
+
+    @property
+    def limits(self) -> dict[str, float]:
+        return {name: limit for name in LIMITS if (limit := getattr(self, name)) is not None}
+
+
+class Tolerances(HistogramTolerances):
+    cross_section: Limit = 1e-3
+    histograms: dict[str, HistogramTolerances] = Field(default={})
+
+    def for_histogram(self, path: str) -> tuple[HistogramTolerances, bool]:
+        """The limits for `path`, later patterns winning, and whether it has some by name."""
+        own: dict[str, object] = {}
+        for pattern, block in self.histograms.items():
+            if matches(pattern, path):
+                own |= block.model_dump(exclude_unset=True)
+        return self.model_copy(update=own), any(full_path(p) == path for p in self.histograms)
+
+    @property
+    def limits_histograms(self) -> bool:
+        return any(block.limits for block in [self, *self.histograms.values()])
+
+    def without_bias(self) -> "Tolerances":
+        """For a change of unknown noise. Where no other limit is left, χ²/dof ≤ 1 steps in."""
+
+        def changed(block: HistogramTolerances) -> Any:
+            others = (self.limits | block.limits).keys() - BIAS_MEASURES
+            keys = block.model_dump(exclude_unset=True, exclude={*BIAS_MEASURES, "histograms"})
+            return keys | ({"chi2_per_dof": 1.0} if block.limits and not others else {})
+
+        own = {pattern: changed(block) for pattern, block in self.histograms.items()}
+        return Tolerances(**changed(self), histograms=own)
+
+    def __str__(self) -> str:
+        limits = {LIMITS[name]: limit for name, limit in self.limits.items()}
+        if self.cross_section is not None:
+            limits["relative change of the cross section"] = self.cross_section
+        said = [f"{label} ≤ {limit:g}" for label, limit in limits.items()]
+        return ", ".join(said + [f"own limits for {pattern}" for pattern in self.histograms])
+
+
+def full_path(pattern: str) -> str:
+    return "/" + pattern.lstrip("/")
+
+
+def matches(pattern: str, path: str) -> bool:
+    """Whether `pattern`, a path with or without wildcards, means the histogram `path`."""
+    return full_path(pattern) == path or fnmatchcase(path, full_path(pattern))
