@@ -68,7 +68,7 @@ def false_alarms(results: Sequence[Any], prefix: str = "/") -> dict[str, tuple[i
 
 
 def changes(results: Sequence[Any], variant: str) -> tuple[Floats, Floats, Floats]:
-    """Changes, their errors and the original's, as (replicas, bins), in bins that all have."""
+    """Changes, their errors and the original's, as (replicas, bins)."""
     table = np.array(
         [
             np.hstack(
@@ -84,13 +84,14 @@ def changes(results: Sequence[Any], variant: str) -> tuple[Floats, Floats, Float
             for result in results
         ]
     )
-    shifts, errors, before = table[:, :, (table[:, 1] > 0).all(axis=0)].swapaxes(0, 1)
+    shifts, errors, before = table.swapaxes(0, 1)
     return shifts, errors, before
 
 
 def intervals(results: Sequence[Any], variant: str) -> tuple[float, float]:
-    """How often 95 % intervals cover the mean change, and their width over what the scatter needs."""
+    """How often 95 % intervals cover the mean change, and their width over what is needed."""
     shifts, errors, _ = changes(results, variant)
+    shifts, errors = (own[:, (errors > 0).all(axis=0)] for own in (shifts, errors))
     covered = np.abs(shifts - shifts.mean(axis=0)) <= 1.96 * errors
     scatter = np.mean(shifts.var(axis=0, ddof=1) / np.mean(errors**2, axis=0))
     return float(covered.mean()), float(scatter**-0.5)
@@ -103,10 +104,10 @@ def _print_alarms(label: str, found: Mapping[str, tuple[int, int]]) -> None:
 def _figure(unit: Sequence[Any], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    name, histogram = "relative-resonant 0.5", "/CRES_WJETS/mT"
+    name, histogram = "relative-resonant 0.5", "/CRES_WJETS/HT"
     figure = Figure((11, 4), layout="constrained")
     null, biased = figure.subplots(1, 2, sharey=True)
-    for axes, key, label in ((null, f"{NULL}lepton", "lepton φ"), (biased, histogram, "mT [GeV]")):
+    for axes, key, label in ((null, f"{NULL}lepton", "lepton φ"), (biased, histogram, "H_T [GeV]")):
         errors = np.sqrt(unit[0]["original"]["histograms"][key]["variance"])
         edges = np.array(unit[0]["original"]["histograms"][key]["edges"])
         own = [result["variants"][name]["histograms"][key] for result in unit]
@@ -123,8 +124,11 @@ def _figure(unit: Sequence[Any], path: Path) -> None:
             centres, pulls[0], bars, fmt="o", color="#1f5fd0", label="one file, 95 % interval"
         )
         axes.axhline(0, color="0.5", linewidth=0.7)
-        title = "χ²/dof {chi2_per_dof:.2f}, bias {bias:.2f} (at most {bias_upper:.2f}), p = {bias_p_value:.1g}"
+        title = (
+            "χ²/dof {chi2_per_dof:.2f}, bias {bias:.2f} < {bias_upper:.2f}, p {bias_p_value:.1g}"
+        )
         axes.set(xlabel=label, title=title.format(**own[0]))
+    biased.set_xlim(100, 400)
     null.set_ylabel("change / error of the original")
     null.legend(frameon=False)
     figure.savefig(path, dpi=90)

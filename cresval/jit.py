@@ -19,6 +19,12 @@ from numba.core import caching, event
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
+_PLAIN_MODULES_IN_KERNELS = (
+    __name__,
+    "cresval.limits",
+    "cresval.formats.codes",
+    "cresval.resampling.metrics.space",
+)
 _IMPORT = re.compile(r"^from (cresval[\w.]*) import (.*)", re.MULTILINE)
 
 
@@ -108,7 +114,7 @@ def _compiled_sources(module: str) -> dict[str, bytes]:
     """The source of `module` and of all that it imports, as far as kernels can see it."""
     path = _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
     source = path.read_bytes() if path.is_file() else b""
-    if module in (__name__, "cresval.limits", "cresval.formats.codes"):
+    if module in _PLAIN_MODULES_IN_KERNELS:
         return {module: source}
     if b"cresval.jit" not in source and b"numba" not in source:
         return {}

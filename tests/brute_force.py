@@ -65,3 +65,48 @@ def resample(weights, distances, limit, order="input"):
             total += weights[i]
         weights[cell] = total / len(cell)
     return weights
+
+
+def moved(momenta, angle, side):
+    """Turned about the beam; for `side` −1, with the beams exchanged."""
+    x, y, z, energy = np.moveaxis(np.asarray(momenta) * [1, side, side, 1], -1, 0)
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.stack(np.broadcast_arrays(cos * x - sin * y, sin * x + cos * y, z, energy), axis=-1)
+
+
+def _at_angles(a, b, metric, angles, side):
+    """`distance` for many turns of `b` at once."""
+    is_relative, parts = metric["distance"] == "relative", []
+    norm = float(metric.get("p", "inf")) if is_relative else 1
+    for name in a:
+        size = max(len(a[name]), len(b[name]))
+        own, other = (np.array([*s[name], *[np.zeros(4)] * (size - len(s[name]))]) for s in (a, b))
+        p, q = own[:, None], moved(other, angles[:, None, None], side)
+        pt = [np.hypot(k[..., 0], k[..., 1]) for k in (p, q)]
+        if is_relative:
+            y = [np.arctanh(k[..., 2] / k[..., 3]) for k in (p, q)]
+            turn = np.angle((p[..., 0] + 1j * p[..., 1]) / (q[..., 0] + 1j * q[..., 1]))
+            beta = metric.get("beta", {}).get(name, 1)
+            costs = abs(np.log(pt[0] / pt[1])) + beta * np.hypot(y[0] - y[1], turn)
+        else:
+            costs = np.hypot(
+                np.linalg.norm((p - q)[..., :3], axis=-1), metric["tau"] * (pt[0] - pt[1])
+            )
+        pairings = np.array(list(itertools.permutations(range(size))))
+        parts.append(np.linalg.norm(costs[:, np.arange(size), pairings], norm, axis=2).min(axis=1))
+    return np.linalg.norm(parts, norm, axis=0)
+
+
+def symmetric_distance(a, b, metric):
+    """The least distance on a grid of turns, refined around each of its lowest minima."""
+    best = math.inf
+    for side in (1,) if metric["symmetric"] == "turn" else (1, -1):
+        grid = np.linspace(0, 2 * np.pi, 720, endpoint=False)
+        values = _at_angles(a, b, metric, grid, side)
+        dips = np.flatnonzero((values <= np.roll(values, 1)) & (values <= np.roll(values, -1)))
+        for centre in grid[dips[np.argsort(values[dips])[:3]]]:
+            for width in 0.01 / 20.0 ** np.arange(7):
+                angles = centre + np.linspace(-width, width, 41)
+                refined = _at_angles(a, b, metric, angles, side)
+                centre, best = angles[refined.argmin()], min(best, refined.min())
+    return best

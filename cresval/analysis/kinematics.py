@@ -16,8 +16,9 @@ from cresval.stats.region_search import ABSENT, Variable
 
 _RANKS = ("hardest", "second", "third")
 _MOST_PAIRED = 7
-_MOMENTUM: dict[str, Any] = {"unit": " GeV", "first": -1, "step": 0.025, "logarithmic": True}
-_RAPIDITY: dict[str, Any] = {"unit": "", "first": -12, "step": 0.1}
+# No finer than analyses bin: any resampling smears what is narrower than its cells.
+_MOMENTUM: dict[str, Any] = {"unit": " GeV", "first": -1, "step": 0.1, "logarithmic": True}
+_RAPIDITY: dict[str, Any] = {"unit": "", "first": -12, "step": 0.2}
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class Kinematics:
     def _definitions(self) -> Iterator[tuple[Variable, tuple[str, ...], Callable[..., Floats]]]:
         for name, (family, rank) in self._slots.items():
             yield Variable(f"pT of {name}", **_MOMENTUM, in_pairs=rank < 2), (name,), lambda a: a.pt
-            yield Variable(f"φ of {name}", "", -3.2, 0.05), (name,), lambda a: a.phi
+            yield Variable(f"φ of {name}", "", -3.2, 0.4), (name,), lambda a: a.phi
             if family != "missing":
                 yield (
                     Variable(f"y of {name}", **_RAPIDITY, in_pairs=rank < 2),
@@ -80,11 +81,11 @@ class Kinematics:
         paired = sorted(self._slots, key=lambda name: self._slots[name][1])[:_MOST_PAIRED]
         for pair in combinations([name for name in paired if self._slots[name][1] < 2], 2):
             both = " and ".join(pair)
-            yield Variable(f"Δφ of {both}", "", 0, 0.02), pair, _turn
+            yield Variable(f"Δφ of {both}", "", 0, 0.4), pair, _turn
             mass = Variable(f"the mass of {both}", **_MOMENTUM)
             yield mass, pair, lambda a, b: masses(a.momenta + b.momenta)
             if all(self._slots[name][0] != "missing" for name in pair):
-                yield Variable(f"abs(Δy) of {both}", "", 0, 0.05), pair, lambda a, b: abs(a.y - b.y)
+                yield Variable(f"abs(Δy) of {both}", "", 0, 0.4), pair, lambda a, b: abs(a.y - b.y)
 
     @property
     def variables(self) -> list[Variable]:

@@ -46,6 +46,12 @@ def inputs(options: Namespace) -> Any:
     return blocks if options.part or options.cross_section else options.files or None
 
 
+def analyses(options: Namespace) -> list[str]:
+    # A file on the command line is relative to the working directory, not to the study.
+    own = [name for text in options.analysis or () for name in text.split(",") if name]
+    return [str(Path(name).absolute()) if ".py" in name else name for name in own]
+
+
 def study_keys(options: Namespace) -> dict[str, Any]:
     """The keys of a study that options override."""
     given = {key: value for key, value in vars(options).items() if value is not None}
@@ -60,9 +66,7 @@ def study_keys(options: Namespace) -> dict[str, Any]:
     if "match" in given:
         keys["scan"] = {"match": options.match}
     if "analysis" in given:
-        # A file on the command line is relative to the working directory, not to the study.
-        own = [name for text in options.analysis for name in text.split(",") if name]
-        keys["analyses"] = [str(Path(name).absolute()) if ".py" in name else name for name in own]
+        keys["analyses"] = analyses(options)
     if "preset" in given:
         if options.preset not in PRESETS:
             raise CresvalError(

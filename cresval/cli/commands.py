@@ -8,9 +8,7 @@ from typing import Any
 
 import cresval
 from cresval.cli import arguments, cres_options
-from cresval.errors import CresvalError, suggest
 from cresval.report.table import one_line
-from cresval.resampling.presets import PRESETS, overlay
 
 _log = logging.getLogger("cresval")
 
@@ -92,42 +90,18 @@ def run_analyse(options: Namespace) -> None:
     print(f"wrote {len(histograms)} histograms to {', '.join(options.output)}")
 
 
-def _from_study(options: Namespace) -> dict[str, Any]:
-    """The arguments of `resample_files` that a study gives."""
-    from cresval.study.file.loading import load_study
-
-    if options.preset:
-        raise CresvalError("give --preset or --study, not both")
-    inputs = arguments.inputs(options)
-    loaded = load_study(options.study, without_sample=bool(inputs))
-    study, variants = loaded.study, loaded.study.variants
-    name = options.variant or (next(iter(variants)) if len(variants) == 1 else "")
-    if name not in variants:
-        raise CresvalError(f"--variant must name one of {options.study}. {suggest(name, variants)}")
-    resampler = variants[name].resampler
-    parts = loaded.parts_for(inputs) if inputs else loaded.sample().parts
-    return resampler.model_dump(warnings=False) | {
-        "resampler": type(resampler),
-        "inputs": {p.name: {"files": p.files, "cross_section": p.cross_section} for p in parts},
-        "allow_truncated": study.allow_truncated,
-        "independent_records": study.independent_records,
-    }
-
-
 def run_resample(options: Namespace) -> None:
-    if options.variant and not options.study:
-        raise CresvalError("--variant goes with --study")
-    if options.study:
-        base = _from_study(options)
-    else:
-        base = {"preset": options.preset or "cres", "inputs": arguments.inputs(options) or []}
-    distance = overlay(PRESETS.get(base.get("preset", ""), {}), base).get("metric", {})
-    if options.ptweight is not None and distance.get("distance", "absolute") != "absolute":
-        raise CresvalError("--ptweight belongs to the absolute distance, which is not in use")
     if options.max_cell_size is None and not options.study:
-        _log.info("without --max-cell-size, cells grow until no weight is negative, however far")
-    base |= {key: True for key in ("allow_truncated", "independent_records") if vars(options)[key]}
+        _log.info(
+            "without --max-cell-size, a cell grows until it is positive or has all of its class"
+        )
     summary = cresval.resample_files(
+        arguments.inputs(options),
+        study=options.study,
+        variant=options.variant,
+        analyses=arguments.analyses(options),
+        allow_truncated=bool(options.allow_truncated),
+        independent_records=bool(options.independent_records),
         output=options.outdir,
         variations=options.weights or "all",
         min_weight=options.minweight,
@@ -135,7 +109,7 @@ def run_resample(options: Namespace) -> None:
         discard_weightless=options.discard_weightless,
         compression=options.compression,
         resources=arguments.resources(options),
-        **overlay(base, cres_options.variant_changes(options)),
+        **cres_options.variant_changes(options),
     )
     if options.json:
         print(json.dumps(summary, indent=1))

@@ -18,6 +18,27 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--study", metavar="CONFIG", help="take the settings from a study's variant")
     add("--variant", metavar="NAME", help="which one, if the study has several")
     add("--max-cell-size", metavar="X", help="default: none")
+    constant: dict[str, Any] = {"action": "store_const", "dest": "symmetric"}
+    add(
+        "--symmetric",
+        const=True,
+        help="distances up to a turn and the exchange of equal beams",
+        **constant,
+    )
+    add("--symmetric-turn", const="turn", help="only up to a turn about the beam", **constant)
+    add(
+        "--keep",
+        metavar="PATHS",
+        action="append",
+        help="histograms that stay exact, like /CRES_WJETS/ptW, with commas",
+    )
+    add("-A", "--analysis", action="append", help="whose histograms --keep names")
+    add(
+        "--cross-processes",
+        action="store_true",
+        default=None,
+        help="let cells join different LHE processes and jet multiplicities",
+    )
 
     add = parser.add_argument_group(
         "as in cres; @FILE reads options from a file, one a line"
@@ -120,7 +141,10 @@ def variant_changes(options: argparse.Namespace) -> dict[str, Any]:
         objects["other_particles"] = "all"
     return _given(
         objects=objects or None,
-        metric=_given(tau=options.ptweight) or None,
+        preset=options.preset,
+        metric=_given(tau=options.ptweight, symmetric=options.symmetric) or None,
+        keep=options.keep and [name.strip() for text in options.keep for name in text.split(",")],
+        cross_processes=options.cross_processes,
         max_cell_size=_number_or_word(options.max_cell_size),
         seeds=options.strategy and _seed_order(options.strategy),
     )

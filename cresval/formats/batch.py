@@ -1,8 +1,12 @@
 """Records as flat arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cresval.arrays import Bools, Bytes, Floats, Ints
+import numpy as np
+
+from cresval import limits
+from cresval.arrays import Array, Bools, Bytes, Floats, Ints
 
 # A cross section and its error, in pb.
 Stated = tuple[float, float]
@@ -35,6 +39,28 @@ class Batch:
     # Positions in the text, for writing back.
     record_spans: Ints  # (records, 2)
     weight_spans: Ints  # (records, weights, 2), if asked for
+    processes: Ints | None = None  # (records,): see `process_codes`, if the format has them
 
     def __len__(self) -> int:
         return len(self.weights)
+
+
+def event_starts_of(
+    numbers: Array, opens: Bools | bool = False, long_numbers: Sequence[int] = ()
+) -> tuple[Bools, bool]:
+    """Which records start an event, and whether a run of one number was too long to be one.
+
+    A record that `opens` one does so whatever its number. Runs of the `long_numbers` go on in the
+    neighbouring batches.
+    """
+    starts = np.zeros(len(numbers), bool) | opens
+    starts[:1] = True
+    starts[1:] |= numbers[1:] != numbers[:-1]
+    first = np.flatnonzero(starts)
+    lengths = np.diff(first, append=len(starts))
+    too_long = lengths > limits.MAX_RECORDS_PER_EVENT
+    if long_numbers and len(first):
+        too_long[[0, -1]] |= np.isin(numbers[first[[0, -1]]], long_numbers)
+    if not too_long.any():
+        return starts, False
+    return starts | np.repeat(too_long, lengths), True

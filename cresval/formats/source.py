@@ -60,6 +60,7 @@ class EventSource(ABC):
     names: WeightNames
     has_records: bool
     was_truncated = False
+    equal_beams: bool | None = None  # None if the file does not say
     unwritable = ""  # why there can be no copy with new weights
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
@@ -82,6 +83,7 @@ class EventSource(ABC):
     def conclude(self, totals: FileTotals) -> None:
         """Add to the totals of all batches what only the whole file tells."""
         totals.format_name, totals.was_truncated = self.format_name, self.was_truncated
+        totals.equal_beams = self.equal_beams
 
     def plan_copies(self, runs: Sequence[tuple[FileTotals, Survey]]) -> Sequence[Any]:
         """What each file of one part needs to know before it is copied.

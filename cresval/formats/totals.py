@@ -47,6 +47,7 @@ class FileTotals:
     members: list[Stated | None] = field(default_factory=list)
     strategy: int | None = None  # an LHE file's IDWTUP
     format_name: str = ""
+    equal_beams: bool | None = None
     had_long_run: bool = False
     was_truncated: bool = False
 

@@ -55,7 +55,7 @@ def build_objects(particles: Particles, definition: d.Objects) -> Collection:
         transverse[:, 2], transverse[:, 3] = 0, pt[has_missing]
         made.append(Collection.of_type(d.MISSING, offsets_of(has_missing), transverse))
         if definition.w:
-            made.append(find_w(leptons.collection, missing, has_missing, definition.w))
+            made.append(find_w(particles, leptons.collection, missing, has_missing, definition.w))
     objects = _merge(made)
     codes = definition.codes
     for name, resonance in definition.resonances.items():

@@ -69,6 +69,7 @@ class Missing(Settings):
 class WBoson(Settings):
     max_mass: Positive = 1000
     min_mt: NonNegative = 40
+    neutrino: Literal["missing", "prompt"] = "missing"
 
 
 class Resonance(Settings):
@@ -174,4 +175,5 @@ class Objects(Settings):
 
     @property
     def needs_history(self) -> bool:
-        return any(block and block.prompt for block in (self.leptons, self.photons))
+        has_neutrino = bool(self.w and self.w.neutrino == "prompt")
+        return has_neutrino or any(block and block.prompt for block in (self.leptons, self.photons))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
-from cresval.arrays import Floats
+from cresval.arrays import Bools, Floats, Ints
 from cresval.formats.batch import Particles
 from cresval.resampling.points import Points
 from cresval.settings import Settings
@@ -25,6 +25,8 @@ class Records:
     threads: int = 1
     scratch: Path | None = None  # a folder for temporary files
     has_variations: bool = False
+    event_starts: Bools | None = None  # whether each record is the first of its event
+    classes: Ints | None = None  # records that differ in this must not exchange weight
 
     @property
     def values(self) -> Floats:
@@ -57,6 +59,11 @@ class Resampler(Settings):
     def needs_history(self) -> bool:
         """Whether `describe` asks which particles are prompt."""
         return True
+
+    @property
+    def boundaries(self) -> tuple[tuple[str, ...], bool]:
+        """What makes `Records.classes`: the bins of these histograms, and whether processes do."""
+        return (), True
 
     @property
     def description_key(self) -> object:

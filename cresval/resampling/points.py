@@ -65,9 +65,19 @@ class Points:
         objects = ragged_indices(first, self.starts[rows + 1] - first)
         return Points(self.types, self.counts[rows], self.coordinates.take(objects, axis=0))
 
-    def classes(self) -> list[Ints]:
-        """The rows of each multiplicity class, rising."""
-        labels, count = class_labels(self.counts)
+    def labels(self, classes: Ints | None = None, *, split: bool = True) -> tuple[Ints, int]:
+        """Number the sets of records that may share a cell; also say how many there are.
+
+        Those have the same `classes` and, with `split`, the same multiplicities.
+        """
+        keys = self.counts if split else (np.diff(self.starts) > 0).astype(np.uint16)[:, None]
+        if classes is not None:
+            keys = np.hstack([keys, classes.view(np.uint16).reshape(-1, 4)])
+        return class_labels(keys)
+
+    def classes(self, classes: Ints | None = None, *, split: bool = True) -> list[Ints]:
+        """The rows with each of the `labels`, rising."""
+        labels, count = self.labels(classes, split=split)
         small = labels.astype(np.min_scalar_type(count))  # which numpy sorts in linear time
         rows = np.argsort(small, kind="stable").astype(np.int32)
         return np.split(rows, offsets_of(np.bincount(labels))[1:-1]) if count else []

@@ -1,10 +1,18 @@
-"""Presets: short names for `objects:` and `metric:` blocks."""
+"""Presets: short names for a variant's objects, metric and order of seeds."""
 
 from typing import Any
 
 _PAPER_OBJECTS: dict[str, Any] = {"jets": {}, "leptons": {}, "missing": {}}
 
+_SAFE: dict[str, Any] = {
+    "objects": _PAPER_OBJECTS | {"w": {"neutrino": "prompt"}},
+    "own_event_first": True,
+    "seeds": "largest",
+}
+
 PRESETS: dict[str, dict[str, Any]] = {
+    "safe-relative": _SAFE | {"metric": {"distance": "relative"}},
+    "safe-absolute": _SAFE | {"metric": {"distance": "absolute"}},
     "absolute": {"objects": _PAPER_OBJECTS, "metric": {"distance": "absolute"}},
     "absolute-resonant": {
         "objects": _PAPER_OBJECTS | {"w": {}},
@@ -24,6 +32,8 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 DESCRIPTIONS = {
+    "safe-relative": "relative distance, infrared safe, own event first: start here (size 0.2)",
+    "safe-absolute": "the same with the absolute distance (size 50)",
     "absolute": "jets, leptons, missing momentum; absolute distance, τ = 10 (paper: size 50)",
     "absolute-resonant": "the same and the W (paper: size 50)",
     "relative-resonant": "the same objects; relative distance, α = β = 1, p = ∞ (paper: size 0.2)",

@@ -20,7 +20,7 @@ from cresval.stats.covariance import Blocks
 
 CODES = 256
 ABSENT = CODES - 1
-_FINE = (0.02, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.998)
+_FINE = (0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.998)
 _COARSE = (0.2, 0.55, 0.88)
 _FEWEST_RECORDS = 25
 
@@ -72,7 +72,9 @@ class Region:
     events: float
 
     def __str__(self) -> str:
-        share = f", or {100 * self.relative_change:+.2g} %" * (abs(self.relative_change) < 10)
+        share = f", or {float(f'{100 * self.relative_change:.2g}'):+g} %" * (
+            abs(self.relative_change) < 10
+        )
         return (
             f"where {self.words}, the change is {self.pull:+.2f} ± {self.error:.2f} errors{share}"
         )
@@ -94,8 +96,12 @@ class Views:
             below = np.cumsum(counts[column, :ABSENT])
             if below[-1] < _FEWEST_RECORDS:
                 continue
+            # A cut may leave only a sliver of the lowest step, which therefore is no bin.
+            lowest = np.flatnonzero(below)[0] + 1
             for axes, shares in ((fine, _FINE), (coarse, _COARSE))[: 1 + variable.in_pairs]:
-                inner = np.unique(np.searchsorted(below, np.multiply(shares, below[-1])) + 1)
+                inner = np.searchsorted(below, np.multiply(shares, below[-1]))
+                inner = np.unique(np.maximum(inner, lowest) + 1)
+                inner = inner[inner < ABSENT]
                 axes.append(
                     Axis(column, np.array([0, *inner[below[inner - 1] < below[-1]], ABSENT]))
                 )

@@ -1,7 +1,8 @@
 """The `tolerances:` block."""
 
+import math
 from fnmatch import fnmatchcase
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -10,6 +11,8 @@ from cresval.stats.histogram import BIAS_MEASURES, MEASURES
 
 LIMITS = BIAS_MEASURES | MEASURES
 DEFAULT_BIAS = 0.33
+# Bins whose biases have the allowed root mean square may singly have this many times as much.
+_WORST_OVER_TYPICAL = 3
 
 
 class HistogramTolerances(Settings):
@@ -29,6 +32,7 @@ class HistogramTolerances(Settings):
 
 
 class Tolerances(HistogramTolerances):
+    unbooked_bias: Limit | Literal["auto"] = "auto"
     cross_section: Limit = 1e-3
     histograms: dict[str, HistogramTolerances] = Field(default={})
 
@@ -39,6 +43,15 @@ class Tolerances(HistogramTolerances):
             if matches(pattern, path):
                 own |= block.model_dump(exclude_unset=True)
         return self.model_copy(update=own), any(full_path(p) == path for p in self.histograms)
+
+    @property
+    def region_limit(self) -> float | None:
+        """For the bias of any unbooked region; None keeps the search out of the verdict."""
+        if self.unbooked_bias != "auto":
+            return self.unbooked_bias
+        if self.bias is not None:
+            return _WORST_OVER_TYPICAL * self.bias
+        return None if self.bias_percent is None else math.inf
 
     @property
     def limits_histograms(self) -> bool:

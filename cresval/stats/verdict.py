@@ -18,8 +18,6 @@ NOT_FINITE, TOO_LARGE = "not_finite", "too_large"
 # histograms, of the unbooked regions, and for changes too large to be noise.
 FALSE_ALARMS = 0.05
 _SHARE = FALSE_ALARMS / 3
-# Bins whose biases have the allowed root mean square may singly have this many times as much.
-_WORST_OVER_TYPICAL = 3
 
 
 @dataclass(frozen=True)
@@ -96,8 +94,8 @@ def judge(
         elif own.limits:
             judged[path] = own.limits
     misses += _histogram_misses({path: (changes[path], limits) for path, limits in judged.items()})
-    if tolerances and search and tolerances.limits.keys() & BIAS_MEASURES:
-        misses += _region_misses(search, tolerances.bias)
+    if tolerances and search and tolerances.region_limit is not None:
+        misses += _region_misses(search, tolerances.region_limit)
     if changes and not misses and not any(change.shifts.any() for change in changes.values()):
         remarks.append("no bin of any histogram has changed")
 
@@ -150,13 +148,11 @@ def _miss(
     return Miss(path, measure, value, limit, worst + 1, (low, high), place=place)
 
 
-def _region_misses(search: RegionSearch, bias: float | None) -> Iterator[Miss]:
-    if bias is not None:
-        limit = _WORST_OVER_TYPICAL * bias
-        region, chance = search.worst(limit)
-        if chance < _SHARE:
-            yield Miss(None, "bias", abs(region.pull), limit, p_value=chance, place=str(region))
-            return
+def _region_misses(search: RegionSearch, limit: float) -> Iterator[Miss]:
+    region, chance = search.worst(limit)
+    if chance < _SHARE:
+        yield Miss(None, "bias", abs(region.pull), limit, p_value=chance, place=str(region))
+        return
     region, size = search.largest()
     if size > (limit := sigmas_for(_SHARE / 2, len(search))):
         yield Miss(None, TOO_LARGE, abs(region.pull), limit, place=str(region))

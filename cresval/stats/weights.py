@@ -19,6 +19,24 @@ def saving(before: float, after: float) -> float:
     return ((1 - 2 * after) / (1 - 2 * before)) ** 2 if before != 0.5 else math.nan
 
 
+def count_parted(
+    before: Floats, after: Floats, event_starts: Bools, error: float
+) -> tuple[int, int, float]:
+    """Heavy records, events and weight, of the events whose cancellation was undone.
+
+    The sum of such an event changed by more than twice itself, and by more than the `error` of
+    the whole sample.
+    """
+    firsts = np.flatnonzero(event_starts)
+    sums, sizes, moved = (
+        np.add.reduceat(own, firsts) for own in (before, np.abs(before), after - before)
+    )
+    moved = np.abs(moved)
+    parted = (moved > np.maximum(2 * np.abs(sums), error)) & (moved <= sizes - np.abs(sums))
+    heavy = np.repeat(parted, np.diff(firsts, append=len(before))) & (np.abs(before) > error / 2)
+    return int(heavy.sum()), int(parted.sum()), float(moved[parted].sum())
+
+
 @dataclass(frozen=True)
 class WeightSums:
     records: int = 0

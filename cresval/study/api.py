@@ -11,10 +11,11 @@ from cresval.formats.source import ReadOptions
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.inputs.sample import PathLike, Sample, find_files
 from cresval.pipeline.outputs.unweighting import MinWeight
+from cresval.resampling.presets import overlay
 from cresval.settings import one_as_list, validate
 from cresval.study.commands.resample import WriteOptions, rewrite
 from cresval.study.file.loading import Inputs, StudySource, load_study, parts_of
-from cresval.study.file.model import Variant
+from cresval.study.file.model import Variant, booking_to_keep
 from cresval.study.file.parts import split_into_parts
 
 if TYPE_CHECKING:
@@ -126,9 +127,12 @@ def analyse(
 
 
 def resample_files(
-    inputs: Inputs,
+    inputs: Inputs | None,
     output: PathLike,
     *,
+    study: StudySource | None = None,
+    variant: str | None = None,
+    analyses: Any = (),
     variations: str | Sequence[str] = "all",
     min_weight: float | str = 0.0,
     seed: int = 0,
@@ -137,15 +141,35 @@ def resample_files(
     allow_truncated: bool = False,
     independent_records: bool = False,
     resources: Resources | None = None,
-    **variant: Any,
+    **keys: Any,
 ) -> dict[str, Any]:
-    """Write copies of the files with new weights into `output`; `variant` is a variant's keys."""
-    if not {"preset", "objects", "resampler"} & set(variant):
-        variant["preset"] = "cres"
-    resampler = validate(Variant, variant).resampler
+    """Write copies of the files with new weights into `output`; `keys` are a variant's.
+
+    With a `study` they override those of its `variant`, and `inputs` may be None for its sample.
+    `analyses` have the histograms to `keep`.
+    """
+    reading, objects = ReadOptions(allow_truncated, independent_records), None
+    if study is None:
+        if variant:
+            raise CresvalError("--variant goes with --study")
+        parts = parts_of(inputs or [])
+        keys = keys if {"preset", "objects", "resampler"} & set(keys) else keys | {"preset": "cres"}
+    else:
+        if "preset" in keys:
+            raise CresvalError("give --preset or --study, not both")
+        loaded = load_study(study, without_sample=bool(inputs))
+        parts = loaded.parts_for(inputs) if inputs else loaded.sample().parts
+        keys, own = overlay(loaded.variant_keys(variant), keys), loaded.study
+        analyses, objects = analyses or own.analyses, own.own_objects
+        reading = ReadOptions(
+            allow_truncated or own.allow_truncated, independent_records or own.independent_records
+        )
+    resampler = validate(Variant, keys).resampler
+    booking = booking_to_keep(resampler, one_as_list(analyses), objects)
     how = Compression.parse(compression) if compression else None
     options = WriteOptions(
         one_as_list(variations), MinWeight.parse(min_weight), seed, discard_weightless, how
     )
-    sample = Sample(parts_of(inputs), ReadOptions(allow_truncated, independent_records))
-    return rewrite(sample, resampler, Path(output), options, resources or Resources())
+    return rewrite(
+        Sample(parts, reading), resampler, booking, Path(output), options, resources or Resources()
+    )

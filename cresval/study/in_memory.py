@@ -1,6 +1,8 @@
 """The public functions that work on events in memory."""
 
 import contextlib
+import logging
+import math
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -10,24 +12,30 @@ from numpy.typing import ArrayLike
 
 from cresval import limits
 from cresval.analysis.events import Events
-from cresval.arrays import Floats, offsets_of
+from cresval.arrays import Bools, Floats, offsets_of
 from cresval.errors import CresvalError
-from cresval.formats.batch import Particles
+from cresval.formats.batch import Particles, event_starts_of
 from cresval.formats.hepmc.file import open_pyhepmc
 from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
 from cresval.pipeline.inputs.extraction import describe
 from cresval.pipeline.inputs.sample import PathLike, find_files
+from cresval.pipeline.regions.checks import parted_in_words
 from cresval.pipeline.regions.one_region import call_plugin, replay_of
+from cresval.resampling.cells.classes import classes_of, kept_paths
 from cresval.resampling.cells.resampler import CellResampler
+from cresval.resampling.metrics.asymmetry import asymmetry_sums, refuse_asymmetry
 from cresval.resampling.metrics.axioms import violations
 from cresval.resampling.plugin import Records, Resampled
 from cresval.resampling.points import Points
 from cresval.resampling.presets import overlay
-from cresval.settings import validate
+from cresval.settings import one_as_list, validate
 from cresval.shipped import ROOT
-from cresval.study.file.model import Variant
+from cresval.stats.weights import WeightSums, count_parted
+from cresval.study.file.model import Variant, booking_to_keep
 from cresval.threads import available_threads
+
+_log = logging.getLogger("cresval")
 
 
 def resample_arrays(
@@ -36,6 +44,7 @@ def resample_arrays(
     pids: ArrayLike,
     momenta: ArrayLike,
     *,
+    event_numbers: ArrayLike | None = None,
     threads: int | None = None,
     **variant: Any,
 ) -> Resampled:
@@ -43,6 +52,7 @@ def resample_arrays(
 
     `weights` and `counts`, the number of particles, have one entry per record. `pids` and
     `momenta`, rows of (px, py, pz, E) in GeV, have one per particle. All count as prompt.
+    Consecutive records with equal `event_numbers` are one event; without them each is its own.
     """
     own_weights, own_counts = np.array(weights, float), np.asarray(counts, np.int64)
     own_pids, own_momenta = np.array(pids, np.int32), np.array(momenta, float, order="C")
@@ -60,7 +70,15 @@ def resample_arrays(
             raise CresvalError(f"{name}[{bad[0, 0]}] is NaN, infinite or beyond {limit:g}")
     ancestry = np.zeros(total, np.uint8)
     particles = Particles(offsets_of(own_counts), own_pids, own_momenta.reshape(total, 4), ancestry)
-    return _resample(own_weights, [particles], threads, variant)
+    numbers = np.arange(len(own_weights)) if event_numbers is None else np.asarray(event_numbers)
+    if numbers.shape != own_weights.shape:
+        raise CresvalError("event_numbers need one entry per record")
+    starts, had_long_run = event_starts_of(numbers)
+    if had_long_run:
+        _log.warning(
+            f"runs of over {limits.MAX_RECORDS_PER_EVENT:,} equal event numbers count as independent"
+        )
+    return _resample(own_weights, [particles], starts, threads, variant)
 
 
 def resample_events(
@@ -74,20 +92,42 @@ def resample_events(
         file = open_pyhepmc(Path("the events"), events, ReadOptions(), stack)
         batches = list(file.batches())
     weights = np.concatenate([batch.weights[:, file.names.nominal] for batch in batches])
-    return _resample(weights, [batch.particles for batch in batches], threads, variant)
+    starts = np.concatenate([batch.event_starts for batch in batches])
+    return _resample(weights, [batch.particles for batch in batches], starts, threads, variant)
 
 
 def _resample(
-    weights: Floats, particles: list[Particles], threads: int | None, variant: dict[str, Any]
+    weights: Floats,
+    particles: list[Particles],
+    starts: Bools,
+    threads: int | None,
+    variant: dict[str, Any],
 ) -> Resampled:
+    analyses = one_as_list(variant.pop("analyses", []))
     resampler = validate(Variant, variant).resampler
+    booking = booking_to_keep(resampler, analyses)
     if not len(weights):
         return Resampled(weights, np.array)
-    points = Points.concatenate([describe(resampler, Events(own)) for own in particles if len(own)])
+    pieces = [Events(own) for own in particles if len(own)]
+    points, classes = Points.concatenate([describe(resampler, own) for own in pieces]), None
+    if booking:
+        paths = kept_paths(resampler.boundaries[0], booking)
+        classes = np.concatenate(
+            [classes_of(booking.observe(own), booking, paths) for own in pieces]
+        )
+    if isinstance(resampler, CellResampler) and resampler.metric.symmetric:
+        sums = asymmetry_sums(resampler.metric.space(points, resampler.objects), weights, starts)
+        refuse_asymmetry(sums, resampler.metric, points.types, resampler.objects, "the sample")
     threads = threads or available_threads()
     result = call_plugin(
-        resampler, Records(weights, points, particles.__iter__, threads, None, True)
+        resampler,
+        Records(weights, points, particles.__iter__, threads, None, True, starts, classes),
     )
+    error = math.sqrt(WeightSums.of(weights, starts).event_squares)
+    if parted := parted_in_words(
+        count_parted(weights, result.weights, starts, error), error, resampler
+    ):
+        _log.warning(parted)
     return Resampled(result.weights, replay_of(result, weights), result.cells)
 
 

@@ -1,5 +1,6 @@
 """HepMC2 and HepMC3 text: weight names and event boundaries."""
 
+import math
 import re
 from itertools import islice
 
@@ -53,6 +54,19 @@ class _HepMC(Dialect):
         names, line = layout.names, ascii_array(layout.line)
         count = len(names.names)
         return scan_hepmc(text, start, self.version, line, count, names.nominal, detail, scan)
+
+    def equal_beams(self, head: bytearray) -> bool | None:
+        """By the first record's particles of status 4, unless those are partons."""
+        starts = [found.start() for found in islice(RECORD.finditer(head), 2)] + [len(head)] * 2
+        lines = (line.split() for line in head[starts[0] : starts[1]].splitlines())
+        rows = (row[self.version :] for row in lines if row[:1] == [b"P"])
+        try:
+            beams = [(int(row[0]), float(row[4])) for row in rows if row[6:7] == [b"4"]]
+        except ValueError:
+            return None
+        if len(beams) != 2 or any(abs(pid) <= 6 or pid == 21 for pid, _ in beams):
+            return None
+        return beams[0][0] == beams[1][0] and math.isclose(beams[0][1], beams[1][1], rel_tol=1e-4)
 
     def headers_in(self, text: bytearray) -> list[Stated | None]:
         return [None] * text.count(b"-START_EVENT_LISTING")

@@ -26,7 +26,9 @@ def open_hepmc(probe: Probe) -> TextFile | None:
     if not (start and start[1]):
         return None
     dialect = _VERSIONS[bytes(start[1])](probe.text.read_until(_has_first_record))
-    return TextFile(probe.path, probe.options, probe.text, dialect, probe.stack, probe.position)
+    file = TextFile(probe.path, probe.options, probe.text, dialect, probe.stack, probe.position)
+    file.equal_beams = dialect.equal_beams(probe.text.head)
+    return file
 
 
 def open_hepevt(probe: Probe) -> TextFile | None:

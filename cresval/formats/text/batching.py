@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from cresval import limits
-from cresval.arrays import Array, Bools, Ints
-from cresval.formats.batch import Batch, Particles, Stated
+from cresval.arrays import Array, Ints
+from cresval.formats.batch import Batch, Particles, Stated, event_starts_of
 from cresval.formats.text import scanner_output as s
 from cresval.formats.text.chunks import Chunk
 from cresval.formats.text.dialect import Dialect, Layout
@@ -58,7 +57,9 @@ def parse(
     )
     starts, had_long_run = np.ones(records, bool), False
     if not independent_records:
-        starts, had_long_run = _event_starts(table, chunk.long_numbers)
+        starts, had_long_run = event_starts_of(
+            table[:, s.NUMBER], table[:, s.GROUPING] != s.MAY_JOIN, chunk.long_numbers
+        )
     offsets = np.concatenate([[0], table[:, s.PARTICLES_END]])
     batch = Batch(
         Particles(offsets, pids, momenta, ancestry),
@@ -108,18 +109,3 @@ def _refuse_other_formats(
     if other := dialect.other_formats.search(text, start, stop):
         cause = f"a file of another format is joined to this {dialect.name} file; keep them apart"
         raise ScanError(cause, text.count(b"\n", 0, other.start()), record)
-
-
-def _event_starts(table: Ints, long_numbers: tuple[int, ...]) -> tuple[Bools, bool]:
-    numbers = table[:, s.NUMBER]
-    starts: Bools = table[:, s.GROUPING] != s.MAY_JOIN
-    starts[1:] |= numbers[1:] != numbers[:-1]
-    first = np.flatnonzero(starts)
-    lengths = np.diff(first, append=len(starts))
-    too_long = lengths > limits.MAX_RECORDS_PER_EVENT
-    if long_numbers and len(first):
-        # These runs go on in the neighbouring chunks.
-        too_long[[0, -1]] |= np.isin(numbers[first[[0, -1]]], long_numbers)
-    if not too_long.any():
-        return starts, False
-    return starts | np.repeat(too_long, lengths), True

@@ -29,6 +29,7 @@ class Extraction:
     booking: Booking | None = None
     kinematics: Kinematics | None = None  # its objects also make the multiplicity classes
     fingerprints: bool = False
+    fills: bool = True  # or the booking only tells the bins that cells keep
     moments: bool = False  # the values behind the histograms' entries
     checksums: bool = False
 
@@ -36,6 +37,12 @@ class Extraction:
         """The name under which a resampler's points are stored."""
         keys = [other.description_key for other in self.resamplers]
         return f"points{keys.index(resampler.description_key)}"
+
+    def classes_name(self, resampler: Resampler) -> str:
+        """The name under which its `Records.classes` are stored, if it has any."""
+        return (
+            f"classes{[other.boundaries for other in self.resamplers].index(resampler.boundaries)}"
+        )
 
 
 @dataclass(frozen=True)
@@ -126,6 +133,11 @@ def load_counts(
     """The multiplicities of stored points, with a column for each of `types`."""
     counts = stored.read(f"{prefix}.counts", start, stop)
     return widen(counts, stored.read(f"{prefix}.types"), types)
+
+
+def load_classes(segment: Segment, name: str) -> Ints:
+    stored = Stored(segment.path)
+    return stored.read(name) if name in stored else np.zeros(segment.records, np.int64)
 
 
 def load_points(stored: Stored, prefix: str, types: Ints | None = None) -> Points:

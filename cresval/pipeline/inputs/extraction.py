@@ -32,6 +32,7 @@ from cresval.pipeline.inputs.normalisation import part_factor, warn_if_not_one_p
 from cresval.pipeline.inputs.sample import Sample
 from cresval.pipeline.measuring.pairing import fingerprints
 from cresval.plugins import describe_failure, source_file
+from cresval.resampling.cells.classes import classes_of, kept_paths
 from cresval.resampling.plugin import Resampler
 from cresval.resampling.points import Points, TooManyObjectsError
 from cresval.stats.region_search import CODES
@@ -105,8 +106,15 @@ def _extract(batch: Batch, names: WeightNames, wanted: Extraction) -> _Extract:
         extract.points[CLASSES] = Points.of_objects(
             objects.offsets, objects.codes, np.empty((0, 0))
         )
-    if wanted.booking:
-        entries = wanted.booking.observe(events)
+    entries = wanted.booking.observe(events) if wanted.booking else None
+    for name, resampler in {wanted.classes_name(one): one for one in wanted.resamplers}.items():
+        keep, by_process = resampler.boundaries
+        classes = [batch.processes] if by_process and batch.processes is not None else []
+        if keep and entries and wanted.booking:
+            classes.append(classes_of(entries, wanted.booking, kept_paths(keep, wanted.booking)))
+        if classes:
+            extract.columns[name] = np.sum(classes, axis=0)
+    if entries and wanted.fills:
         values = entries.values if wanted.moments else np.empty(0)
         extract.columns.update(entry_counts=entries.counts, bins=entries.bins, values=values)
     return extract

@@ -16,6 +16,7 @@ from cresval.pipeline.measuring.noise import Reweighting, Terms, measure_noise
 from cresval.pipeline.measuring.pairing import pair_up
 from cresval.pipeline.measuring.tally import Tally, tally
 from cresval.pipeline.regions.passes import Outcome, resample
+from cresval.resampling.cells.classes import kept_paths
 from cresval.resampling.plugin import Resampler
 from cresval.stats.comparison import ORIGINAL, Side
 from cresval.stats.gain import Unweighting, added_variance
@@ -66,8 +67,13 @@ class Measurer:
         outcome = resample(
             self.session, dataset, resampler, dataset.extraction.variations, traced=True
         )
+        side = self.reweighted(outcome.name, outcome.weights, label, colour)
+        kept = kept_paths(resampler.boundaries[0], self.booking)
         side = replace(
-            self.reweighted(outcome.name, outcome.weights, label, colour),
+            side,
+            histograms={
+                path: replace(own, kept=path in kept) for path, own in side.histograms.items()
+            },
             cells=outcome.cells,
             max_cell_size=getattr(resampler, "max_cell_size", None),
             regions=outcome.regions,

@@ -8,14 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cresval.arrays import Array, Floats, Ints, offsets_of
+from cresval.arrays import Array, Bools, Floats, Ints, offsets_of
 from cresval.errors import CresvalError
 from cresval.formats.batch import Particles
 from cresval.formats.registry import open_events
 from cresval.pipeline.execution import store
 from cresval.pipeline.execution.resources import release_free_memory
 from cresval.pipeline.execution.store import Stored
-from cresval.pipeline.inputs.dataset import OriginalWeights, Segment, Shape, load_counts
+from cresval.pipeline.inputs.dataset import (
+    OriginalWeights,
+    Segment,
+    Shape,
+    load_classes,
+    load_counts,
+)
 from cresval.pipeline.inputs.sample import Sample
 from cresval.plugins import describe_failure, source_file
 from cresval.resampling.cells.resampler import CellResampler
@@ -28,6 +34,7 @@ from cresval.threads import for_each
 class RegionJob:
     resampler: Resampler
     prefix: str
+    classes: str | None  # the name of their column
     shape: Shape
     segments: Sequence[Segment]
     follows: Sequence[bool]  # which variations follow the nominal weights
@@ -69,6 +76,17 @@ class _Slices:
                 own *= segment.factor
         return out
 
+    def event_starts(self) -> Bools | None:
+        """A region has no whole events."""
+        if self._job.region is None:
+            return np.concatenate([file.read("event_starts") for file in self._files])
+        return None
+
+    def classes(self) -> Ints | None:
+        if (name := self._job.classes) and self._job.region is None:
+            return np.concatenate([load_classes(segment, name) for segment in self._job.segments])
+        return self.column(name, np.int64) if name else None
+
     def origins(self) -> Ints:
         if self._job.region is None:
             return np.concatenate([OriginalWeights().origins(own) for own in self._job.segments])
@@ -103,7 +121,16 @@ def resample_region(job: RegionJob, threads: int) -> dict[str, Any]:
                 yield from (batch.particles for batch in file.batches())
 
     replays = any(job.follows) or job.traced
-    records = Records(weights, slices.points(threads), particles, threads, job.folder, replays)
+    records = Records(
+        weights,
+        slices.points(threads),
+        particles,
+        threads,
+        job.folder,
+        replays,
+        slices.event_starts(),
+        slices.classes(),
+    )
     near_border, log = 0, None
     if isinstance(job.resampler, CellResampler) and job.region is not None:
         if job.is_last:

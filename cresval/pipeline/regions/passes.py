@@ -6,7 +6,7 @@ border in every pass; their cells are formed from their own region.
 """
 
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 
 from cresval.arrays import Array, Bools, Floats, Ints, offsets_of
 from cresval.errors import CresvalError
+from cresval.formats.batch import Particles
 from cresval.pipeline.execution import store
 from cresval.pipeline.execution.scratch import digest
 from cresval.pipeline.execution.session import Session
@@ -25,14 +26,17 @@ from cresval.pipeline.inputs.dataset import (
     Segment,
     Shape,
     groups_of,
+    load_classes,
     load_points,
     point_arrays,
 )
 from cresval.pipeline.regions.borders import Borders, plan_borders, record_bytes
+from cresval.pipeline.regions.checks import fit_symmetry, parted_warning
 from cresval.pipeline.regions.one_region import RegionJob, resample_region
+from cresval.resampling.cells.log import CellLog
 from cresval.resampling.cells.resampler import CellResampler
 from cresval.resampling.neighbours.features import Embedding
-from cresval.resampling.plugin import Resampler
+from cresval.resampling.plugin import Records, Resampler
 from cresval.resampling.points import Points
 from cresval.stats.diagnostics import CellCounts
 
@@ -84,12 +88,15 @@ class Outcome:
     cells: CellCounts | None
     regions: int = 1
     border_seeds: int = 0  # whose cells a border may have cut short
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class _Pass:
     resampler: CellResampler
     prefix: str
+    classes: str | None
+    follows: Sequence[bool]
     shape: Shape
     before: ResampledWeights | OriginalWeights
     folder: Path
@@ -109,15 +116,48 @@ def resample(
     Only `traced` weights know their `origins`.
     """
     name = f"{dataset.name}/resampled-{digest(resampler, averaged)}"
-    segments, records = dataset.segments, dataset.sums.records
-    if not records:
+    if not dataset.sums.records:
         return Outcome(name, OriginalWeights(), None)
-    prefix = dataset.extraction.prefix(resampler)
+    if isinstance(resampler, CellResampler) and resampler.metric.symmetric:
+        resampler = fit_symmetry(session, dataset, resampler)
+    outcome = _resample(session, name, dataset, resampler, averaged, traced)
+    warnings = [parted_warning(session, name, dataset, outcome.weights, resampler)]
+    if outcome.cells and (count := outcome.cells.negative_without_objects):
+        warnings.append(f"{count:,} negative records have no objects, and stay as they are")
+    return replace(outcome, warnings=tuple(filter(None, warnings)))
+
+
+def _resample(
+    session: Session,
+    name: str,
+    dataset: Dataset,
+    resampler: Resampler,
+    averaged: Sequence[str],
+    traced: bool,
+) -> Outcome:
+    segments, records = dataset.segments, dataset.sums.records
+    prefix, classes = (
+        dataset.extraction.prefix(resampler),
+        dataset.extraction.classes_name(resampler),
+    )
+    has_classes = any(
+        classes in Stored(own.path) for file in dataset.files for own in file.segments[:1]
+    )
     shape = dataset.shapes[prefix]
     needed = float(record_bytes(shape.objects, records, len(shape.types), shape.width))
     follows = [variation in averaged for variation in dataset.extraction.variations]
     folder = session.scratch / name
-    job = RegionJob(resampler, prefix, shape, segments, follows, dataset.sample, folder, traced)
+    job = RegionJob(
+        resampler,
+        prefix,
+        classes if has_classes else None,
+        shape,
+        segments,
+        follows,
+        dataset.sample,
+        folder,
+        traced,
+    )
     capacity = min(session.budget, _LARGEST_REGION)
     if needed > capacity and isinstance(resampler, CellResampler):
         return _resample_split(session, name, job, resampler, needed, capacity)
@@ -151,14 +191,23 @@ def _resample_split(
     most_regions = 0
     for number in range(_PASSES):
         step = f"{name}/pass{number}"
-        this = _Pass(resampler, job.prefix, job.shape, weights, session.scratch / step, job.traced)
+        this = _Pass(
+            resampler,
+            job.prefix,
+            job.classes,
+            job.follows,
+            job.shape,
+            weights,
+            session.scratch / step,
+            job.traced,
+        )
         groups = groups_of(segments)
         draws = [(this, group, stride, i) for i, group in enumerate(groups)]
         session.run("splitting", f"{step}/draw", _draw_sample, draws, at_once=4)
         plan = this, len(groups), capacity / stride
         (regions,) = session.run("splitting", f"{step}/plan", _plan, [plan])
         spills = [(this, group) for group in groups]
-        session.run("splitting", f"{step}/spill", _spill, spills, at_once=4)
+        results += session.run("splitting", f"{step}/spill", _spill, spills, at_once=4)
         is_last = number == _PASSES - 1
         jobs = [replace(job, folder=this.folder, region=r, is_last=is_last) for r in range(regions)]
         finished = session.run("resampling", f"{step}/regions", resample_region, jobs)
@@ -212,14 +261,18 @@ def _plan(item: tuple[_Pass, int, float], _threads: int) -> int:
     return borders.regions
 
 
-def _spill(item: tuple[_Pass, Sequence[Segment]], _threads: int) -> None:
+def _spill(item: tuple[_Pass, Sequence[Segment]], _threads: int) -> dict[str, Any]:
     """Write each segment again, sorted by region."""
     this, segments = item
     plan = Stored(this.folder / "borders")
     embedding = Embedding(this.shape.widths, load_points(plan, "pivots"))
     borders = Borders(plan.read("columns"), plan.read("values"), plan.read("children"), embedding)
+    counts = CellCounts()
     for segment in segments:
         points = load_points(Stored(segment.path), this.prefix, this.shape.types)
+        carried = _carried(this, segment)
+        if this.resampler.own_event_first and isinstance(this.before, OriginalWeights):
+            counts.add(_cancel_within_events(this, segment, points, carried))
         regions, reach = borders.locate(this.resampler, points, segment.first_record)
         small = regions.astype(np.min_scalar_type(borders.regions))
         order: Ints = np.argsort(small, kind="stable").astype(np.int32)
@@ -229,14 +282,37 @@ def _spill(item: tuple[_Pass, Sequence[Segment]], _threads: int) -> None:
         with store.create(this.folder / "spilled" / str(segment.number)) as writer:
             writer.add(point_arrays(this.prefix, points))
             writer.add({"starts": starts, "object_starts": points.starts[starts]})
-            for key, values in _carried(this, segment, reach):
+            for key, values in (carried | {"reach": reach}).items():
                 writer.add({key: values[..., order]})
+    return {"cells": counts.plain()}
 
 
-def _carried(this: _Pass, segment: Segment, reach: Array) -> Iterator[tuple[str, Array]]:
-    yield "reach", reach
-    yield "weights", this.before.nominal(segment)
-    yield "pending", this.before.pending(segment)
-    yield "variations", this.before.variations(segment)
+def _carried(this: _Pass, segment: Segment) -> dict[str, Array]:
+    before = this.before
+    carried: dict[str, Array] = {
+        "weights": before.nominal(segment),
+        "pending": before.pending(segment),
+    }
+    carried["variations"] = before.variations(segment)
     if this.traced:
-        yield "origins", this.before.origins(segment)
+        carried["origins"] = before.origins(segment)
+    if this.classes:
+        carried[this.classes] = load_classes(segment, this.classes)
+    return carried
+
+
+def _cancel_within_events(
+    this: _Pass, segment: Segment, points: Points, carried: dict[str, Array]
+) -> CellCounts:
+    """Done before the records of an event go to their regions."""
+    weights, starts = carried["weights"], Stored(segment.path).read("event_starts")
+    log = CellLog(keep_members=any(this.follows), scratch=None)
+    classes = carried.get(this.classes or "")
+    records = Records(
+        weights, points, list[Particles]().__iter__, event_starts=starts, classes=classes
+    )
+    this.resampler.cancel_within_events(records, weights, log)
+    carried["pending"] = weights < 0
+    for row in np.flatnonzero(this.follows):
+        carried["variations"][row] = log.replay(carried["variations"][row])
+    return log.counts

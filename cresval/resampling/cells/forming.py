@@ -14,7 +14,7 @@ import numpy as np
 
 from cresval.arrays import Array, Bools, Floats, Ints
 from cresval.jit import inline, kernel
-from cresval.resampling.metrics.distance import Space
+from cresval.resampling.metrics.space import PairingSpace, Space
 from cresval.resampling.neighbours.search import EXHAUSTED, SearchSpace, grow_cell
 from cresval.resampling.neighbours.tree import Tree, Twins
 from cresval.threads import ordered_map
@@ -66,6 +66,7 @@ class _Lists(NamedTuple):
 
 def form_cells(
     space: Space,
+    pairing: PairingSpace,
     tree: Tree,
     twins: Twins,
     state: State,
@@ -78,12 +79,11 @@ def form_cells(
 
     Yields cells, in buffers that are then used again, and how many seeds had their turn.
     """
-    largest_set = int(space.counts.max(initial=1))
     threads = min(threads, len(seeds) // 64 + 1)
     spaces: queue.SimpleQueue[SearchSpace] = queue.SimpleQueue()
-    for _ in range(threads):
-        spaces.put(SearchSpace.for_tree(tree, largest_set))
-    own_space = SearchSpace.for_tree(tree, largest_set)
+    for _ in range(threads if threads > 1 else 0):
+        spaces.put(SearchSpace.for_tree(tree, pairing))
+    own_space = SearchSpace.for_tree(tree, pairing)
     settled = np.full(len(tree.heads), _UNSETTLED, np.int32)
     common = space, tree, twins, state, settled, limit
     block = 64 if threads > 1 else _MOST_SEEDS

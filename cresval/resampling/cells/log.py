@@ -1,6 +1,7 @@
 """What is kept of the cells: their statistics and, for variation weights, their members."""
 
 import tempfile
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,17 +17,19 @@ class CellLog:
     def __init__(self, *, keep_members: bool, scratch: Path | None) -> None:
         self.counts = CellCounts()
         self._lengths: list[tuple[int, int]] = []
-        self._file = None
+        self._file, self._lock = None, threading.Lock()
         if keep_members:
             # Large cells can have many times more members than there are records.
             self._file = tempfile.SpooledTemporaryFile(2**23, dir=str(scratch) if scratch else None)  # noqa: SIM115
 
     def add(self, cells: Cells) -> None:
-        self.counts.add_cells(cells.radii, cells.sizes, cells.means)
-        if self._file:
-            self._lengths.append((len(cells.sizes), len(cells.members)))
-            self._file.write(cells.sizes.data)
-            self._file.write(cells.members.data)
+        """Threads may add cells of different classes in any order."""
+        with self._lock:
+            self.counts.add_cells(cells.radii, cells.sizes, cells.means)
+            if self._file:
+                self._lengths.append((len(cells.sizes), len(cells.members)))
+                self._file.write(cells.sizes.data)
+                self._file.write(cells.members.data)
 
     def replay(self, weights: Floats) -> Floats:
         """Another column of weights, averaged over the same cells in the same order."""

@@ -12,14 +12,16 @@ from cresval.errors import CresvalError, suggest
 from cresval.objects.definitions import Objects
 from cresval.resampling.cells.forming import State, form_cells
 from cresval.resampling.cells.log import CellLog
+from cresval.resampling.cells.own_event import cells_within_events
 from cresval.resampling.metrics.axioms import violations
-from cresval.resampling.metrics.distance import FUNCTION
 from cresval.resampling.metrics.metric import Metric
+from cresval.resampling.metrics.space import FUNCTION, PairingSpace
 from cresval.resampling.neighbours.tree import Twins, build_tree
 from cresval.resampling.plugin import Records, Resampled, Resampler
 from cresval.resampling.points import Points
 from cresval.resampling.presets import PRESETS, overlay
-from cresval.settings import Limit, SettingError
+from cresval.settings import Limit, SettingError, Texts
+from cresval.threads import for_each
 
 if TYPE_CHECKING:
     from cresval.analysis.events import Events
@@ -35,6 +37,9 @@ class CellResampler(Resampler):
     metric: Metric = Field(default_factory=Metric)
     max_cell_size: Limit = None
     seeds: Literal["input", "largest", "smallest"] = "input"
+    own_event_first: bool = False
+    keep: Texts = Field(default=[])
+    cross_processes: bool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -69,6 +74,10 @@ class CellResampler(Resampler):
         return self.objects, self.metric.kind
 
     @property
+    def boundaries(self) -> tuple[tuple[str, ...], bool]:
+        return tuple(self.keep), not self.cross_processes
+
+    @property
     def limit(self) -> float:
         return math.inf if self.max_cell_size is None else float(self.max_cell_size)
 
@@ -87,49 +96,67 @@ class CellResampler(Resampler):
 
         A seed whose cell would pass its `reach` stays pending; an empty `reach` sets no bound.
         """
-        points, count = records.points, len(weights)
-        space = self.metric.space(points, self.objects)
         log = CellLog(keep_members=records.has_variations, scratch=records.scratch)
-        twins = Twins.for_records(count)
+        try:
+            if self.own_event_first and records.event_starts is not None:
+                self.cancel_within_events(records, weights, log)
+                pending[:] = weights < 0
+            self._form_cells(records, weights, pending, reach, log)
+        except ArithmeticError as error:
+            raise CresvalError(f"{self.metric.label}: {error}") from error
+        return log
+
+    def cancel_within_events(self, records: Records, weights: Floats, log: CellLog) -> None:
+        assert records.event_starts is not None
+        space = self.metric.space(records.points, self.objects)
+        labels, _ = records.points.labels(records.classes, split=self.metric.split)
+        for cells in cells_within_events(
+            space, weights, records.event_starts, labels, self.limit, records.threads
+        ):
+            log.add(cells)
+
+    def _form_cells(
+        self, records: Records, weights: Floats, pending: Bools, reach: Array, log: CellLog
+    ) -> None:
+        points, count, threads = records.points, len(weights), records.threads
+        space = self.metric.space(points, self.objects)
+        pairing, twins = PairingSpace.of(space), Twins.for_records(count)
         has_objects = points.starts[1:] > points.starts[:-1]
         log.counts.negative_without_objects = int(np.count_nonzero(pending & ~has_objects))
         pending &= has_objects
-        groups = points.classes() if self.metric.split else [_rows(has_objects)]
-        state = None
+        classes = [
+            rows
+            for rows in points.classes(records.classes, split=self.metric.split)
+            if pending[rows].any()
+        ]
+        classes.sort(key=len, reverse=True)
+        # Pages that are never written cost nothing while the largest tree is built.
+        marks = np.empty(count, np.int32), np.zeros(count, bool)
+
+        def form(rows: Ints, threads: int) -> None:
+            if self.metric.kind == FUNCTION and (found := violations(space, rows, 200)):
+                raise CresvalError(f"{self.metric.label} is not a metric: {found[0]}")
+            tree = build_tree(space, points, rows, twins, threads)
+            state = State(
+                weights, weights.copy() if threads > 1 else np.empty(0), reach, pending, *marks
+            )
+            state.last_cell[rows] = -1
+            seeds = self._in_order(rows[pending[rows]], weights)
+            for cells, turns in form_cells(
+                space, pairing, tree, twins, state, seeds, len(rows), self.limit, threads
+            ):
+                log.add(cells)
+                advance(turns)
+
+        # A class to each thread wastes no searches, if the classes are enough to keep all busy.
+        shared = sum(len(rows) * threads > count / 2 for rows in classes)
         with progress.task("forming cells", int(pending.sum())) as advance:
-            for rows in sorted(groups, key=len, reverse=True):
-                if not pending[rows].any():
-                    continue
-                if self.metric.kind == FUNCTION and (found := violations(space, rows, 200)):
-                    raise CresvalError(f"{self.metric.label} is not a metric: {found[0]}")
-                tree = build_tree(space, points, rows, twins, records.threads)
-                # Made only now, so as not to add to the memory that the largest tree needs.
-                state = state or State(
-                    weights,
-                    weights.copy() if records.threads > 1 else np.empty(0),
-                    reach,
-                    pending,
-                    np.full(count, -1, np.int32),
-                    np.zeros(count, bool),
-                )
-                seeds = self._in_order(rows[pending[rows]], weights)
-                rounds = form_cells(
-                    space, tree, twins, state, seeds, len(rows), self.limit, records.threads
-                )
-                try:
-                    for cells, turns in rounds:
-                        log.add(cells)
-                        advance(turns)
-                except ArithmeticError as error:
-                    raise CresvalError(f"{self.metric.label}: {error}") from error
-        return log
+            for rows in classes[:shared]:
+                form(rows, threads)
+            for_each(lambda rows: form(rows, 1), classes[shared:], threads)
 
     def _in_order(self, seeds: Ints, weights: Floats) -> Ints:
         if self.seeds == "input":
             return seeds
         sign = 1 if self.seeds == "largest" else -1
         return seeds[np.argsort(sign * weights[seeds], kind="stable")]
-
-
-def _rows(chosen: Bools) -> Ints:
-    return np.flatnonzero(chosen).astype(np.int32)

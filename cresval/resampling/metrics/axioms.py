@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from cresval.arrays import Ints
-from cresval.resampling.metrics.distance import PairingSpace, Space, distance
+from cresval.resampling.metrics.distance import distance
+from cresval.resampling.metrics.space import PairingSpace, Space
 
 _TOLERANCE = 1e-9
 
@@ -15,7 +16,7 @@ def violations(space: Space, rows: Ints, trials: int, seed: int = 0) -> list[str
 
     Distinct records may be at distance zero: they may differ in what the metric ignores.
     """
-    work = PairingSpace.for_sets_of(int(space.counts.max(initial=1)))
+    work = PairingSpace.of(space)
     found: dict[str, str] = {}
 
     def d(a: int, b: int) -> float:

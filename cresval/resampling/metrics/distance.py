@@ -1,47 +1,25 @@
 """The distance between two records (Andersen, Cole and Maier, section 2)."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from cresval.arrays import Array, Floats, Ints
+from cresval.arrays import Floats
 from cresval.jit import inline, kernel
 from cresval.resampling.metrics.pairing import best_pairing, combine
-
-# Coordinates are (px, py, pz), (ln pT, y, φ), and (px, py, pz, E, type) for a user's function.
-ABSOLUTE, RELATIVE, FUNCTION = range(3)
-MAXIMUM_NORM = 0
-
-
-class Space(NamedTuple):
-    """Points and their metric, as kernels take them."""
-
-    kind: int
-    norm: int  # p: 1, 2 or MAXIMUM_NORM
-    function: int  # the address of a user's compiled distance
-    scales: Floats  # (types, 2): (τ, unused) or (α, β)
-    counts: Array
-    starts: Array
-    coordinates: Floats
-
-
-class PairingSpace(NamedTuple):
-    """One thread's work space for `distance`."""
-
-    costs: Floats
-    reals: Floats
-    marks: Ints
-
-    @classmethod
-    def for_sets_of(cls, size: int) -> "PairingSpace":
-        # The spare columns keep two threads' arrays out of one cache line.
-        return cls(
-            np.empty(size * size + 16), np.empty((3, size + 9)), np.empty((3, size + 9), np.int64)
-        )
+from cresval.resampling.metrics.space import (
+    FIXED,
+    FUNCTION,
+    MAXIMUM_NORM,
+    RELATIVE,
+    PairingSpace,
+    Space,
+)
+from cresval.resampling.metrics.symmetric import symmetric_distance
 
 
 def _call_address(_context: Any, address: Any, a: Any, a_rows: Any, b: Any, b_rows: Any) -> Any:
@@ -79,6 +57,8 @@ def _relative(points: Floats, i: int, j: int, alpha: float, beta: float) -> floa
 @kernel
 def distance(space: Space, work: PairingSpace, a: int, b: int, limit: float) -> float:
     """The distance of records `a` and `b`; may be given as ∞ if it is above `limit`."""
+    if space.symmetry != FIXED:
+        return symmetric_distance(space, work, a, b, limit)
     points, costs = space.coordinates, work.costs
     i, j = np.int64(space.starts[a]), np.int64(space.starts[b])
     if space.kind == FUNCTION:

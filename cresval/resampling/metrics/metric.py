@@ -14,12 +14,13 @@ from cresval.objects.collection import Collection
 from cresval.objects.definitions import FIRST_RESONANCE, MAX_RESONANCES, W_PLUS, Objects
 from cresval.objects.kinematics import log_polar, three_momenta, transverse_momenta
 from cresval.plugins import find_plugin
-from cresval.resampling.metrics import distance as d
+from cresval.resampling.metrics import space as d
 from cresval.resampling.points import Points
 from cresval.settings import NonNegative, Positive, Settings
 
 BUILT_IN = ("absolute", "relative")
 
+_MOST_TURNED = 16
 _MIN_RECOIL = 1e-3
 _NO_RECOIL = 10**10  # added to the type code
 _Scale = Annotated[Positive, Field(le=1e12)]
@@ -46,13 +47,17 @@ class Metric(Settings):
     beta: _Scale | dict[str, _Scale] = 1
     p: Annotated[Literal[1, 2, "inf"], BeforeValidator(_spelled_infinity)] = "inf"
     split: bool = True
+    symmetric: bool | Literal["turn"] = False
 
     @model_validator(mode="after")
     def _keys_suit_the_distance(self) -> Self:
         own = {d.ABSOLUTE: {"tau"}, d.RELATIVE: {"alpha", "beta", "p"}, d.FUNCTION: set()}
         for key in sorted({"tau", "alpha", "beta", "p"} - own[self.kind]):
             if getattr(self, key) != Metric.model_fields[key].default:
-                raise ValueError(f"`{key}` is not a parameter of the {self.label} distance")
+                flag = " (--ptweight)" * (key == "tau")
+                raise ValueError(f"`{key}`{flag} is not a parameter of the {self.label} distance")
+        if self.kind == d.FUNCTION and self.symmetric:
+            raise ValueError("`symmetric` is for the built-in distances; yours can be so itself")
         if self.kind == d.RELATIVE and not self.split:
             raise ValueError("the relative distance always splits by multiplicity")
         return self
@@ -86,10 +91,20 @@ class Metric(Settings):
         codes = [code - _NO_RECOIL if code > _NO_RECOIL // 2 else code for code in points.types]
         settings = (self.alpha, self.beta) if self.kind == d.RELATIVE else (self.tau, 0)
         scales = [[_scale_of(code, setting, objects) for setting in settings] for code in codes]
+        for own, code in zip(scales, points.types, strict=True):
+            own.append(code < _NO_RECOIL // 2)
+        symmetry = {False: d.FIXED, "turn": d.TURNED, True: d.TURNED_AND_EXCHANGED}[self.symmetric]
+        if symmetry and points.counts.max(initial=0) > _MOST_TURNED:
+            raise CresvalError(
+                f"a symmetric metric takes at most {_MOST_TURNED} objects of one type, and a "
+                f"record has {points.counts.max()}; cluster them or cut on their pT"
+            )
         norm = 1 if self.kind == d.ABSOLUTE else d.MAXIMUM_NORM if self.p == "inf" else self.p
         function = 0 if isinstance(self.distance, str) else _compiled(self.distance).address
         arrays = points.counts, points.starts, points.coordinates
-        return d.Space(self.kind, norm, function, np.array(scales, float).reshape(-1, 2), *arrays)
+        return d.Space(
+            self.kind, norm, symmetry, function, np.array(scales, float).reshape(-1, 3), *arrays
+        )
 
 
 def _scale_of(code: int, setting: float | dict[str, float], objects: Objects) -> float:

@@ -4,6 +4,7 @@ Each object has four coordinates that move no faster than it does: (px, py, pz, 
 (α ln pT, β y, β cos φ, β sin φ), a chord being shorter than its arc. Within a set each
 coordinate is sorted, since on a line the sorted pairing is the best one. A user's metric gets
 the distances to a few pivot records instead, which the triangle inequality turns into bounds.
+A symmetric metric gets only what no symmetry changes: pT, and the size of y or pz.
 """
 
 import math
@@ -14,13 +15,8 @@ import numpy as np
 
 from cresval.arrays import Array, Floats, Ints
 from cresval.jit import kernel
-from cresval.resampling.metrics.distance import (
-    ABSOLUTE,
-    FUNCTION,
-    MAXIMUM_NORM,
-    Space,
-    users_distance,
-)
+from cresval.resampling.metrics.distance import users_distance
+from cresval.resampling.metrics.space import ABSOLUTE, FIXED, FUNCTION, MAXIMUM_NORM, TURNED, Space
 from cresval.resampling.points import Points
 
 PIVOTS = 16
@@ -89,7 +85,12 @@ def _sorted_coordinates(space: Space, rows: Ints, widths: Ints, work: Floats, ou
             first, second = space.scales[column, 0], space.scales[column, 1]
             for k in range(count):
                 a, b, c = points[start + k, 0], points[start + k, 1], points[start + k, 2]
-                if space.kind == ABSOLUTE:
+                if space.symmetry != FIXED:
+                    size, along = first * a, second * b
+                    if space.kind == ABSOLUTE:
+                        size, along = math.sqrt((1 + first * first) * (a * a + b * b)), c
+                    values = (size, along if space.symmetry == TURNED else abs(along), 0.0, 0.0)
+                elif space.kind == ABSOLUTE:
                     values = (a, b, c, first * math.sqrt(a * a + b * b))
                 else:
                     values = (first * a, second * b, second * math.cos(c), second * math.sin(c))

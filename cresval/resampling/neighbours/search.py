@@ -7,7 +7,8 @@ import numpy as np
 
 from cresval.arrays import Array, Floats, Ints
 from cresval.jit import inline, kernel
-from cresval.resampling.metrics.distance import MAXIMUM_NORM, PairingSpace, Space, distance
+from cresval.resampling.metrics.distance import distance
+from cresval.resampling.metrics.space import MAXIMUM_NORM, PairingSpace, Space
 from cresval.resampling.neighbours import lanes as v
 from cresval.resampling.neighbours.features import EUCLIDEAN, LARGEST, Recipe
 from cresval.resampling.neighbours.lanes import LANES, NO_LANE
@@ -17,7 +18,7 @@ from cresval.resampling.neighbours.tree import Tree, Twins
 CLOSED, EXHAUSTED, OUT_OF_ROOM = range(3)
 
 # Neighbours are ordered by floor(d · 2³⁰) and then by position, the same on every platform.
-_GRID = 2.0**30
+GRID = 2.0**30
 _KEY, _WHAT, _DISTANCE = range(3)
 _SMALL_CELL = 24
 _FEW_CHILDREN = 6
@@ -34,10 +35,10 @@ class SearchSpace(NamedTuple):
     queue: Ints  # nodes to open before the heap is asked again
 
     @classmethod
-    def for_tree(cls, tree: Tree, largest_set: int) -> "SearchSpace":
+    def for_tree(cls, tree: Tree, pairing: PairingSpace) -> "SearchSpace":
         nodes = len(tree.children) + 16
         return cls(
-            PairingSpace.for_sets_of(largest_set),
+            pairing.another(),
             np.empty(tree.leaves.shape[1] + 64, np.uint16),
             np.empty((len(tree.heads) + nodes, 3)),
             np.empty((nodes, LANES), np.int32),
@@ -188,7 +189,7 @@ def grow_cell(
             nearest = v.smallest(bounds, slots)
             work.nodes[slots] = node
             slots += 1
-            key = np.floor(v.untagged(nearest) * step * _GRID)
+            key = np.floor(v.untagged(nearest) * step * GRID)
             _push(heap, size, key, float(-slots), float(nearest % LANES))
             size += 1
         queued = 0
@@ -220,7 +221,7 @@ def grow_cell(
                 queue[0], queued = tree.first_child[node] + lane, 1
             bounds[slot, lane] = NO_LANE
             nearest = v.smallest(bounds, slot)
-            key, exact = np.floor(v.untagged(nearest) * step * _GRID), float(nearest % LANES)
+            key, exact = np.floor(v.untagged(nearest) * step * GRID), float(nearest % LANES)
             stays = nearest != NO_LANE
         if not stays:
             size -= 1
@@ -233,5 +234,5 @@ def grow_cell(
             if place != own_place:
                 exact = distance(space, work.pairing, seed, int(head), limit)
             if exact <= limit and exact < math.inf:
-                _push(heap, size, np.floor(exact * _GRID), float(head), exact)
+                _push(heap, size, np.floor(exact * GRID), float(head), exact)
                 size += 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from cresval.arrays import Array, Floats, Ints
 from cresval.jit import inline, kernel
-from cresval.resampling.metrics.distance import Space
+from cresval.resampling.metrics.space import Space
 from cresval.resampling.neighbours.features import PIVOTS, Embedding, Recipe
 from cresval.resampling.neighbours.lanes import LANES
 from cresval.resampling.points import Points

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cresval.analysis.booking import Booking
 from cresval.errors import CresvalError
 from cresval.formats.compression import Compression
 from cresval.pipeline.execution.resources import Resources
@@ -62,19 +63,29 @@ def warn_of_moved_weight(session: Session, dataset: Dataset, written: Sequence[W
 
 
 def rewrite(
-    sample: Sample, resampler: Resampler, folder: Path, options: WriteOptions, resources: Resources
+    sample: Sample,
+    resampler: Resampler,
+    booking: Booking | None,
+    folder: Path,
+    options: WriteOptions,
+    resources: Resources,
 ) -> dict[str, Any]:
-    """Resample and write; return a summary."""
+    """Resample and write; return a summary. The `booking` has the histograms to keep."""
     outputs = output_paths(sample.files, folder, options.compression)
-    settings = sample, resampler, options
+    analyses = [(type(own), own.objects) for own in booking.analyses] if booking else []
+    settings = sample, resampler, options, analyses
     with open_session(resources, folder, "resample", sample.files, settings) as session:
         headers = read_headers(session, "headers", sample.files)
         averaged = stored = headers.select(options.variations)
         check_writable(session, headers, averaged)
         if options.min_weight.value or options.discard_weightless:
             stored = headers.select(["all", *averaged])
-        dataset = read_sample(session, "sample", sample, Extraction((resampler,), stored))
+        dataset = read_sample(
+            session, "sample", sample, Extraction((resampler,), stored, booking, fills=False)
+        )
         outcome = resample(session, dataset, resampler, averaged)
+        for warning in outcome.warnings:
+            session.warn(warning)
         weights: Weights = outcome.weights
         if options.min_weight.value:
             weights = unweight(session, dataset, weights, options.min_weight, options.seed)

@@ -72,6 +72,8 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
         original, variants = measurer.original(), {}
         for name, style in styles(loaded).items():
             variants[name], outcome = measurer.resampled(study.variants[name].resampler, *style)
+            for warning in outcome.warnings:
+                session.warn(f"{name}: {warning}")
             if name in targets:
                 written = write_events(
                     session, outcome.name, dataset, outcome.weights, targets[name]

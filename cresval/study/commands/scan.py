@@ -1,6 +1,7 @@
 """Scanning the cell size of each variant, from one reading of the files."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,6 +32,7 @@ class _Scanner:
         )
         self.resamplers = {name: variant.resampler for name, variant in study.variants.items()}
         self.sides: dict[tuple[str, float | None], Side] = {}
+        self.warnings: dict[tuple[str, float | None], Sequence[str]] = {}
         self._measurer, self._styles = measurer, styles(loaded)
 
     def attempt(self, name: str, size: float | None = None) -> Trial:
@@ -40,7 +42,7 @@ class _Scanner:
             resampler = resampler.model_copy(update={"max_cell_size": size})
         side, outcome = self._measurer.resampled(resampler, *self._styles[name])
         self._measurer.discard(outcome)
-        self.sides[name, size] = side
+        self.sides[name, size], self.warnings[name, size] = side, outcome.warnings
         comparison = replace(self.base, variants={name: side})
         assert side.sums
         beyond_help = side.cells.negative_without_objects if side.cells else 0
@@ -77,6 +79,8 @@ def scan(loaded: Loaded, output: Path | None, resources: Resources) -> Scan:
             else:
                 fixed[name] = scanner.attempt(name)
             shown[name] = scanner.sides[name, size]
+            for warning in scanner.warnings[name, size]:
+                measurer.session.warn(f"{name}: {warning}")
         comparison = replace(
             scanner.base,
             variants=shown,

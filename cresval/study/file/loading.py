@@ -46,6 +46,17 @@ class Loaded:
             return parts
         return like_parts(parts[0].files, _as_parts(self.study.parts))
 
+    def variant_keys(self, name: str | None) -> dict[str, Any]:
+        """Those of the variant `name`, or of the only one."""
+        variants = self.study.variants
+        name = name or (next(iter(variants)) if len(variants) == 1 else "")
+        if name not in variants:
+            raise CresvalError(
+                f"--variant must name one of {self.place}. {suggest(name, variants)}"
+            )
+        resampler = variants[name].resampler
+        return resampler.model_dump(warnings=False) | {"resampler": type(resampler)}
+
     def variations(self, headers: Headers) -> tuple[str, ...]:
         try:
             return headers.select(self.study.variations)

@@ -1,7 +1,7 @@
 """What a study file can say. docs/study.md describes every key."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -13,6 +13,7 @@ from cresval.errors import CresvalError, suggest
 from cresval.objects.definitions import Objects
 from cresval.pipeline.inputs.sample import find_files
 from cresval.plugins import find_plugin
+from cresval.resampling.cells.classes import kept_paths
 from cresval.resampling.cells.resampler import CellResampler
 from cresval.resampling.plugin import Resampler
 from cresval.resampling.presets import PRESETS
@@ -25,6 +26,7 @@ from cresval.settings import (
     folder_of,
     one_as_list,
     refuse_unknown_keys,
+    validate,
 )
 from cresval.stats.comparison import ORIGINAL, Paper
 from cresval.stats.tolerances import Tolerances, matches
@@ -187,9 +189,15 @@ class Study(Settings):
             if analysis in self.analyses[:index]:
                 raise SettingError("this analysis is listed twice", "analyses", index)
         try:
-            paths = self.booking().histograms
+            booking = self.booking()
         except CresvalError as error:
             raise SettingError(str(error), "analyses") from None
+        paths = booking.histograms
+        for name, variant in self.variants.items():
+            try:
+                kept_paths(variant.resampler.boundaries[0], booking)
+            except SettingError as error:
+                raise SettingError(str(error), "variants", name, "keep", *error.keys) from None
         is_checked = not (info.context or {}).get("any_histogram")
         for pattern in self.tolerances.histograms if self.tolerances and is_checked else ():
             if not any(matches(pattern, path) for path in paths):
@@ -216,3 +224,22 @@ class Study(Settings):
 
     def booking(self) -> Booking:
         return Booking([analysis(self.own_objects) for analysis in self.analyses])
+
+
+def booking_to_keep(
+    resampler: Resampler, analyses: Sequence[Any] = (), objects: Objects | None = None
+) -> Booking | None:
+    """The analyses whose histograms a lone variant keeps; by default those that its paths name."""
+    patterns = resampler.boundaries[0]
+    if not patterns:
+        return None
+    if not analyses and (short := [own for own in patterns if "/" not in own.strip("/")]):
+        raise CresvalError(
+            f"which analysis has '{short[0]}'? Keep it as /ANALYSIS/{short[0]}, or name one with -A"
+        )
+    named = list(analyses) or list(dict.fromkeys(own.strip("/").split("/")[0] for own in patterns))
+    booking = validate(
+        Study, {"analyses": named, "objects": objects or getattr(resampler, "objects", None)}
+    ).booking()
+    needed = {path.split("/")[1] for path in kept_paths(patterns, booking)}
+    return Booking([own for own in booking.analyses if own.name in needed])

@@ -1,0 +1,34 @@
+"""Classes of records that cells never cross: a number per record, equal within a class."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cresval.analysis.booking import Booking, Entries
+from cresval.arrays import Ints, offsets_of
+from cresval.errors import suggest
+from cresval.settings import SettingError
+from cresval.stats.tolerances import matches
+
+
+def kept_paths(patterns: Sequence[str], booking: Booking) -> list[str]:
+    """The histograms that a variant's `keep` means: paths, patterns, or names without analysis."""
+    paths = booking.histograms
+    found = []
+    for index, pattern in enumerate(patterns):
+        own = [path for path in paths if matches(pattern, path) or matches(f"*/{pattern}", path)]
+        if not own:
+            message = f"no histogram '{pattern}' to keep. {suggest(pattern, paths)}"
+            raise SettingError(message, index)
+        found += own
+    return list(dict.fromkeys(found))
+
+
+def classes_of(entries: Entries, booking: Booking, paths: Sequence[str]) -> Ints:
+    """Equal for records that enter the same bins of these histograms, in whatever order."""
+    marks = np.zeros(booking.bins, np.int64)
+    random = np.random.default_rng(0).integers(-(2**63), 2**63, booking.bins)
+    for path in paths:
+        bins = booking.histograms[path].bins
+        marks[bins] = random[bins]
+    return np.diff(offsets_of(marks[entries.bins])[offsets_of(entries.counts)])
