@@ -18,8 +18,9 @@ from cresval.formats.hepmc import emit
 from cresval.formats.hepmc.dialect import HepMC2
 from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
+from cresval.machine import available_threads
 from cresval.objects.species import is_parton_or_hadron
-from cresval.threads import available_threads, ordered_map
+from cresval.threads import ordered_map
 
 # Multiples of the golden angle never come close to each other.
 _TURN = math.pi * (3 - math.sqrt(5))

@@ -17,7 +17,7 @@ from cresval.plugins import find_plugin
 
 KEPT = ["ptW", "HT"]
 TARGET = 0.19
-_SIZES = {
+_SIZES: dict[str, list[float]] = {
     "absolute": [70, 110, 160, 240],
     "absolute-resonant": [100, 160, 240, 360],
     "relative-resonant": [0.3, 0.5, 0.7, 1],
@@ -47,9 +47,11 @@ class SEVEN(Analysis):
         }
 
     def analyse(self, events: Events, fill: Fill) -> None:
-        self._wjets.analyse(
-            events, lambda name, *a, **k: name in self._taken and fill(name, *a, **k)
-        )
+        def fill_if_taken(name: str, *values: Any, **keys: Any) -> None:
+            if name in self._taken:
+                fill(name, *values, **keys)
+
+        self._wjets.analyse(events, fill_if_taken)
         lepton, jet = ak.firsts(events.leptons(max_eta=2.4)), ak.firsts(events.jets())
         fill("y", lepton.rapidity)
         fill("phi", lepton.phi)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from cresval.study.in_memory import check_metric, resample_arrays, resample_events
     from cresval.study.results import Results
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Analysis",

@@ -1,6 +1,5 @@
 """Running GIL-free work on several threads, with results in order."""
 
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
@@ -12,13 +11,6 @@ R = TypeVar("R")
 
 # In a thread of `ordered_map`: the event that is set when its results are no longer wanted.
 _this_thread = threading.local()
-
-
-def available_threads() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def ordered_map(

@@ -10,7 +10,7 @@ import time
 import distributed
 import psutil
 import pytest
-from helpers import CHECK, CRESVAL, ROOT, process
+from helpers import CHECK, CRESVAL, RELATIVE, ROOT, process, saved
 
 import cresval
 
@@ -40,10 +40,14 @@ def wait_until(condition, run=None):
 
 
 @pytest.fixture
-def cluster(tmp_path):
+def cluster(tmp_path, request):
+    """Its parameter names the processes that lack cresval."""
+    saved(tmp_path / "bare/cresval.py", "raise ModuleNotFoundError('No module named cresval')")
+
     def start(module, *arguments):
+        folder = tmp_path / "bare" if module == getattr(request, "param", "") else tmp_path
         command = [sys.executable, "-m", f"distributed.cli.{module}", *LOOPBACK, *arguments]
-        return subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+        return subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
 
     contact = tmp_path / "scheduler.json"
     processes = [start("dask_scheduler", "--port", "0", "--scheduler-file", contact)]
@@ -125,4 +129,25 @@ def test_a_scheduler_that_is_unreachable_or_dies(cluster, tmp_path):
     said = run.communicate(timeout=100)[1]
     assert (run.returncode, "scheduler is lost" in said, "Traceback" in said) == (2, True, False), (
         said
+    )
+
+
+@pytest.mark.parametrize(
+    ("cluster", "status"), [("dask_scheduler", 0), ("dask_worker", 2)], indirect=["cluster"]
+)
+def test_only_the_workers_need_cresval(cluster, status, tmp_path):
+    run = process(
+        *CRESVAL,
+        "resample",
+        CHECK,
+        *RELATIVE,
+        "-o",
+        tmp_path / "out",
+        "--scheduler",
+        cluster[0],
+        status=status,
+    )
+    assert ("cannot import cresval" in run.stderr, "Traceback" in run.stderr) == (
+        bool(status),
+        False,
     )

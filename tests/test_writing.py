@@ -25,7 +25,7 @@ from helpers import (
 
 from cresval.formats.compression import decompressed
 
-NAMES = ["Weight", "MUR=2", "MUR=0.5", "EXTRA__NTrials", "AUX_x"]
+NAMES = ["Weight", "MUR=2", "MUR=0.5", "EXTRA__NTrials", "EXTRA__x"]
 FACTORS = (1, 2, lambda i: 1 + np.sin(i), 0, 7)
 
 
@@ -52,8 +52,13 @@ def test_only_changed_weights_differ(write, check, cli, tmp_path):
 
 def test_variations_can_be_chosen(check, cli, tmp_path):
     source = saved(tmp_path / "events", hepmc3(with_trials(check), NAMES))
-    for chosen, changed in (("MUR=0.5", [1, 0, 1, 0, 0]), ("none", [1, 0, 0, 0, 0])):
-        cli("resample", source, "-o", "out", "--weights", chosen, *RELATIVE)
+    for chosen, changed in (
+        ("MUR=0.5", [1, 0, 1, 0, 0]),
+        ("none", [1, 0, 0, 0, 0]),
+        ("EXTRA__x", [1, 0, 0, 0, 1]),
+    ):
+        said = cli("resample", source, "-o", "out", "--weights", chosen, *RELATIVE).err
+        assert "are not resampled" in said
         assert (read(tmp_path / "out/events").columns != read(source).columns).any(
             axis=0
         ).tolist() == changed
@@ -61,7 +66,6 @@ def test_variations_can_be_chosen(check, cli, tmp_path):
         "Did you mean 'MUR=2'"
         in cli("resample", source, "-o", "o", "--weights", "MUR2", status=2).err
     )
-    assert "bookkeeping" in cli("resample", source, "-o", "o", "--weights", "AUX_x", status=2).err
 
 
 def test_unnamed_extra_weights_stay_with_a_warning(check, cli, tmp_path):

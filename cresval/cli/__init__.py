@@ -7,17 +7,34 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from cresval.cli.parser import parse
-from cresval.errors import CresvalError
+from cresval.cli import interrupts
 
-DONE, MISSED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+DONE, MISSED, BAD_INPUT = 0, 1, 2
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
-        options = parse(sys.argv[1:] if arguments is None else arguments)
         if arguments is None:
             _own_the_process()
+        return _run(sys.argv[1:] if arguments is None else arguments)
+    except (KeyboardInterrupt, Exception) as error:
+        # Libraries turn an interrupt during their import into errors of their own.
+        if isinstance(error, KeyboardInterrupt) or interrupts.interrupted.is_set():
+            _fail("interrupted")
+            return interrupts.INTERRUPTED
+        import traceback
+
+        # Left to Python, this would exit with 1 and pass for a missed tolerance.
+        traceback.print_exc()
+        return _fail("this is a fault in cresval or in its installation; nothing was judged")
+
+
+def _run(arguments: Sequence[str]) -> int:
+    from cresval.cli.parser import parse
+    from cresval.errors import CresvalError
+
+    try:
+        options = parse(arguments)
         from cresval.cli import commands, helpers, messages
 
         quiet = options.quiet or vars(options).get("loglevel") in ("off", "error", "warn")
@@ -33,15 +50,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except MemoryError:
         return _fail("out of memory; a smaller --memory splits the sample")
-    except KeyboardInterrupt:
-        _fail("interrupted")
-        return INTERRUPTED
     return MISSED if passed is False else DONE
 
 
 def _own_the_process() -> None:
-    # Batch systems end jobs with SIGTERM; clean up as for Ctrl-C.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupts.watch()
     # We do no linear algebra, and idle BLAS threads take time and address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make a great many objects and little garbage; searching them at start and at exit

@@ -100,6 +100,7 @@ def run_resample(options: Namespace) -> None:
         study=options.study,
         variant=options.variant,
         analyses=arguments.analyses(options),
+        nominal=options.nominal,
         allow_truncated=bool(options.allow_truncated),
         independent_records=bool(options.independent_records),
         output=options.outdir,

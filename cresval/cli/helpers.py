@@ -4,6 +4,7 @@ import json
 import logging
 import os
 from argparse import Namespace
+from collections import defaultdict
 from pathlib import Path
 
 from cresval.errors import CresvalError
@@ -15,13 +16,15 @@ _log = logging.getLogger("cresval")
 
 def run_info(options: Namespace) -> None:
     from cresval.formats.source import ReadOptions
+    from cresval.machine import available_threads
     from cresval.pipeline.inputs.sample import find_files
     from cresval.study.commands.info import file_info
-    from cresval.threads import available_threads
 
     if not options.files:
         raise CresvalError("no event files are given")
-    reading = ReadOptions(bool(options.allow_truncated), bool(options.independent_records))
+    reading = ReadOptions(
+        bool(options.allow_truncated), bool(options.independent_records), options.nominal
+    )
     threads = options.threads or available_threads()
     info = file_info(find_files(options.files), reading, threads, _log.warning)
     if options.json:
@@ -35,7 +38,9 @@ def run_info(options: Namespace) -> None:
                 else "all, as one part"
             )
         )
-        names, cross_section = entry["weight_names"], entry["cross_section"]
+        cross_section, by_role = entry["cross_section"], defaultdict(list)
+        for name, role in entry["weight_roles"].items():
+            by_role[role].append(name)
         lines = {
             "records": "{records:,} in {events:,} events, {negative_records:,} negative".format(
                 **entry
@@ -43,8 +48,10 @@ def run_info(options: Namespace) -> None:
             "sum of weights": f"{entry['sum_weights']:.9g}",
             "cross section": "not stated" if cross_section is None else f"{cross_section:.9g} pb",
             "r₋, f_ESS": f"{entry['negative_fraction']:.4g}, {entry['ess_fraction']:.3g}",
-            f"weights ({len(names)})": ", ".join(names[:12]) + ", ..." * (len(names) > 12),
         }
+        for role, names in by_role.items():
+            more = f" and {len(names) - 12} more, see --json" * (len(names) > 12)
+            lines[role] = ", ".join(name or '""' for name in names[:12]) + more
         for label, text in lines.items():
             print(f"  {label:16}{one_line(text)}")
 

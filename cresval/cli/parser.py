@@ -17,6 +17,8 @@ TOLERANCE_FLAGS = {
     "cumulative_chi2_per_dof": ("--max-cumulative-chi2", "--cumulative-chi2-per-dof"),
     "relative_change": ("--max-relative-change", "--relative-change"),
     "cross_section": ("--max-cross-section-change",),
+    "process_cross_section": ("--max-process-change",),
+    "unbooked_bias": ("--max-unbooked-bias",),
 }
 
 Parser = argparse.ArgumentParser
@@ -49,6 +51,7 @@ def _reading(parser: Parser) -> None:
     add = parser.add_argument_group("reading").add_argument
     flag: dict[str, Any] = {"action": "store_true", "default": None}
     add("--allow-truncated", help="keep the whole events of a file that is cut off", **flag)
+    add("--nominal", metavar="NAME", help="the nominal weight; `cresval info` shows our choice")
     add("--independent-records", help="take every record as an event of its own", **flag)
 
 

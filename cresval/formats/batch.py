@@ -39,7 +39,7 @@ class Batch:
     # Positions in the text, for writing back.
     record_spans: Ints  # (records, 2)
     weight_spans: Ints  # (records, weights, 2), if asked for
-    processes: Ints | None = None  # (records,): see `process_codes`, if the format has them
+    processes: Ints | None = None  # (records,): see `codes.PROCESS_SHIFT`, if the format has them
 
     def __len__(self) -> int:
         return len(self.weights)

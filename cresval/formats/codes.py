@@ -5,3 +5,12 @@ WEIGHT_POSITIONS, FINAL_STATE, HISTORY = range(3)
 
 # Bits that say what decayed among a particle's ancestors.
 FROM_HADRON, FROM_TAU, FROM_MUON = 1, 2, 4
+
+# A class of a merged sample is its process id, then npLO + 1 and npNLO + 1 in a byte each.
+PROCESS_SHIFT = 16
+
+
+def process_in_words(code: int) -> str:
+    counts = {"npLO": (code >> 8) % 256 - 1, "npNLO": code % 256 - 1}
+    said = [f"{name} = {count}" for name, count in counts.items() if count >= 0]
+    return ", ".join([f"process {code >> PROCESS_SHIFT}", *said])

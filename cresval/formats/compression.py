@@ -8,12 +8,14 @@ import sys
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import lz4.frame
 from isal import igzip, isal_zlib
 
 from cresval.errors import CresvalError, suggest
+from cresval.formats.members import Bzip2Stream, GzipStream, Lz4Stream, Stream
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -38,7 +40,7 @@ class _Codec:
     levels: range
     default_level: int
     open: Callable[[Any], Any]
-    compress: Callable[[Any, int], bytes]
+    stream: Callable[[int], Stream]
 
 
 def _open_zstd(file: Any) -> Any:
@@ -55,32 +57,30 @@ def _compress_zstd(data: Any, level: int) -> bytes:
     return zstd.compress(data, options=options)
 
 
-def _compress_gzip(data: Any, level: int) -> bytes:
-    if 1 <= level <= 3:
-        return igzip.compress(data, level, mtime=0)
-    return zlib.compress(data, level, wbits=31)
+def _compress_xz(data: Any, level: int) -> bytes:
+    return lzma.compress(data, preset=level)
 
 
 _CODECS = {
-    "gzip": _Codec((".gz", ".gzip"), b"\x1f\x8b", range(10), 2, igzip.open, _compress_gzip),
+    "gzip": _Codec((".gz", ".gzip"), b"\x1f\x8b", range(10), 2, igzip.open, GzipStream),
     "zstd": _Codec(
         (".zst", ".zstd"),
         b"[(]\xb5\x2f\xfd|[P-_][*]M\x18",
         range(23),
         1,  # On event text it is twice as fast as level 3, and no larger.
         _open_zstd,
-        _compress_zstd,
+        partial(Stream, whole=_compress_zstd),
     ),
-    "bzip2": _Codec((".bz2",), b"BZh[1-9]", range(1, 10), 9, bz2.open, bz2.compress),
+    "bzip2": _Codec((".bz2",), b"BZh[1-9]", range(1, 10), 9, bz2.open, Bzip2Stream),
     "xz": _Codec(
         (".xz",),
         b"\xfd7zXZ",
         range(10),
         1,
         lzma.open,
-        lambda data, level: lzma.compress(data, preset=level),
+        partial(Stream, whole=_compress_xz),
     ),
-    "lz4": _Codec((".lz4",), b"\x04\x22M\x18", range(17), 0, lz4.frame.open, lz4.frame.compress),
+    "lz4": _Codec((".lz4",), b"\x04\x22M\x18", range(17), 0, lz4.frame.open, Lz4Stream),
 }
 _ALIASES = {"gz": "gzip", "zst": "zstd", "zstandard": "zstd", "bz2": "bzip2"}
 
@@ -130,6 +130,17 @@ class Compression:
         stem = file_name if current == "none" else file_name.rpartition(".")[0]
         return stem if self.name == "none" else stem + _CODECS[self.name].suffixes[0]
 
-    def compress(self, data: bytes | memoryview) -> bytes | memoryview:
-        """One complete member or frame; a file is any number of them."""
-        return data if self.name == "none" else _CODECS[self.name].compress(data, self.level)
+    def stream(self) -> Stream:
+        return Stream(0) if self.name == "none" else _CODECS[self.name].stream(self.level)
+
+    def compress(self, data: bytes | memoryview) -> bytes:
+        """A whole file."""
+        stream = self.stream()
+        return b"".join([stream.start(), stream.join(stream.compress(data)), stream.end()])
+
+    @staticmethod
+    def other_names(file_name: str) -> list[str]:
+        """What the same file would be called with any other compression."""
+        stem = Compression().rename(file_name)
+        endings = ["", *(suffix for codec in _CODECS.values() for suffix in codec.suffixes)]
+        return [stem + ending for ending in endings if stem + ending != file_name]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from cresval.formats.codes import FINAL_STATE, HISTORY
 from cresval.formats.compression import Compression
 from cresval.formats.totals import FileTotals
 from cresval.formats.weights import WeightNames
+from cresval.stats.weights import WeightSums
 
 R = TypeVar("R")
 
@@ -21,6 +22,7 @@ R = TypeVar("R")
 class ReadOptions:
     allow_truncated: bool = False
     independent_records: bool = False  # whether to ignore event numbers and <eventgroup>
+    nominal: str | None = None  # the name of the nominal weight, in place of our choice
     chunk_bytes: int = 2**23  # parsed at a time; less would make Python's share felt
 
 
@@ -38,8 +40,10 @@ class Survey:
     """What is about to happen to a file's weights."""
 
     changed: bool = False
-    negative: bool = False
-    dropped: int = 0
+    before: WeightSums = field(default_factory=WeightSums)
+    after: WeightSums = field(default_factory=WeightSums)  # of the records that stay
+    # By LHE process: the sum of weights before and after, and the largest abs(w) before and after.
+    processes: dict[int, list[float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -65,8 +69,10 @@ class EventSource(ABC):
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path, self.options = path, options
-        self.scale_variations: tuple[str, ...] = ()
         self.remarks: list[str] = []  # for the user
+
+    def choose_nominal(self, name: str) -> None:
+        self.names = self.names.with_nominal(name, self.path)
 
     @property
     @abstractmethod
@@ -88,7 +94,7 @@ class EventSource(ABC):
     def plan_copies(self, runs: Sequence[tuple[FileTotals, Survey]]) -> Sequence[Any]:
         """What each file of one part needs to know before it is copied.
 
-        This is asked only about files whose totals say `has_run_info`.
+        This is asked only about files whose totals name a `described_weight`.
         """
         raise NotImplementedError
 

@@ -46,6 +46,9 @@ class FileTotals:
     # section with which the preceding batches end.
     members: list[Stated | None] = field(default_factory=list)
     strategy: int | None = None  # an LHE file's IDWTUP
+    described_weight: str | None = None  # the one about which the header makes statements
+    rescaled: float = 1.0  # what the header says that cresval has multiplied all weights by
+    remarks: list[str] = field(default_factory=list)  # on which cross section is used, and why
     format_name: str = ""
     equal_beams: bool | None = None
     had_long_run: bool = False
@@ -94,11 +97,6 @@ class FileTotals:
         self.remainder = math.fsum([*terms, -self.sums.total])
         self.had_long_run |= later.had_long_run
 
-    @property
-    def has_run_info(self) -> bool:
-        """Whether the header makes statements about the weights."""
-        return self.strategy is not None
-
     def plain(self) -> dict[str, Any]:
         return asdict(self)
 
@@ -107,6 +105,15 @@ class FileTotals:
         return replace(cls(**plain), sums=WeightSums(**plain["sums"]))
 
     def warn_of_reading(self, path: Path, warn: Warn) -> None:
+        for remark in self.remarks:
+            warn(f"{path}: {remark}")
+        if self.trials and self.cross_section:
+            used = self.sums.total / self.trials
+            if not math.isclose(used, self.cross_section, rel_tol=0.01):
+                warn(
+                    f"{path} states {self.cross_section:.6g} pb, but its NTrials give "
+                    f"{used:.6g} pb. Histograms go by those, which belong to these very events"
+                )
         if self.was_truncated:
             kept = f"{self.sums.events:,} complete events ({self.sums.records:,} records)"
             warn(f"{path} is cut off; its {kept} are kept")

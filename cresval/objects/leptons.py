@@ -38,7 +38,9 @@ def find_leptons(particles: Particles, candidates: Bools, settings: Leptons) -> 
     if settings.dressing_radius > 0 and photons.any():
         momenta = momenta.copy()
         radius2 = float(settings.dressing_radius) ** 2
-        _dress(particles.offsets, particles.momenta, candidates, photons, radius2, momenta, owners)
+        rows = np.flatnonzero(candidates)
+        leptons = np.searchsorted(rows, particles.offsets), rows
+        _dress(particles.offsets, particles.momenta, *leptons, photons, radius2, momenta, owners)
     kept, rows = candidates.copy(), np.flatnonzero(candidates)
     kept[rows] = pass_cuts(momenta.take(rows, axis=0), settings.min_pt, settings.max_eta)
     collection = Collection(particles.offsets, momenta, particles.pids).select(kept)
@@ -49,7 +51,8 @@ def find_leptons(particles: Particles, candidates: Bools, settings: Leptons) -> 
 def _dress(
     offsets: Ints,
     bare: Floats,
-    leptons: Bools,
+    lepton_offsets: Ints,
+    leptons: Ints,
     photons: Bools,
     radius2: float,
     dressed: Floats,
@@ -62,12 +65,11 @@ def _dress(
             eta = pseudorapidity(bare[photon, 0], bare[photon, 1], bare[photon, 2])
             phi = math.atan2(bare[photon, 1], bare[photon, 0])
             nearest = radius2
-            for lepton in range(offsets[record], offsets[record + 1]):
-                if leptons[lepton]:
-                    px, py, pz = bare[lepton, 0], bare[lepton, 1], bare[lepton, 2]
-                    dr2 = separation2(eta, phi, pseudorapidity(px, py, pz), math.atan2(py, px))
-                    if dr2 < nearest:
-                        nearest, owners[photon] = dr2, lepton
+            for lepton in leptons[lepton_offsets[record] : lepton_offsets[record + 1]]:
+                px, py, pz = bare[lepton, 0], bare[lepton, 1], bare[lepton, 2]
+                dr2 = separation2(eta, phi, pseudorapidity(px, py, pz), math.atan2(py, px))
+                if dr2 < nearest:
+                    nearest, owners[photon] = dr2, lepton
             if owners[photon] >= 0:
                 for component in range(4):
                     dressed[owners[photon], component] += bare[photon, component]

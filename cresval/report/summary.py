@@ -64,7 +64,7 @@ def _totals(comparison: Comparison, variant: str) -> dict[str, Any]:
     keys = ("records", "events", "negative_fraction", "ess_fraction")
     totals = side.sums.plain() if side.sums else dict.fromkeys(keys)
     totals["cancellation"] = side.sums and side.sums.cancellation
-    totals["unweighting"] = None
+    totals["unweighting"], totals["processes"] = None, dict(side.processes)
     if gain := comparison.gains.get(variant):
         usable = {
             "min_weight": comparison.min_weight(variant),

@@ -1,6 +1,7 @@
 """An original sample and its resampled variants: all that a report shows."""
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -53,6 +54,7 @@ class Side:
     max_cell_size: float | None = None
     regions: int = 1
     border_seeds: int = 0
+    processes: Mapping[str, Any] = field(default_factory=dict)  # Σw by class of a merged sample
     unweighting: Unweighting | None = None
     search: RegionSearch | None = None
     has_objects: bool = True  # whether the resampler found any in any record
@@ -109,11 +111,25 @@ class Comparison:
                 (before, side.cross_section),
                 self.tolerances,
                 rounding,
-                self.spoilt,
+                [*self.spoilt, *self._process_misses(side, rounding)],
                 side.search,
             )
             for name, side in self.variants.items()
         }
+
+    def _process_misses(self, side: Side, rounding: float) -> Iterator[Miss]:
+        """Merging treats each class differently, so weight must not move between them."""
+        limit, before = (
+            self.tolerances.process_cross_section if self.tolerances else None,
+            self.original.processes,
+        )
+        if limit is None or not side.processes or len(before) < 2:
+            return
+        for name in {**before, **side.processes}:
+            old, new = float(before.get(name, 0)), float(side.processes.get(name, 0))
+            if abs(new - old) > max(limit * abs(old), rounding):
+                share = abs(new / old - 1) if old else math.inf
+                yield Miss(None, "cross_section", share, limit, place=name)
 
     @cached_property
     def gains(self) -> dict[str, Gain]:

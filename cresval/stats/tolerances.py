@@ -34,6 +34,7 @@ class HistogramTolerances(Settings):
 class Tolerances(HistogramTolerances):
     unbooked_bias: Limit | Literal["auto"] = "auto"
     cross_section: Limit = 1e-3
+    process_cross_section: Limit = 1e-3
     histograms: dict[str, HistogramTolerances] = Field(default={})
 
     def for_histogram(self, path: str) -> tuple[HistogramTolerances, bool]:

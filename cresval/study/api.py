@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from cresval.errors import CresvalError
 from cresval.formats.compression import Compression
-from cresval.formats.source import ReadOptions
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.inputs.sample import PathLike, Sample, find_files
 from cresval.pipeline.outputs.unweighting import MinWeight
@@ -15,7 +14,7 @@ from cresval.resampling.presets import overlay
 from cresval.settings import one_as_list, validate
 from cresval.study.commands.resample import WriteOptions, rewrite
 from cresval.study.file.loading import Inputs, StudySource, load_study, parts_of
-from cresval.study.file.model import Variant, booking_to_keep
+from cresval.study.file.model import Study, Variant, booking_to_keep
 from cresval.study.file.parts import split_into_parts
 
 if TYPE_CHECKING:
@@ -98,9 +97,8 @@ def compare(
     own = loaded.study
     if True in kinds:
         return _results(output, compare_yoda(old[0], new[0], own.title, own.tolerances, names))
-    options = ReadOptions(own.allow_truncated, own.independent_records)
     first, second = (
-        Sample(split_into_parts(files, parts) if parts else loaded.parts_for(files), options)
+        Sample(split_into_parts(files, parts) if parts else loaded.parts_for(files), own.reading)
         for files in (old, new)
     )
     where = _path(output), resources or Resources()
@@ -140,6 +138,7 @@ def resample_files(
     compression: str | None = None,
     allow_truncated: bool = False,
     independent_records: bool = False,
+    nominal: str | None = None,
     resources: Resources | None = None,
     **keys: Any,
 ) -> dict[str, Any]:
@@ -148,8 +147,14 @@ def resample_files(
     With a `study` they override those of its `variant`, and `inputs` may be None for its sample.
     `analyses` have the histograms to `keep`.
     """
-    reading, objects = ReadOptions(allow_truncated, independent_records), None
+    given = {
+        "allow_truncated": allow_truncated,
+        "independent_records": independent_records,
+        "nominal": nominal,
+    }
+    given = {key: value for key, value in given.items() if value not in (None, False)}
     if study is None:
+        reading, objects = validate(Study, given).reading, None
         if variant:
             raise CresvalError("--variant goes with --study")
         parts = parts_of(inputs or [])
@@ -157,13 +162,10 @@ def resample_files(
     else:
         if "preset" in keys:
             raise CresvalError("give --preset or --study, not both")
-        loaded = load_study(study, without_sample=bool(inputs))
+        loaded = load_study(study, None, given, without_sample=bool(inputs))
         parts = loaded.parts_for(inputs) if inputs else loaded.sample().parts
         keys, own = overlay(loaded.variant_keys(variant), keys), loaded.study
-        analyses, objects = analyses or own.analyses, own.own_objects
-        reading = ReadOptions(
-            allow_truncated or own.allow_truncated, independent_records or own.independent_records
-        )
+        analyses, objects, reading = analyses or own.analyses, own.own_objects, own.reading
     resampler = validate(Variant, keys).resampler
     booking = booking_to_keep(resampler, one_as_list(analyses), objects)
     how = Compression.parse(compression) if compression else None

@@ -18,6 +18,7 @@ from cresval.formats.batch import Particles, event_starts_of
 from cresval.formats.hepmc.file import open_pyhepmc
 from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
+from cresval.machine import available_threads
 from cresval.pipeline.inputs.extraction import describe
 from cresval.pipeline.inputs.sample import PathLike, find_files
 from cresval.pipeline.regions.checks import parted_in_words
@@ -33,7 +34,6 @@ from cresval.settings import one_as_list, validate
 from cresval.shipped import ROOT
 from cresval.stats.weights import WeightSums, count_parted
 from cresval.study.file.model import Variant, booking_to_keep
-from cresval.threads import available_threads
 
 _log = logging.getLogger("cresval")
 
@@ -76,7 +76,7 @@ def resample_arrays(
     starts, had_long_run = event_starts_of(numbers)
     if had_long_run:
         _log.warning(
-            f"runs of over {limits.MAX_RECORDS_PER_EVENT:,} equal event numbers count as independent"
+            f"runs of over {limits.MAX_RECORDS_PER_EVENT:,} equal event numbers are independent"
         )
     return _resample(own_weights, [particles], starts, threads, variant)
 

@@ -21,6 +21,9 @@ _WEIGHTS_3 = re.compile(rb"^W[^\n]*\n?", re.MULTILINE)
 _QUOTED = re.compile(rb'[ \t]*"(.*?)"(?=[ \t]+"|[ \t\r]*(?:\n|\Z))', re.DOTALL)
 
 
+_WEIGHT_ATTRIBUTE = re.compile(rb"\nA[ \t]+-?\d+[ \t]+(\S{0,80}?(?i:weight|wgt)\S{0,80})")
+
+
 class _HepMC(Dialect):
     version: int
     record_mark = b"\nE"
@@ -52,8 +55,11 @@ class _HepMC(Dialect):
         self, text: Bytes, start: int, layout: Layout, detail: int, scan: Scan
     ) -> tuple[int, int, int]:
         names, line = layout.names, ascii_array(layout.line)
-        count = len(names.names)
-        return scan_hepmc(text, start, self.version, line, count, names.nominal, detail, scan)
+        nominal = names.names.index(self.chosen) if self.chosen in names.names else names.nominal
+        return scan_hepmc(text, start, self.version, line, len(names.names), nominal, detail, scan)
+
+    def stale_weights(self, text: bytes) -> set[str]:
+        return {f"the attribute {decode(name)}" for name in _WEIGHT_ATTRIBUTE.findall(text)}
 
     def equal_beams(self, head: bytearray) -> bool | None:
         """By the first record's particles of status 4, unless those are partons."""

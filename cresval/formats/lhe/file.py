@@ -1,23 +1,26 @@
 """Les Houches files: their cross section, and copies whose header stays true."""
 
-import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from cresval.arrays import Bools, Floats
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
+from cresval.formats.lhe.cross_section import choose_cross_section
 from cresval.formats.lhe.dialect import LHE
-from cresval.formats.lhe.header_change import HeaderChange, plan_changes
-from cresval.formats.lhe.run_info import edit_run_infos, run_infos
+from cresval.formats.lhe.header_change import HeaderChange, change_in_words, plan_changes
+from cresval.formats.lhe.run_info import run_infos
+from cresval.formats.lhe.statements import rescaled_by, restated
 from cresval.formats.probe import Probe
 from cresval.formats.source import Copy, Survey
 from cresval.formats.text.chunks import Chunk
 from cresval.formats.text.file import TextFile
+from cresval.formats.text.splice import splice
 from cresval.formats.totals import FileTotals
-from cresval.formats.weights import varies_scales
+from cresval.formats.weights import BOOKKEEPING
+
+_TINY = 1e-25
 
 
 def _has_first_record(text: bytearray) -> bool:
@@ -34,38 +37,52 @@ class LHEFile(TextFile):
         head = probe.text.read_until(_has_first_record)
         if not (infos := run_infos(head)):
             raise CresvalError(f"{probe.path}: the <init> block is missing, cut off or malformed")
-        lhe, self._run_info = LHE(head, infos[0]), infos[0]
-        super().__init__(probe.path, probe.options, probe.text, lhe, probe.stack, probe.position)
-        self.scale_variations = tuple(
-            n for n in self.names.variations if varies_scales(f"{n} {lhe.descriptions.get(n)}")
+        self._lhe, self._strategy = LHE(head, infos[0]), infos[0].strategy
+        super().__init__(
+            probe.path, probe.options, probe.text, self._lhe, probe.stack, probe.position
         )
-        if lhe.ignores_positional:
-            self.remarks.append("has both <wgt> and <weights>; <weights> are left as they are")
+        self.equal_beams = infos[0].equal_beams
 
     def conclude(self, totals: FileTotals) -> None:
         super().conclude(totals)
-        if count := totals.sums.events:
-            totals.strategy = self._run_info.strategy
-            mean = totals.sums.total / count, math.sqrt(totals.sums.event_squares) / count
-            stated = totals.members[-1] if totals.members else None
-            totals.cross_section, totals.error = stated or mean
+        if totals.sums.events:
+            totals.strategy, totals.described_weight = self._strategy, self.names.keys[0]
+            totals.rescaled = rescaled_by(self._lhe.header)
+            choose_cross_section(totals, self._lhe.header)
 
-    def plan_copies(self, runs: Sequence[tuple[FileTotals, Survey]]) -> Sequence[HeaderChange]:
+    def plan_copies(
+        self, runs: Sequence[tuple[FileTotals, Survey]]
+    ) -> Sequence[HeaderChange | None]:
         return plan_changes(runs)
 
     def write(self, copy: Copy, threads: int) -> list[str]:
-        super().write(copy, threads)
-        return list(copy.plan.warnings) if copy.plan else []
+        warnings = super().write(copy, threads)
+        return [*warnings, *(change_in_words(copy.plan, self._strategy) if copy.plan else ())]
 
     def _spliced(
-        self, plan: Any, batch: Batch, chunk: Chunk, weights: Floats, keep: Bools
+        self, plan: HeaderChange | None, batch: Batch, chunk: Chunk, weights: Floats, keep: Bools
     ) -> memoryview:
-        change = plan or HeaderChange()
-        if change.rescale != 1:
-            weights = np.where(np.isnan(weights), batch.weights, weights) * change.rescale
-        text = super()._spliced(plan, batch, chunk, weights, keep)
+        trials = -1 if self.names.trials is None else self.names.trials
+        has_count = self._lhe.has_trials
+        if plan is None:
+            return splice(chunk.text, batch, weights, keep, has_count=has_count)
+        values = np.where(np.isnan(weights), batch.weights, weights)
+        scaled = [role != BOOKKEEPING for role in self.names.roles.values()]
+        values[:, scaled] *= plan.rescale
+        if plan.drops_trials:
+            values[:, trials] = 1
+        if len(self.names.variations):
+            # Pythia divides the variations by XWGTUP, and multiplies them by it again.
+            tiny = _TINY * plan.survey.before.mean_size * plan.rescale
+            values[values[:, 0] == 0, 0] = tiny
+        values[values == batch.weights] = np.nan
+        text = splice(chunk.text, batch, values, keep, has_count=has_count)
         if b"<init" not in chunk.text:
             return text
         edited = bytearray(text)
-        edit_run_infos(edited, change.strategy, change.cross_section)
+        for info in reversed(run_infos(edited)):
+            # A header runs from the last event before it to the end of its <init> block.
+            start = max(edited.rfind(b"</event", 0, info.start), 0)
+            stop = edited.find(b"</init", info.start) % (len(edited) + 1)
+            edited[start:stop] = restated(edited[start:stop], plan)
         return memoryview(edited)

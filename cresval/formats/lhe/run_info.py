@@ -8,55 +8,55 @@ from cresval.formats.batch import Stated
 
 _INIT = re.compile(rb"^[ \t]*<init(?:\s[^<>]{0,1000})?>", re.MULTILINE)
 _FIELD = re.compile(rb"\s*([^\s<]+)")
+# The place of IDWTUP among the fields, and of the others within a process's four.
+STRATEGY = 8
+CROSS_SECTION, ERROR, LARGEST, PROCESS = range(10, 14)
 
 
 @dataclass(frozen=True)
 class RunInfo:
-    """An <init> block, with the positions of the fields that writing back may change."""
+    start: int
+    values: list[float]
+    spans: list[tuple[int, int]]  # where each stands in the text
 
-    strategy: int  # IDWTUP
-    strategy_span: tuple[int, int]
-    cross_sections: list[float]  # XSECUP
-    cross_section_spans: list[tuple[int, int]]
-    errors: list[float]  # XERRUP
+    @property
+    def strategy(self) -> int:
+        return int(self.values[STRATEGY])
+
+    @property
+    def equal_beams(self) -> bool:
+        return self.values[0] == self.values[1] and math.isclose(*self.values[2:4], rel_tol=1e-4)
 
     @property
     def stated(self) -> Stated | None:
-        """POWHEG writes −1 where it does not know the cross section."""
-        if all(value == -1 for value in self.cross_sections):
+        """None for a placeholder: POWHEG writes −1, Sherpa 1 ± 1, and others 0."""
+        values, errors = self.values[CROSS_SECTION::4], self.values[ERROR::4]
+        if set(values) <= {-1, 0} or {*values, *errors} == {1}:
             return None
-        return sum(self.cross_sections), math.hypot(*self.errors)
+        return sum(values), math.hypot(*errors)
 
 
 def run_infos(text: bytearray) -> list[RunInfo]:
     """The well-formed <init> blocks in `text`; a header may quote other things by that name."""
-    infos = (_run_info(text, tag.end()) for tag in _INIT.finditer(text)) if b"<init" in text else ()
+    infos = (_run_info(text, tag) for tag in _INIT.finditer(text)) if b"<init" in text else ()
     return [info for info in infos if info]
 
 
-def _run_info(text: bytearray, position: int) -> RunInfo | None:
+def _run_info(text: bytearray, tag: re.Match[bytes]) -> RunInfo | None:
     fields: list[re.Match[bytes]] = []
-    wanted = 10
+    position, wanted = tag.end(), 10
     try:
         while len(fields) < wanted and (field := _FIELD.match(text, position)):
             fields.append(field)
             position = field.end()
             if len(fields) == 10:
+                int(fields[STRATEGY][1])
                 wanted += 4 * abs(int(field[1]))
         values = [float(field[1].lower().replace(b"d", b"e")) for field in fields]
-        if len(fields) < wanted:
-            return None
-        spans = [field.span(1) for field in fields]
-        return RunInfo(int(fields[8][1]), spans[8], values[10::4], spans[10::4], values[11::4])
     except ValueError:
         return None
-
-
-def edit_run_infos(text: bytearray, strategy: int | None, cross_section: float | None) -> None:
-    """Set IDWTUP, and a total XSECUP, in every <init> block of `text`."""
-    for info in reversed(run_infos(text)):
-        if cross_section is not None:
-            for process, (start, stop) in reversed(list(enumerate(info.cross_section_spans))):
-                text[start:stop] = b"%.16e" % (0 if process else cross_section)
-        if strategy is not None:
-            text[slice(*info.strategy_span)] = b"%d" % strategy
+    return (
+        RunInfo(tag.start(), values, [field.span(1) for field in fields])
+        if len(fields) == wanted
+        else None
+    )

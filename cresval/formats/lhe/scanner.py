@@ -4,9 +4,10 @@ It looks for the few tags that matter and does not ask for valid XML, which real
 """
 
 import math
+from typing import NamedTuple
 
 from cresval.arrays import Bytes, Ints
-from cresval.formats.codes import HISTORY, WEIGHT_POSITIONS
+from cresval.formats.codes import HISTORY, PROCESS_SHIFT, WEIGHT_POSITIONS
 from cresval.formats.text import scanner_output as s
 from cresval.formats.text.native import at, find_byte, same_bytes
 from cresval.formats.text.numbers import skip_plain_numbers
@@ -15,6 +16,7 @@ from cresval.formats.text.tokens import (
     SPACE,
     ascii_array,
     next_line,
+    read_digits,
     read_int,
     skip_blanks,
     skip_tokens,
@@ -29,7 +31,21 @@ _WGT, _WEIGHTS = ascii_array(b"<wgt"), ascii_array(b"<weights")
 _COMMENT, _END_COMMENT = ascii_array(b"<!--"), ascii_array(b"-->")
 _HEADER, _END_HEADER = ascii_array(b"<header"), ascii_array(b"</header")
 _END_INIT = ascii_array(b"</init")
-_ID = ascii_array(b"id")
+_WEIGHT, _NEW_WEIGHT = ascii_array(b"<weight"), ascii_array(b"#new weight")
+_ID, _NAME, _TRIALS, _NP_LO, _NP_NLO = map(
+    ascii_array, (b"id", b"name", b"trials", b"npLO", b"npNLO")
+)
+
+
+class Columns(NamedTuple):
+    """The weights of a record: XWGTUP, those that go by name, those that go by order, trials."""
+
+    weights: int
+    ids: Bytes  # the names in <wgt> and <weight> tags, one after the other
+    id_ends: Ints
+    has_lists: bool  # whether the values in <weights> count
+    has_comments: bool  # POWHEG's `#new weight` lines
+    has_trials: bool
 
 
 @inline
@@ -57,13 +73,9 @@ def _end_of_comment(text: Bytes, position: int) -> int:
 
 @kernel
 def scan_lhe(
-    text: Bytes, position: int, weights: int, ids: Bytes, id_ends: Ints, detail: int, scan: s.Scan
+    text: Bytes, position: int, columns: Columns, detail: int, scan: s.Scan
 ) -> tuple[int, int, int]:
-    """Scan records from `position` on; return a status, where it arose, and the record count.
-
-    `ids` holds the ids of the <wgt> tags, cut at `id_ends`. Without any, the weights after
-    the nominal one are those in <weights>.
-    """
+    """Scan records from `position` on; return a status, where it arose, and the record count."""
     records = particles = 0
     group = -1
     group_records = 0
@@ -80,7 +92,7 @@ def scan_lhe(
             grouping = s.ALONE if group < 0 else s.MAY_JOIN if group_records else s.OPENS_RUN
             scan.records[records, s.GROUPING] = grouping
             status, position, particles = _scan_record(
-                text, position, weights, ids, id_ends, detail, scan, records, particles
+                text, position, columns, detail, scan, records, particles
             )
             if status != s.DONE:
                 return status, position, records
@@ -106,20 +118,19 @@ def scan_lhe(
 def _scan_record(
     text: Bytes,
     start: int,
-    weights: int,
-    ids: Bytes,
-    id_ends: Ints,
+    columns: Columns,
     detail: int,
     scan: s.Scan,
     record: int,
     first_particle: int,
 ) -> tuple[int, int, int]:
     """Scan one <event>; return a status, the position after it or of the fault, the particles."""
-    line = _skip_space(text, find_byte(text, _CLOSE, start) + 1)
+    close, weights = find_byte(text, _CLOSE, start), columns.weights
+    line = _skip_space(text, close + 1)
     if line == len(text) - 1:
         return s.CUT_OFF, start, 0
     count, position = read_int(text, line)
-    position = skip_tokens(text, position, 1)
+    process, position = read_int(text, position)
     if position < 0 or count < 0:
         return s.BAD_LINE, line, 0
     if count > MAX_PARTICLES:
@@ -128,6 +139,15 @@ def _scan_record(
     if position < 0:
         return s.BAD_WEIGHT, line, 0
 
+    process <<= PROCESS_SHIFT
+    if close > start + len(_EVENT):
+        for shift, name in ((8, _NP_LO), (0, _NP_NLO)):
+            partons, end = read_digits(text, _value_of(text, start, close, name))
+            process += (partons + 1) % 256 << shift if end >= 0 else 0
+    if columns.has_trials:
+        trials, last = _value_of(text, start, close, _TRIALS), (record + 1) * weights - 1
+        if s.read_weight(text, trials, scan.weights, scan.spans, last) < 0:
+            return s.FEWER_WEIGHTS, start, 0
     particles, edges = first_particle, 0
     for node in range(1, count + 1):
         line = position = _skip_space(text, next_line(text, position))
@@ -161,7 +181,7 @@ def _scan_record(
     if edges:
         s.trace_ancestry(scan, edges, first_particle, particles)
 
-    status, position = _scan_tags(text, start, position, weights, ids, id_ends, scan, record)
+    status, position = _scan_tags(text, start, position, columns, scan, record)
     if status != s.DONE:
         return status, position, 0
     if at(text, skip_blanks(text, position)) == NEWLINE:
@@ -169,83 +189,100 @@ def _scan_record(
     scan.cross_sections[record, 0] = scan.cross_sections[record, 1] = math.nan
     scan.records[record, s.START] = start
     scan.records[record, s.END] = position
-    scan.records[record, s.NUMBER] = 0
+    scan.records[record, s.NUMBER], scan.records[record, s.PROCESS] = 0, process
     scan.records[record, s.PARTICLES_END] = particles
     return s.DONE, position, particles
 
 
 @kernel
 def _scan_tags(
-    text: Bytes,
-    start: int,
-    position: int,
-    weights: int,
-    ids: Bytes,
-    id_ends: Ints,
-    scan: s.Scan,
-    record: int,
+    text: Bytes, start: int, position: int, columns: Columns, scan: s.Scan, record: int
 ) -> tuple[int, int]:
     """Read the variation weights up to </event>; return a status and the position."""
-    first = record * weights
-    for index in range(first + 1, min(first + weights, len(scan.weights))):
+    first = record * columns.weights + 1
+    stop, listed = (
+        first + columns.weights - 1 - columns.has_trials,
+        first + len(columns.id_ends) - 1,
+    )
+    for index in range(first, min(listed, len(scan.weights))):
         scan.weights[index] = math.nan
-    found = 1
+    named = 0
     while True:
         tag = find_byte(text, _OPEN, position)
         if tag == len(text):
             return s.CUT_OFF, start
+        while columns.has_comments and position < tag:
+            position = find_byte(text[:tag], _HASH, position) + 1
+            if same_bytes(text, position - 1, _NEW_WEIGHT):
+                if listed == stop:
+                    return s.MORE_WEIGHTS, position
+                if (
+                    s.read_weight(
+                        text, skip_tokens(text, position, 2), scan.weights, scan.spans, listed
+                    )
+                    < 0
+                ):
+                    return s.BAD_WEIGHT, position
+                listed += 1
         position = tag + 1
         if _is_tag(text, tag, _END_EVENT):
             position = find_byte(text, _CLOSE, tag) + 1
             if position > len(text):
                 return s.CUT_OFF, start
-            return (s.DONE, position) if found == weights else (s.FEWER_WEIGHTS, start)
+            whole = listed == stop and named == len(columns.id_ends) - 1
+            return (s.DONE, position) if whole else (s.FEWER_WEIGHTS, start)
         if _is_tag(text, tag, _EVENT):
             return s.STRAY_LINE, tag
-        if _is_tag(text, tag, _WGT):
-            column, after_id = _column_of(text, tag, ids, id_ends, found - 1)
-            index = first + column + 1
+        is_wgt, is_weight, name = _is_tag(text, tag, _WGT), _is_tag(text, tag, _WEIGHT), -1
+        if is_wgt or is_weight:
+            name = _value_of(text, tag, find_byte(text, _CLOSE, tag), _ID)
+            if name < 0:
+                name = _value_of(text, tag, find_byte(text, _CLOSE, tag), _NAME)
+        if is_wgt or name >= 0:
+            column, after_id = _column_of(text, name, columns, named)
+            index = first + column
             if column < 0 or index >= len(scan.weights) or not math.isnan(scan.weights[index]):
                 return s.UNKNOWN_WEIGHT, tag
             position = _skip_space(text, find_byte(text, _CLOSE, after_id) + 1)
             position = s.read_weight(text, position, scan.weights, scan.spans, index)
             if position < 0:
                 return s.BAD_WEIGHT, tag
-            found += 1
-        elif len(id_ends) == 1 and _is_tag(text, tag, _WEIGHTS):
+            named += 1
+        elif is_weight or (columns.has_lists and _is_tag(text, tag, _WEIGHTS)):
             position = _skip_space(text, find_byte(text, _CLOSE, tag) + 1)
             while at(text, position) != _OPEN and position < len(text) - 1:
-                if found == weights:
+                if listed == stop:
                     return s.MORE_WEIGHTS, position
-                end = s.read_weight(text, position, scan.weights, scan.spans, first + found)
+                end = s.read_weight(text, position, scan.weights, scan.spans, listed)
                 if end < 0:
                     return s.BAD_WEIGHT, position
-                position = _skip_space(text, end)
-                found += 1
+                position, listed = _skip_space(text, end), listed + 1
         elif at(text, position) == _COMMENT[1] and same_bytes(text, tag, _COMMENT):
             position = _end_of_comment(text, tag)
 
 
 @kernel
-def _column_of(text: Bytes, tag: int, ids: Bytes, id_ends: Ints, likely: int) -> tuple[int, int]:
-    """Which of `ids` the `tag` has, or -1; and where that id ends, since it may hold a `>`."""
-    position, close = tag, find_byte(text, _CLOSE, tag)
-    while position < close and not (
-        at(text, position) <= SPACE and same_bytes(text, position + 1, _ID)
-    ):
-        position += 1
-    position = _skip_space(text, position + 1 + len(_ID))
-    if at(text, position) != _EQUALS:
-        return -1, tag
-    position = _skip_space(text, position + 1)
-    quote = at(text, position)
-    if quote != _QUOTE and quote != _APOSTROPHE:
-        return -1, tag
-    length = find_byte(text, quote, position + 1) - position - 1
-    count = len(id_ends) - 1
+def _value_of(text: Bytes, tag: int, close: int, name: Bytes) -> int:
+    """Where an attribute's value starts, after its quote, or −1."""
+    for before in range(tag, close):
+        if at(text, before) <= SPACE and same_bytes(text, before + 1, name):
+            position = _skip_space(text, before + 1 + len(name))
+            if at(text, position) == _EQUALS:
+                position = _skip_space(text, position + 1)
+                if at(text, position) == _QUOTE or at(text, position) == _APOSTROPHE:
+                    return position + 1
+    return -1
+
+
+@inline
+def _column_of(text: Bytes, name: int, columns: Columns, likely: int) -> tuple[int, int]:
+    """Which of the ids stands at `name`, or −1; and where it ends, since it may hold a `>`."""
+    if name < 0:
+        return -1, 0
+    length, count = find_byte(text, at(text, name - 1), name) - name, len(columns.id_ends) - 1
     for step in range(count):
         column = (likely + step) % count
-        name = ids[id_ends[column] : id_ends[column + 1]]
-        if len(name) == length and same_bytes(text, position + 1, name):
-            return column, position + 1 + length
-    return -1, tag
+        known = columns.ids[columns.id_ends[column] : columns.id_ends[column + 1]]
+        if len(known) == length and same_bytes(text, name, known):
+            return column, name + length
+    return -1, 0

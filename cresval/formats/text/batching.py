@@ -70,6 +70,7 @@ def parse(
         _file_starts(dialect, chunk.text, table),
         table[:, s.START : s.END + 1],
         spans,
+        table[:, s.PROCESS].copy() if dialect.has_processes else None,
     )
     return batch, lines
 

@@ -49,6 +49,8 @@ class Dialect(ABC):
     other_formats: re.Pattern[bytes]  # their headers
     layout: Layout
     has_records: bool
+    chosen: str | None = None  # the nominal weight, if the user names one
+    has_processes = False
     closes_events = False  # whether the text shows that an event has all its records
 
     @abstractmethod
@@ -68,6 +70,10 @@ class Dialect(ABC):
     @abstractmethod
     def headers_in(self, text: bytearray) -> list[Stated | None]:
         """What each file header in some text between records states."""
+
+    @abstractmethod
+    def stale_weights(self, text: bytes) -> set[str]:
+        """What looks like a weight in these records, but is none of the file's columns."""
 
     def layout_at(self, text: bytearray, position: int) -> tuple[Layout, int]:
         """The layout that made the scanner stop at `position`, and where to go on."""

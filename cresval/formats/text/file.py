@@ -17,7 +17,6 @@ from cresval.formats.text.batching import ScanError, parse
 from cresval.formats.text.chunks import Chunk, Chunker
 from cresval.formats.text.dialect import Dialect
 from cresval.formats.text.splice import splice
-from cresval.formats.weights import varies_scales
 from cresval.threads import ordered_map
 
 R = TypeVar("R")
@@ -27,6 +26,7 @@ _TRUNCATION_HINT = "--allow-truncated (in a study, `allow_truncated: true`) keep
 
 
 _SYNC_BYTES = 2**23
+_LOOKED_AT = 2**16  # of each chunk, for weights that we do not know
 
 
 class TextFile(EventSource):
@@ -46,14 +46,19 @@ class TextFile(EventSource):
         self._is_closed = False  # whether the footer was found
         self.format_name, self.has_records = dialect.name, dialect.has_records
         self.names = dialect.layout.names
-        self.scale_variations = tuple(filter(varies_scales, self.names.variations))
+
+    def choose_nominal(self, name: str) -> None:
+        super().choose_nominal(name)
+        self.dialect.chosen = name.strip()
 
     @property
     def bytes_read(self) -> int:
         return self._position()
 
     def write(self, copy: Copy, threads: int) -> list[str]:
-        def rewrite(batch: Batch, chunk: Chunk, new: NewWeights) -> tuple[bytes | memoryview, bool]:
+        stream, stale = copy.compression.stream(), set[str]()
+
+        def rewrite(batch: Batch, chunk: Chunk, new: NewWeights) -> tuple[Any, bool]:
             if len(batch) != len(new.keep):
                 raise CresvalError(f"{self.path} changed while cresval was working on it")
             weights = np.full(batch.weights.shape, np.nan)
@@ -61,21 +66,29 @@ class TextFile(EventSource):
                 weights[:, self.names.columns(new.names)] = new.values
             elif not np.isnan(new.values).all():
                 raise CresvalError(f"{self.path} has no weights that could be replaced")
+            if len(batch):
+                start, stop = batch.record_spans[0, 0], batch.record_spans[-1, 1]
+                stale.update(
+                    self.dialect.stale_weights(
+                        bytes(chunk.text[start : min(start + _LOOKED_AT, stop)])
+                    )
+                )
             text = self._spliced(copy.plan, batch, chunk, weights, new.keep)
             if chunk.newline_added and bytes(text[-1:]) == b"\n" and not self.was_truncated:
                 text = text[:-1]
-            return copy.compression.compress(text), chunk.is_last
+            return stream.compress(text), chunk.is_last
 
         with atomic_file(copy.path, "the output", shown=copy.shown, sync=True) as out:
-            is_last, synced = False, 0
+            is_last, synced = False, out.write(stream.start())
             for data, is_last in self.map_with(rewrite, copy.weights, WEIGHT_POSITIONS, threads):  # noqa: B007
-                out.write(data)
+                out.write(stream.join(data))
                 if out.tell() - synced > _SYNC_BYTES:
                     start_syncing(out, synced)
                     synced = out.tell()
             if self.was_truncated and not (is_last and self._is_closed):
-                out.write(copy.compression.compress(self.dialect.footer))
-        return []
+                out.write(stream.join(stream.compress(self.dialect.footer)))
+            out.write(stream.end())
+        return [f"{what} may hold a weight, but is left as it was" for what in sorted(stale)]
 
     def _spliced(
         self, plan: Any, batch: Batch, chunk: Chunk, weights: Floats, keep: Bools

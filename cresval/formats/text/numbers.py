@@ -34,7 +34,7 @@ from cresval.jit import inline, kernel
 ROUND_TRIP_DIGITS = 17
 MAX_FLOAT_BYTES = 24
 
-_LOWER_E, _UPPER_E, _LOWER_D, _TAG = b"eEd<"
+_LOWER_E, _UPPER_E, _LOWER_D, _TAG, _QUOTE, _APOSTROPHE = b"eEd<\"'"
 _ONE, _TWO, _THREE, _FOUR = np.arange(1, 5, dtype=np.uint64)
 _RANGE = 345
 
@@ -129,9 +129,14 @@ def _ends_of_plain_numbers(text: Bytes, position: int) -> Any:
 
 
 @inline
+def _is_markup(byte: int) -> bool:
+    return byte == _TAG or byte == _QUOTE or byte == _APOSTROPHE
+
+
+@inline
 def _read_exponent(text: Bytes, position: int) -> tuple[int, int]:
     byte = at(text, position)
-    if byte == _TAG:
+    if _is_markup(byte):
         return 0, position
     if byte | 32 == _LOWER_E or byte | 32 == _LOWER_D:
         position += 1
@@ -144,7 +149,7 @@ def _read_exponent(text: Bytes, position: int) -> tuple[int, int]:
     while is_digit(at(text, position)):
         value = min(10 * value + at(text, position) - ZERO, 10**9)
         position += 1
-    if position == first or (at(text, position) > SPACE and at(text, position) != _TAG):
+    if position == first or (at(text, position) > SPACE and not _is_markup(at(text, position))):
         return 0, -1
     return (-value if negative else value), position
 

@@ -13,7 +13,7 @@ from cresval.jit import inline, kernel
 
 # Columns of `Scan.records`. A record is ALONE, opens a run of records with one NUMBER,
 # or MAY_JOIN the run before it.
-START, END, NUMBER, GROUPING, PARTICLES_END = range(5)
+START, END, NUMBER, GROUPING, PARTICLES_END, PROCESS = range(6)
 ALONE, OPENS_RUN, MAY_JOIN = range(3)
 
 
@@ -55,7 +55,7 @@ FAULTS = {
 class Scan(NamedTuple):
     """The arrays that a scanner fills."""
 
-    records: Ints  # (records, 5)
+    records: Ints  # (records, 6)
     cross_sections: Floats  # (records, 2): value and error, NaN if absent
     weights: Floats  # (records · weights,)
     spans: Ints  # (records · weights, 2): where each weight stands in the text
@@ -74,7 +74,7 @@ def allocate(text: Bytes, lines: int, records: int, weights: int, detail: int) -
     particles = 0 if detail == WEIGHT_POSITIONS else lines
     edges = 3 * min(limits.MAX_PARTICLES, len(text) // 2) if detail == HISTORY else 0
     return Scan(
-        records=np.empty((records, 5), np.int64),
+        records=np.empty((records, 6), np.int64),
         cross_sections=np.empty((records, 2)),
         weights=np.empty(values),
         spans=np.empty((values if detail == WEIGHT_POSITIONS else 0, 2), np.int32),

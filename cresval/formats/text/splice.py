@@ -7,12 +7,17 @@ import numpy as np
 from cresval.arrays import Bools, Bytes, Floats, Ints
 from cresval.formats.batch import Batch
 from cresval.formats.text.native import copy_bytes
-from cresval.formats.text.numbers import MAX_FLOAT_BYTES, ROUND_TRIP_DIGITS, write_float
+from cresval.formats.text.numbers import MAX_FLOAT_BYTES, ROUND_TRIP_DIGITS, write_float, write_int
 from cresval.jit import kernel
 
 
-def splice(text: bytearray, batch: Batch, weights: Floats, keep: Bools) -> memoryview:
-    """`text` with the `weights` that are not NaN, and without the records not to `keep`."""
+def splice(
+    text: bytearray, batch: Batch, weights: Floats, keep: Bools, *, has_count: bool = False
+) -> memoryview:
+    """`text` with the `weights` that are not NaN, and without the records not to `keep`.
+
+    With `has_count`, the weight that stands first in each record is written as an integer.
+    """
     spans = batch.weight_spans
     if np.any(spans[:, 1:, 0] < spans[:, :-1, 0]):
         order = np.argsort(spans[:, :, 0], axis=1)
@@ -21,13 +26,19 @@ def splice(text: bytearray, batch: Batch, weights: Floats, keep: Bools) -> memor
     out = np.empty(len(text) + MAX_FLOAT_BYTES * weights.size, np.uint8)
     records, spans = np.ascontiguousarray(batch.record_spans), np.ascontiguousarray(spans)
     weights = np.ascontiguousarray(weights)
-    length = _splice(np.frombuffer(text, np.uint8), records, spans, weights, keep, out)
+    length = _splice(np.frombuffer(text, np.uint8), records, spans, weights, keep, has_count, out)
     return out[:length].data
 
 
 @kernel
 def _splice(
-    text: Bytes, records: Ints, spans: Ints, weights: Floats, keep: Bools, out: Bytes
+    text: Bytes,
+    records: Ints,
+    spans: Ints,
+    weights: Floats,
+    keep: Bools,
+    has_count: bool,
+    out: Bytes,
 ) -> int:
     copied = length = 0
     for record in range(len(records)):
@@ -38,6 +49,9 @@ def _splice(
         for column in range(spans.shape[1]):
             if not math.isnan(weights[record, column]):
                 length = copy_bytes(text, copied, spans[record, column, 0], out, length)
-                length = write_float(out, length, weights[record, column], ROUND_TRIP_DIGITS)
+                if has_count and column == 0:
+                    length = write_int(out, length, round(min(weights[record, column], 1e18)))
+                else:
+                    length = write_float(out, length, weights[record, column], ROUND_TRIP_DIGITS)
                 copied = spans[record, column, 1]
     return copy_bytes(text, copied, len(text), out, length)

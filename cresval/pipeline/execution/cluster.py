@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,10 +15,10 @@ from typing import Any
 
 from cresval import __version__
 from cresval.errors import CresvalError, ResourceError
-from cresval.pipeline.execution.resources import Resources, allowed_memory
+from cresval.machine import allowed_memory, available_threads
+from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.task import Task
 from cresval.plugins import load_file, loaded_files
-from cresval.threads import available_threads
 
 try:
     import cloudpickle
@@ -37,13 +37,15 @@ _log = logging.getLogger("cresval")
 _one_at_a_time = threading.Lock()
 
 
-def _run_on_worker(
-    payload: bytes, plugins: dict[str, str], shared: Path, version: str, threads: int | None
-) -> tuple[Any, Exception | None]:
+def run_on_worker(
+    payload: bytes, plugins: dict[str, str], shared: Path, threads: int | None
+) -> tuple[Any, str, bool]:
+    """The task's result, or an error and whether that is the input's fault.
+
+    Errors are returned, not raised, or the worker would log a traceback of what is no bug.
+    """
     worker = distributed.get_worker()
     try:
-        if version != __version__:
-            raise ResourceError(f"{worker.address} has cresval {__version__}, not {version}")
         if not shared.is_dir():
             raise ResourceError(
                 f"the worker {worker.address} cannot see {shared}; inputs, output and "
@@ -53,13 +55,39 @@ def _run_on_worker(
             for module, reference in plugins.items():
                 if module not in sys.modules and module.encode() in payload:
                     load_file(reference)
-            task: Task = pickle.loads(payload)
-            return task.run(threads or worker.state.nthreads), None
+            try:
+                task: Task = pickle.loads(payload)
+            except (ImportError, AttributeError) as error:
+                raise ResourceError(
+                    f"the worker {worker.address} lacks some code: {error}"
+                ) from None
+            return task.run(threads or worker.state.nthreads), "", False
     except CresvalError as error:
-        # Returned, not raised, or the worker would log a traceback of what is no bug.
-        return None, (ResourceError if isinstance(error, ResourceError) else CresvalError)(
-            str(error)
-        )
+        return None, str(error), not isinstance(error, ResourceError)
+
+
+def _messenger() -> Callable[..., tuple[Any, str, bool]]:
+    """A function that travels by value, so that a process without cresval can unpack it."""
+    module, version = __name__, __version__
+
+    def call(*arguments: Any) -> tuple[Any, str, bool]:
+        from importlib import import_module
+
+        address = import_module("distributed").get_worker().address
+        try:
+            if (found := import_module("cresval").__version__) != version:
+                return None, f"the worker {address} has cresval {found}, not {version}", False
+            run = import_module(module).run_on_worker
+        except Exception as error:
+            return (
+                None,
+                f"the worker {address} cannot import cresval ({error}); install it there",
+                False,
+            )
+        outcome: tuple[Any, str, bool] = run(*arguments)
+        return outcome
+
+    return call
 
 
 @dataclass(frozen=True)
@@ -70,26 +98,30 @@ class Cluster:
 
     def run(self, tasks: Sequence[Task]) -> Generator[tuple[Task, Any], None, None]:
         """Yield the tasks with their results, as they finish."""
-        common = loaded_files(), self.shared, __version__, self.threads
+        call, common = _messenger(), (loaded_files(), self.shared, self.threads)
         futures = {}
         try:
             for task in tasks:
                 key = f"{task.function.__name__.strip('_')}-{uuid.uuid4().hex}"
                 payload = cloudpickle.dumps(task)
-                futures[self.client.submit(_run_on_worker, payload, *common, key=key)] = task
+                futures[self.client.submit(call, payload, *common, key=key)] = task
             finished = distributed.as_completed(list(futures), loop=self.client.loop)
             for _ in tasks:
                 self._wait_for(finished)
                 future = next(finished)
-                result, error = future.result()
-                if error:
-                    raise error
+                result, message, is_input = future.result()
+                if message:
+                    raise (CresvalError if is_input else ResourceError)(message)
                 yield futures[future], result
         except distributed.KilledWorker as error:
             raise ResourceError(
                 "workers died repeatedly on one task; lower --memory if they ran out of it"
             ) from error
-        except (OSError, CancelledError, distributed.client.ClosedClientError) as error:
+        except (
+            OSError,
+            CancelledError,
+            getattr(distributed.client, "ClosedClientError", OSError),
+        ) as error:
             raise ResourceError(
                 f"the connection to the Dask scheduler is lost ({error})"
             ) from error

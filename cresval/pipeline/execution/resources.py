@@ -4,12 +4,11 @@ import contextlib
 import ctypes
 import os
 import re
-import resource
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from cresval.errors import CresvalError
+from cresval.machine import allowed_memory
 
 _SIZE = re.compile(r"\s*(\d+\.?\d*(?:e\d\d?)?)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 _SMALLEST_BUDGET = 100_000
@@ -50,41 +49,7 @@ def parse_size(text: str) -> int:
     return int(float(found[1]) * (1024 if found[3] else 1000) ** power)
 
 
-def allowed_memory() -> int:
-    """The smallest of the machine's memory and the limits of the process and its batch slot."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    written = [_read(path) for path in _control_group_files()]
-    limits += [int(text) for text in written if text.strip().isdigit()]
-
-    def number(variable: str, default: int = 0) -> int:
-        value = os.environ.get(variable, "")
-        return int(value) if value.isdigit() else default
-
-    slurm = number("SLURM_MEM_PER_CPU") * number("SLURM_CPUS_ON_NODE", 1)
-    condor = re.search(r"^Memory = (\d+)", _read(Path(os.getenv("_CONDOR_MACHINE_AD", ""))), re.M)
-    mebibytes = [slurm, number("SLURM_MEM_PER_NODE"), int(condor[1]) if condor else 0]
-    return min(limit for limit in [*limits, *(2**20 * size for size in mebibytes)] if limit > 0)
-
-
 def release_free_memory() -> None:
     """glibc keeps what threads have freed, which would count towards the next step's peak."""
     with contextlib.suppress(AttributeError, OSError):
         ctypes.CDLL(None).malloc_trim(0)
-
-
-def _control_group_files() -> list[Path]:
-    files = []
-    for line in _read(Path("/proc/self/cgroup")).splitlines():
-        _, controllers, group = line.split(":", 2)
-        if controllers in ("", "memory"):
-            name = "memory.limit_in_bytes" if controllers else "memory.max"
-            own = Path(group.lstrip("/"))
-            files += [Path("/sys/fs/cgroup", controllers, up, name) for up in (own, *own.parents)]
-    return files
-
-
-def _read(path: Path) -> str:
-    with contextlib.suppress(OSError):
-        return path.read_text(errors="replace")
-    return ""

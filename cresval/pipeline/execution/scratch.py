@@ -18,6 +18,7 @@ from pydantic import BaseModel
 
 from cresval.atomic import writing
 from cresval.errors import CresvalError, ResourceError
+from cresval.leftovers import temporary
 from cresval.pipeline.execution.store import SCRATCH_FORMAT
 from cresval.plugins import source_file
 
@@ -62,7 +63,7 @@ def scratch_folder(
     """
     root = chosen or output
     if root is None:
-        with tempfile.TemporaryDirectory(prefix="cresval-") as name:
+        with tempfile.TemporaryDirectory(prefix="cresval-") as name, temporary(Path(name)):
             yield Path(name)
         return
     home = root.absolute() / f".cresval-scratch-{digest(purpose, output and output.resolve())}"

@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from cresval import progress
+from cresval.machine import available_threads
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.scratch import scratch_folder
 from cresval.pipeline.execution.task import Task
-from cresval.threads import available_threads, ordered_map
+from cresval.threads import ordered_map
 
 if TYPE_CHECKING:
     from cresval.pipeline.execution.cluster import Cluster

@@ -1,6 +1,7 @@
 """A sample that has been read: segments of whole events in the scratch folder."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, TypeVar
@@ -138,6 +139,15 @@ def load_counts(
 def load_classes(segment: Segment, name: str) -> Ints:
     stored = Stored(segment.path)
     return stored.read(name) if name in stored else np.zeros(segment.records, np.int64)
+
+
+def sums_by_process(pieces: Iterable[tuple[Segment, Floats]]) -> dict[int, float]:
+    sums: defaultdict[int, float] = defaultdict(float)
+    for segment, weights in pieces:
+        codes, rows = np.unique(load_classes(segment, "processes"), return_inverse=True)
+        for code, total in zip(codes.tolist(), np.bincount(rows, weights).tolist(), strict=True):
+            sums[code] += total
+    return sums
 
 
 def load_points(stored: Stored, prefix: str, types: Ints | None = None) -> Points:

@@ -94,6 +94,8 @@ def _extract(batch: Batch, names: WeightNames, wanted: Extraction) -> _Extract:
     extract.columns["weights"] = batch.weights[:, names.nominal].copy()
     extract.columns["variations"] = batch.weights[:, names.columns(wanted.variations)]
     extract.columns["event_starts"] = batch.event_starts
+    if batch.processes is not None:
+        extract.columns["processes"] = batch.processes
     if names.trials is not None:
         extract.columns["trials"] = batch.weights[:, names.trials].copy()
     for prefix, resampler in {wanted.prefix(one): one for one in wanted.resamplers}.items():
@@ -202,8 +204,11 @@ def read_sample(
     for path, own in zip(sample.files, totals, strict=True):
         own.warn_of_reading(path, session.warn)
     if like:
-        by_file = {file.path: file.factor for file in like.files}
-        factors, in_pb = [by_file[part.files[0]] for part in like.sample.parts], like.in_pb
+        # Where cresval has scaled the weights of an LHE file, its header says by how much.
+        old = {file.path: file.factor * file.totals.rescaled for file in like.files}
+        new = {path: own.rescaled for path, own in zip(sample.files, totals, strict=True)}
+        parts = zip(like.sample.parts, sample.parts, strict=True)
+        factors, in_pb = [old[a.files[0]] / new[b.files[0]] for a, b in parts], like.in_pb
     else:
         factors, in_pb = _factors(session, sample, totals)
 

@@ -1,39 +1,40 @@
 """The weight names of a sample, checked before any long work."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
 from cresval.errors import CresvalError, suggest
 from cresval.formats.registry import open_events
-from cresval.formats.weights import WeightNames
+from cresval.formats.source import ReadOptions
+from cresval.formats.weights import BOOKKEEPING, SCALE, UNKNOWN, VARIATION, WeightNames
 from cresval.pipeline.execution.session import Session
+from cresval.pipeline.inputs.sample import Sample
 
 
 @dataclass(frozen=True)
 class Headers:
     names: WeightNames
-    scale_variations: tuple[str, ...]
     unwritable: list[str]  # why, for each file that cannot be copied with new weights
 
     def select(self, wanted: str | Sequence[str]) -> tuple[str, ...]:
         """The variations meant by `none`, `scale`, `all`, or names and patterns."""
-        groups = {"none": (), "scale": self.scale_variations, "all": self.names.variations}
+        groups = {"none": (), "scale": self.names.having(SCALE), "all": self.names.variations}
         chosen: set[str] = set()
-        known = self.names.averageable
+        known = self.names.having(SCALE, VARIATION, UNKNOWN, BOOKKEEPING)
+        # Bookkeeping is averaged only if it is named in full.
+        matchable = self.names.having(SCALE, VARIATION, UNKNOWN)
         texts = [wanted] if isinstance(wanted, str) else wanted
         # Commas separate names, unless the whole is one.
         patterns = (own for text in texts for own in ([text] if text in known else text.split(",")))
         for pattern in filter(None, map(str.strip, patterns)):
             matching = (
-                [pattern] if pattern in known else [n for n in known if fnmatchcase(n, pattern)]
+                [pattern] if pattern in known else [n for n in matchable if fnmatchcase(n, pattern)]
             )
             is_nominal = pattern in self.names.names[self.names.nominal :][:1]
             if not (matching or is_nominal or pattern in groups):
-                if pattern in self.names.names:
-                    raise CresvalError(f"'{pattern}' is bookkeeping, which is never averaged")
                 raise CresvalError(
                     f"the sample has no weight '{pattern}'. {suggest(pattern, known)}"
                 )
@@ -41,29 +42,32 @@ class Headers:
         return tuple(name for name in known if name in chosen)
 
 
-def _inspect(path: Path, _threads: int) -> dict[str, Any]:
-    with open_events(path) as file:
+def _inspect(item: tuple[Path, ReadOptions], _threads: int) -> dict[str, Any]:
+    with open_events(*item) as file:
         return {
-            "names": file.names.names,
-            "nominal": file.names.nominal,
-            "scales": file.scale_variations,
+            "names": asdict(file.names),
             "has_records": file.has_records,
             "unwritable": file.unwritable,
             "remarks": file.remarks,
         }
 
 
-def read_headers(session: Session, step: str, files: Sequence[Path]) -> Headers:
-    found = dict(zip(files, session.run("reading", step, _inspect, files, at_once=4), strict=True))
+def read_headers(session: Session, step: str, sample: Sample) -> Headers:
+    files, items = sample.files, [(path, sample.options) for path in sample.files]
+    found = dict(zip(files, session.run("reading", step, _inspect, items, at_once=4), strict=True))
     filled = [path for path in files if found[path]["has_records"]] or files[:1]
-    names = [WeightNames(tuple(found[path]["names"]), found[path]["nominal"]) for path in filled]
+    names = [WeightNames(**found[path]["names"]) for path in filled]
     for path, own in zip(filled, names, strict=True):
         if difference := names[0].difference(own):
             raise CresvalError(f"{filled[0]} and {path} have different weight names: {difference}")
-        for remark in found[path]["remarks"]:
-            session.warn(f"{path} {remark}")
+        if own.keys[own.nominal :][:1] != names[0].keys[names[0].nominal :][:1]:
+            raise CresvalError(
+                f"{filled[0]} and {path} differ in their nominal weight; name it with --nominal"
+            )
+    remarks = {remark: path for path in reversed(filled) for remark in found[path]["remarks"]}
+    for remark, path in remarks.items():
+        session.warn(f"{path} {remark}")
     return Headers(
         names[0],
-        tuple(found[filled[0]]["scales"]),
         [f"{path} {found[path]['unwritable']}" for path in files if found[path]["unwritable"]],
     )

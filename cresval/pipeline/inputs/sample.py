@@ -1,19 +1,26 @@
 """Which files a sample consists of."""
 
 import glob
+import logging
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from cresval.errors import suggest
+from cresval.formats.compression import Compression
 from cresval.formats.source import ReadOptions
 from cresval.settings import SettingError
 
 PathLike = str | os.PathLike[str]
 
-_EVENT_NAME = re.compile(r"\.(hepmc|hepevt|lhe)", re.IGNORECASE)
+_log = logging.getLogger("cresval")
+# Histograms have the second kind of name too, so those count only where there is no other.
+_EVENT_NAMES = (
+    re.compile(r"\.(hepmc|hepevt|lhe)", re.I),
+    re.compile(r"\.(root|hdf5|h5|parquet)$", re.I),
+)
 
 
 @dataclass(frozen=True)
@@ -61,20 +68,51 @@ def _find(pattern: PathLike, folder: Path) -> list[Path]:
         raise SettingError(f"{path} is not a regular file; cresval reads its input more than once")
     matches = sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
     found = [(folder / match).parent.resolve() / Path(match).name for match in matches]
-    if found := [file for file in found if file.is_file()]:
-        return found
+    _refuse_dangling(found)
+    if files := [file for file in found if file.is_file()]:
+        if "**" not in pattern and (folders := [own for own in found if own.is_dir()]):
+            _log.warning(f"{pattern} also matches the folder {folders[0]}, which is left out")
+        return _warn_of_copies(files)
     neighbours = [other.name for other in path.parent.glob("*")] if len(str(path)) < 4000 else []
     hint = f" {suggest(path.name, neighbours)}" if neighbours else ""
     raise SettingError(f"no file matches {path}.{hint}")
 
 
+def _refuse_dangling(paths: Iterable[Path]) -> None:
+    for path in paths:
+        if not os.path.exists(path):  # noqa: PTH110  (which also takes links that form a loop)
+            raise SettingError(f"{path} is a link to {path.readlink()}, which does not exist")
+
+
+def _warn_of_copies(files: list[Path]) -> list[Path]:
+    seen: dict[Path, Path] = {}
+    for path in files:
+        if (
+            other := seen.setdefault(path.with_name(Compression().rename(path.name)), path)
+        ) != path:
+            _log.warning(
+                f"{other} and {path} are both read; if they are copies, their events count twice"
+            )
+    return files
+
+
+def _below(folder: Path, around: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """All files that are not hidden, also through links, but for those that lead in a circle."""
+    entries = sorted(path for path in folder.iterdir() if path.name[0] != ".")
+    _refuse_dangling(entries)
+    around = *around, folder.resolve()
+    for path in entries:
+        if path.is_file():
+            yield path
+        elif path.is_dir() and path.resolve() not in around:
+            yield from _below(path, around)
+
+
 def _files_in(folder: Path) -> list[Path]:
-    """Those named like event files or, if there are none, all but the hidden ones."""
-    files = [
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.is_file() and not any(name[0] == "." for name in path.relative_to(folder).parts)
-    ]
-    if not files:
+    """Those named like event files or, if there are none, all."""
+    if not (files := list(_below(folder))):
         raise SettingError(f"the folder {folder} has no files")
-    return [path for path in files if _EVENT_NAME.search(path.name)] or files
+    text, binary = ([path for path in files if kind.search(path.name)] for kind in _EVENT_NAMES)
+    if text and (left := [path for path in binary if path not in text]):
+        _log.warning(f"{left[0]} is left out, beside event files in text; name it if it has events")
+    return _warn_of_copies(text or binary or files)

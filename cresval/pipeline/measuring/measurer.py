@@ -9,6 +9,7 @@ from cresval.analysis.booking import Booking
 from cresval.analysis.filling import change_covariance, finish, normalisation
 from cresval.arrays import Floats
 from cresval.errors import CresvalError
+from cresval.formats.weights import SCALE
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, Weights
 from cresval.pipeline.inputs.headers import Headers
@@ -75,6 +76,7 @@ class Measurer:
                 path: replace(own, kept=path in kept) for path, own in side.histograms.items()
             },
             cells=outcome.cells,
+            processes=side.processes if resampler.boundaries[1] else {},
             max_cell_size=getattr(resampler, "max_cell_size", None),
             regions=outcome.regions,
             border_seeds=outcome.border_seeds,
@@ -123,7 +125,7 @@ class Measurer:
         return replace(side, histograms=histograms, search=search)
 
     def _side(self, found: Tally, label: str, colour: str) -> Side:
-        scales = tuple(name for name in self.variations if name in self.headers.scale_variations)
+        scales = tuple(name for name in self.variations if name in self.headers.names.having(SCALE))
         unit, added = self.dataset.sums.mean_size, {}
         for path, booked in self.booking.histograms.items():
             scale = unit * normalisation(booked, found.arrays)[0]
@@ -140,6 +142,7 @@ class Measurer:
             found.classes,
             found.arrays["moves"],
             float(found.arrays["moved"]),
+            processes=found.processes,
             unweighting=Unweighting(
                 unit, found.arrays["records_left"], found.arrays["events_left"], added
             ),

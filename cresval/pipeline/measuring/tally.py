@@ -1,7 +1,7 @@
 """Filling histograms and diagnostics from one set of weights, as a stream."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,18 @@ import numpy as np
 from cresval.analysis.booking import Booking, Entries
 from cresval.analysis.filling import fill_bins
 from cresval.arrays import Array, Bools, Floats
+from cresval.formats.codes import process_in_words
 from cresval.objects.definitions import Objects
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.execution.store import Stored
-from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, Segment, Weights, groups_of
+from cresval.pipeline.inputs.dataset import (
+    Dataset,
+    OriginalWeights,
+    Segment,
+    Weights,
+    groups_of,
+    sums_by_process,
+)
 from cresval.pipeline.inputs.extraction import CLASSES
 from cresval.resampling.points import class_labels
 from cresval.stats.diagnostics import log_histogram
@@ -28,11 +36,13 @@ class Tally:
     sums: WeightSums
     arrays: dict[str, Array]
     classes: dict[str, Floats]  # records, Σw and Σ abs(w) of each multiplicity class
+    processes: dict[str, Floats] = field(default_factory=dict)  # Σw of a merged sample's classes
 
     def add(self, other: "Tally") -> None:
         self.sums += other.sums
-        for own, others in ((self.arrays, other.arrays), (self.classes, other.classes)):
-            for name, values in others.items():
+        for part in ("arrays", "classes", "processes"):
+            own = getattr(self, part)
+            for name, values in getattr(other, part).items():
                 own[name] = own.get(name, 0) + np.asarray(values)
 
 
@@ -66,7 +76,14 @@ def tally(
     ]
     total = Tally(WeightSums(), {}, {})
     for result in session.run("filling", f"{step}/tally", _tally, jobs, at_once=4):
-        total.add(Tally(WeightSums(**result["sums"]), result["arrays"], result["classes"]))
+        total.add(
+            Tally(
+                WeightSums(**result["sums"]),
+                result["arrays"],
+                result["classes"],
+                result["processes"],
+            )
+        )
     return total
 
 
@@ -77,6 +94,7 @@ def _tally(job: _Job, _threads: int) -> dict[str, Any]:
     return {
         "sums": asdict(total.sums),
         "arrays": {name: np.asarray(values) for name, values in total.arrays.items()},
+        "processes": {name: np.asarray(total) for name, total in total.processes.items()},
         "classes": {name: values.tolist() for name, values in total.classes.items()},
     }
 
@@ -107,6 +125,9 @@ def _tally_segment(job: _Job, segment: Segment) -> Tally:
         moved = np.abs(weights - OriginalWeights().nominal(segment))
         result.arrays["moves"] = log_histogram(moved[moved > 0] / job.original.typical_weight)
         result.arrays["moved"] = moved.sum()
+        if "processes" in stored:
+            sums = sums_by_process([(segment, weights)])
+            result.processes = {process_in_words(code): np.array(own) for code, own in sums.items()}
         result.classes = _classes(stored, job.class_objects, weights)
     return result
 

@@ -17,11 +17,12 @@ from cresval.formats.compression import Compression
 from cresval.formats.registry import open_events
 from cresval.formats.source import Copy, NewWeights, ReadOptions
 from cresval.formats.weights import WeightNames
+from cresval.leftovers import temporary
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.execution.store import Stored
 from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, SourceFile, Weights
 from cresval.pipeline.inputs.extraction import file_state
-from cresval.pipeline.outputs.dropping import Dropper
+from cresval.pipeline.outputs.dropping import Dropper, starts_among
 from cresval.pipeline.outputs.survey import plan_copies
 from cresval.stats.weights import WeightSums
 
@@ -80,7 +81,8 @@ def write_events(
             session.forget(f"{step}/write", number)
     at_once = session.files_at_once(dataset.sample.files)
     try:
-        results = session.run("writing", f"{step}/write", _write_file, jobs, at_once)
+        with temporary(*set(stages)):
+            results = session.run("writing", f"{step}/write", _write_file, jobs, at_once)
         for job in jobs:
             with writing("the output", job.output):
                 job.staged.replace(job.output)
@@ -101,7 +103,8 @@ def _new_weights(
     """For each batch of the file. The sums of what is written go to `kept`."""
     dropper, original = Dropper(job.source), OriginalWeights()
     keys = [names.keys[names.nominal] if names.names else "", *job.variations]
-    keys += [] if names.trials is None else [names.keys[names.trials]]
+    if job.discard_weightless and names.trials is not None:
+        keys.append(names.keys[names.trials])
     for segment in job.source.segments:
         stored = Stored(segment.path)
         nominal, variations = job.weights.nominal(segment), job.weights.variations(segment)
@@ -114,7 +117,7 @@ def _new_weights(
             np.divide(new, segment.factor, out=column, where=new != old)
         if trials is not None:
             np.copyto(values[:, -1], trials, where=trials != stored.read("trials"))
-        starts = np.diff(np.cumsum(stored.read("event_starts"))[keep], prepend=0) > 0
+        starts = starts_among(stored.read("event_starts"), keep)
         kept.append(WeightSums.of(nominal[keep], starts))
         for start, stop in pairwise(offsets_of(stored.read("chunks"))):
             yield NewWeights(keys, values[start:stop], keep[start:stop])

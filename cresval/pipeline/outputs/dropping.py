@@ -7,11 +7,20 @@ from cresval.pipeline.execution.store import Stored
 from cresval.pipeline.inputs.dataset import Segment, SourceFile
 
 
+def starts_among(event_starts: Bools, keep: Bools) -> Bools:
+    """Which of the records that are kept start an event."""
+    starts: Bools = np.diff(np.cumsum(event_starts)[keep], prepend=0) > 0
+    return starts
+
+
 class Dropper:
     """Takes a file's segments in order."""
 
     def __init__(self, file: SourceFile) -> None:
         self._file = file
+        self._mean_size = (
+            file.totals.sums.mean_size * file.factor * (file.totals.strategy is not None)
+        )
         self._kept_any = False
         self._carried_trials = 0.0
 
@@ -20,7 +29,8 @@ class Dropper:
     ) -> tuple[Bools, Floats | None]:
         """Which records to keep, and their new numbers of trials if the file has those."""
         stored, totals = Stored(segment.path), self._file.totals
-        keep: Bools = (nominal != 0) | variations.any(axis=0)
+        # An LHE file of ours has a tiny weight for 0.
+        keep: Bools = (np.abs(nominal) > 1e-24 * self._mean_size) | variations.any(axis=0)
         is_start = stored.read("event_starts")
         if totals.strategy is not None:
             # An <eventgroup> says how many events it has, so it keeps them.

@@ -26,6 +26,14 @@ def output_paths(
         if sources.setdefault(output, source) != source:
             raise CresvalError(f"{sources[output]} and {source} would both be written to {output}")
     refuse_overwriting(inputs, outputs)
+    own = {path.resolve() for path in [*inputs, *outputs]}
+    for output in outputs:
+        for other in map(output.with_name, Compression.other_names(output.name)):
+            if other.exists() and other.resolve() not in own:
+                raise CresvalError(
+                    f"{other} is there already, and beside {output.name} its events would count "
+                    "twice; remove it, or choose another folder"
+                )
     return outputs
 
 

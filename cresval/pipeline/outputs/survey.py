@@ -1,26 +1,31 @@
 """Looking over the new weights first, for formats whose header makes statements about them."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cresval.arrays import Floats
+from cresval.formats.codes import PROCESS_SHIFT
 from cresval.formats.registry import open_events
 from cresval.formats.source import Survey
 from cresval.pipeline.execution.session import Session
+from cresval.pipeline.execution.store import Stored
 from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, SourceFile, Weights
-from cresval.pipeline.outputs.dropping import Dropper
+from cresval.pipeline.outputs.dropping import Dropper, starts_among
+from cresval.stats.weights import WeightSums
 
 
 def plan_copies(
     session: Session, step: str, dataset: Dataset, weights: Weights, *, discard_weightless: bool
 ) -> list[Any]:
     """Each file's plan, or None."""
-    files = [file for file in dataset.files if file.totals.has_run_info]
-    items = [(file, weights, discard_weightless) for file in files]
+    files = [file for file in dataset.files if file.totals.described_weight is not None]
+    items = [(file, weights, dataset.extraction.variations, discard_weightless) for file in files]
     found = session.run("writing", f"{step}/survey", _survey, items, at_once=4)
-    runs = {f.path: (f.totals, Survey(**own)) for f, own in zip(files, found, strict=True)}
+    runs = {f.path: (f.totals, _from_plain(own)) for f, own in zip(files, found, strict=True)}
     plans: dict[Path, Any] = {}
     for part in dataset.sample.parts:
         if paths := [path for path in part.files if path in runs]:
@@ -29,14 +34,39 @@ def plan_copies(
     return [plans.get(file.path) for file in dataset.files]
 
 
-def _survey(item: tuple[SourceFile, Weights, bool], _threads: int) -> dict[str, Any]:
-    file, weights, discard_weightless = item
-    survey, dropper = Survey(), Dropper(file)
+def _from_plain(plain: dict[str, Any]) -> Survey:
+    processes = {int(key): own for key, own in plain["processes"].items()}
+    return Survey(
+        plain["changed"], WeightSums(**plain["before"]), WeightSums(**plain["after"]), processes
+    )
+
+
+def _survey(item: tuple[SourceFile, Weights, Sequence[str], bool], _threads: int) -> dict[str, Any]:
+    file, weights, variations, discard_weightless = item
+    survey, dropper, name = Survey(), Dropper(file), file.totals.described_weight
+
+    def described(own: Weights) -> Floats:
+        is_variation = name in variations
+        return (
+            own.variations(segment)[variations.index(name)]
+            if is_variation
+            else own.nominal(segment)
+        )
+
     for segment in file.segments:
-        nominal = weights.nominal(segment)
-        survey.changed |= bool(np.any(nominal != OriginalWeights().nominal(segment)))
-        survey.negative |= bool(np.any(nominal < 0))
+        stored, keep = Stored(segment.path), np.ones(segment.records, bool)
         if discard_weightless:
-            keep, _ = dropper.choose(segment, nominal, weights.variations(segment))
-            survey.dropped += int(np.count_nonzero(~keep))
+            keep, _ = dropper.choose(segment, weights.nominal(segment), weights.variations(segment))
+        old, new = described(OriginalWeights()), described(weights)
+        survey.changed |= bool(np.any(old != new))
+        old, new, starts = old / segment.factor, new / segment.factor, stored.read("event_starts")
+        survey.before += WeightSums.of(old, starts)
+        survey.after += WeightSums.of(new[keep], starts_among(starts, keep))
+        processes = stored.read("processes") >> PROCESS_SHIFT
+        for process in np.unique(processes).tolist():
+            own, pair = (
+                survey.processes.setdefault(process, [0.0] * 4),
+                np.array([old, new])[:, processes == process],
+            )
+            own[:] = [*(own[:2] + pair.sum(axis=1)), *np.maximum(own[2:], np.abs(pair).max(axis=1))]
     return asdict(survey)

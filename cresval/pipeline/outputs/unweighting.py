@@ -1,15 +1,24 @@
 """Partial unweighting, as cres's --minweight."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError
 from cresval.pipeline.execution.session import Session
-from cresval.pipeline.inputs.dataset import Dataset, Segment, Weights, groups_of
+from cresval.pipeline.execution.store import Stored
+from cresval.pipeline.inputs.dataset import (
+    Dataset,
+    Segment,
+    Weights,
+    groups_of,
+    load_classes,
+    sums_by_process,
+)
 from cresval.stats.gain import deciding_sizes
 
 
@@ -36,6 +45,7 @@ class Unweighted:
     min_weight: MinWeight
     seed: int
     rescale: Floats  # per column, the nominal one first
+    by_process: Mapping[int, float] = field(default_factory=dict)  # and on all columns
 
     def _factors(self, segment: Segment, weights: Floats) -> Floats:
         # One number per record of the sample, however that is cut into segments.
@@ -45,6 +55,9 @@ class Unweighted:
         chance = np.minimum(sizes / threshold, 1)
         kept = generator.random(len(weights)) < chance
         factors: Floats = np.divide(1, chance, out=np.zeros_like(chance), where=kept)
+        if self.by_process:
+            codes, rows = np.unique(load_classes(segment, "processes"), return_inverse=True)
+            factors *= np.array([self.by_process.get(code, 1.0) for code in codes.tolist()])[rows]
         return factors
 
     def nominal(self, segment: Segment) -> Floats:
@@ -69,6 +82,31 @@ def _column_sums(item: tuple[Unweighted, Sequence[Segment]], _threads: int) -> l
     return [own.tolist() for own in sums]
 
 
+def _process_sums(
+    item: tuple[Unweighted, Sequence[Segment]], _threads: int
+) -> list[dict[int, float]]:
+    unweighted, segments = item
+    return [
+        sums_by_process((one, own.nominal(one)) for one in segments)
+        for own in (unweighted.before, unweighted)
+    ]
+
+
+def _process_factors(session: Session, dataset: Dataset, raw: Unweighted) -> dict[int, float]:
+    """What restores the sum of each class of a merged sample, unless too little of it is left."""
+    if not any(
+        "processes" in Stored(own.path) for file in dataset.files for own in file.segments[:1]
+    ):
+        return {}
+    items = [(raw, group) for group in groups_of(dataset.segments)]
+    sums: defaultdict[int, Floats] = defaultdict(lambda: np.zeros(2))
+    for pair in session.run("unweighting", "processes", _process_sums, items, 4):
+        for code in pair[0]:
+            sums[int(code)] += pair[0][code], pair[1][code]
+    factors = {code: before / after for code, (before, after) in sums.items() if after}
+    return {code: own for code, own in factors.items() if 0.5 < own < 2} if len(sums) > 1 else {}
+
+
 def unweight(
     session: Session, dataset: Dataset, weights: Weights, min_weight: MinWeight, seed: int
 ) -> Weights:
@@ -76,6 +114,7 @@ def unweight(
     if not dataset.segments:
         return weights
     raw = Unweighted(weights, min_weight, seed, np.ones(1 + len(dataset.extraction.variations)))
+    raw = replace(raw, by_process=_process_factors(session, dataset, raw))
     items = [(raw, group) for group in groups_of(dataset.segments)]
     before, after = np.sum(session.run("unweighting", "unweight", _column_sums, items, 4), axis=0)
     possible = (before * after > 0) | (before == after)

@@ -83,9 +83,15 @@ class _Slices:
         return None
 
     def classes(self) -> Ints | None:
-        if (name := self._job.classes) and self._job.region is None:
-            return np.concatenate([load_classes(segment, name) for segment in self._job.segments])
-        return self.column(name, np.int64) if name else None
+        if not (name := self._job.classes):
+            return None
+        if self._job.region is None:
+            classes = np.concatenate(
+                [load_classes(segment, name) for segment in self._job.segments]
+            )
+        else:
+            classes = self.column(name, np.int64)
+        return classes if np.any(classes != classes[:1]) else None
 
     def origins(self) -> Ints:
         if self._job.region is None:

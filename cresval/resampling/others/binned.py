@@ -74,7 +74,7 @@ class BinnedResampler(Resampler):
 
     def describe(self, events: Events) -> Floats:
         entries = self._booking.observe(events)
-        records = np.repeat(np.arange(len(events)), entries.counts)
+        records = entries.records
         bins = np.full((len(events), len(self.observables)), -1.0)
         for column, observable in enumerate(self.observables):
             booked = self._booking.histograms[self._paths[observable.histogram]]
@@ -88,6 +88,8 @@ class BinnedResampler(Resampler):
 
     def resample(self, records: Records) -> Resampled:
         bins = np.zeros(len(records.weights), np.int64)
+        if records.classes is not None:
+            bins = np.unique(records.classes, return_inverse=True)[1]
         for column in records.values.T.astype(np.int64) + 1:
             bins = np.unique(bins * (column.max() + 1) + column, return_inverse=True)[1]
 

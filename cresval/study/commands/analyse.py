@@ -25,6 +25,23 @@ from cresval.report.hists import uhi_text
 from cresval.stats.histogram import Filled
 from cresval.study.file.loading import Loaded
 
+_OTHER_FORMATS = [
+    ".root",
+    ".h5",
+    ".hdf5",
+    ".parquet",
+    ".csv",
+    ".npz",
+    ".npy",
+    ".pkl",
+    ".pdf",
+    ".png",
+    ".html",
+    ".xml",
+    ".aida",
+    ".yaml",
+]
+
 
 def fill_and_write(
     loaded: Loaded, outputs: Sequence[Path], resources: Resources
@@ -32,11 +49,17 @@ def fill_and_write(
     """An output named `.json` is uhi JSON, any other is YODA; both compress by their name."""
     study, sample = loaded.study, loaded.sample()
     refuse_overwriting([*sample.files, *filter(None, [loaded.path])], outputs)
+    for output in outputs:
+        ending = Path(Compression().rename(output.name)).suffix.lower()
+        if _OTHER_FORMATS.fullmatch(ending):
+            raise CresvalError(
+                f"{output}: cresval writes YODA (.yoda) and uhi JSON (.json), not {ending}"
+            )
     booking = study.booking()
     settings = sample, study.analyses, study.own_objects, study.variations
     folder = outputs[0].absolute().parent if outputs else None
     with open_session(resources, folder, ("analyse", outputs), sample.files, settings) as session:
-        headers = read_headers(session, "headers", sample.files)
+        headers = read_headers(session, "headers", sample)
         variations = loaded.variations(headers)
         dataset = read_sample(
             session, "sample", sample, Extraction((), variations, booking, moments=True)
@@ -46,7 +69,7 @@ def fill_and_write(
         found = tally(session, "sample", dataset, OriginalWeights(), variations)
     histograms = finish(booking, found.arrays, variations, (), "pb" if dataset.in_pb else "weight")
     for output in outputs:
-        if Compression().rename(output.name).endswith(".json"):
+        if Compression().rename(output.name).lower().endswith(".json"):
             text = uhi_text(histograms)
         else:
             text = _yoda_text(booking, found, variations, histograms)

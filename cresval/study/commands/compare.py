@@ -42,8 +42,8 @@ def compare_events(
     with open_session(
         resources, output, "compare", before.files + after.files, settings
     ) as session:
-        old = read_headers(session, "before/headers", before.files)
-        new = read_headers(session, "after/headers", after.files)
+        old = read_headers(session, "before/headers", before)
+        new = read_headers(session, "after/headers", after)
         wanted = loaded.variations(old)
         variations = tuple(name for name in wanted if name in new.names.names)
         lost = dict.fromkeys(

@@ -10,7 +10,7 @@ import numpy as np
 
 from cresval.arrays import Bools
 from cresval.errors import CresvalError, suggest
-from cresval.formats.weights import varies_scales
+from cresval.formats.scales import scale_variations
 from cresval.formats.yoda import YodaObject, read_yoda
 from cresval.settings import plain
 from cresval.stats.comparison import Comparison, Side
@@ -144,7 +144,7 @@ def _attach(nominal: list[Filled], variation: list[Filled], name: str) -> None:
             nominal[i] = replace(
                 own,
                 variations=own.variations | {name: variation[i].sumw},
-                scale_variations=own.scale_variations + (name,) * varies_scales(name),
+                scale_variations=own.scale_variations + scale_variations({name: ""}),
             )
 
 

@@ -1,6 +1,5 @@
 """What event files hold."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from cresval.formats.codes import FINAL_STATE
 from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
 from cresval.formats.totals import FileTotals, Warn
+from cresval.formats.weights import WeightNames
 from cresval.pipeline.inputs.normalisation import part_factor, warn_if_not_one_part
 from cresval.pipeline.inputs.sample import Part
 from cresval.stats.weights import WeightSums
@@ -32,9 +32,10 @@ def file_info(
                     own.extend(batch)
                 file.conclude(own)
             own.warn_of_reading(path, warn)
-            _warn_of_trials(path, own, warn)
+            for remark in file.remarks:
+                warn(f"{path} {remark}")
             named += [(path, file.names)] * bool(own.sums.records)
-            figures = _figures(own.sums, own.cross_section, file.names.names)
+            figures = _figures(own.sums, own.cross_section, file.names)
             entries.append({"path": str(path), "file_format": file.format_name} | figures)
             totals.append(own)
             advance(1)
@@ -46,21 +47,15 @@ def file_info(
     sums = sum((own.sums for own in totals), WeightSums())
     factor = part_factor(part, totals)[0]
     cross_section = totals[0].cross_section if len(files) == 1 else factor and factor * sums.total
-    overall = _figures(sums, cross_section, named[0][1].names if named else ())
+    overall = _figures(sums, cross_section, named[0][1] if named else WeightNames(()))
     return {"format": INFO_FORMAT} | overall | {"files": entries}
 
 
-def _warn_of_trials(path: Path, totals: FileTotals, warn: Warn) -> None:
-    if totals.trials and totals.cross_section:
-        used = totals.sums.total / totals.trials
-        if not math.isclose(used, totals.cross_section, rel_tol=0.01):
-            warn(f"{path}: its NTrials, which other commands go by, give {used:.6g} pb instead")
-
-
-def _figures(sums: WeightSums, cross_section: float | None, names: Sequence[str]) -> dict[str, Any]:
+def _figures(sums: WeightSums, cross_section: float | None, names: WeightNames) -> dict[str, Any]:
     return sums.plain() | {
         "negative_records": sums.negative_records,
         "sum_weights": sums.total,
         "cross_section": cross_section,
-        "weight_names": list(names),
+        "weight_names": list(names.names),
+        "weight_roles": names.roles,
     }

@@ -8,6 +8,7 @@ from typing import Any
 from cresval.analysis.booking import Booking
 from cresval.errors import CresvalError
 from cresval.formats.compression import Compression
+from cresval.formats.weights import UNKNOWN
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import Session, open_session
 from cresval.pipeline.inputs.dataset import Dataset, Extraction, Weights
@@ -41,7 +42,12 @@ class WriteOptions:
 def check_writable(session: Session, headers: Headers, averaged: Sequence[str]) -> None:
     if headers.unwritable:
         raise CresvalError(headers.unwritable[0])
-    if left := [name for name in headers.names.unnamed_extras if name not in averaged]:
+    if left := [name for name in headers.names.variations if name not in averaged]:
+        session.warn(
+            f"{len(left)} variation weights, such as '{left[0]}', are not resampled and no "
+            "longer go with the nominal ones"
+        )
+    if left := [name for name in headers.names.having(UNKNOWN) if name not in averaged]:
         session.warn(
             f"{len(left)} unnamed extra weights stay as they are, since they may be bookkeeping; "
             f"name those to resample by number, as in --weights {left[0]}"
@@ -75,7 +81,7 @@ def rewrite(
     analyses = [(type(own), own.objects) for own in booking.analyses] if booking else []
     settings = sample, resampler, options, analyses
     with open_session(resources, folder, "resample", sample.files, settings) as session:
-        headers = read_headers(session, "headers", sample.files)
+        headers = read_headers(session, "headers", sample)
         averaged = stored = headers.select(options.variations)
         check_writable(session, headers, averaged)
         if options.min_weight.value or options.discard_weightless:

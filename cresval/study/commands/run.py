@@ -42,7 +42,7 @@ def open_study(
     resamplers = tuple(variant.resampler for variant in study.variants.values())
     settings = sample, resamplers, study.analyses, study.own_objects, study.variations, writes
     with open_session(resources, output, purpose, sample.files, settings) as session:
-        headers = read_headers(session, "headers", sample.files)
+        headers = read_headers(session, "headers", sample)
         filled = stored = loaded.variations(headers)
         if writes:
             check_writable(session, headers, filled)

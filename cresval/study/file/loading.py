@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from cresval.errors import CresvalError, suggest
-from cresval.formats.source import ReadOptions
 from cresval.pipeline.inputs.headers import Headers
 from cresval.pipeline.inputs.sample import Part, PathLike, Sample, find_files
 from cresval.resampling.presets import overlay
@@ -68,8 +67,7 @@ class Loaded:
         parts = self.inputs or _as_parts(study.parts)
         if not (parts or study.sample):
             raise CresvalError(f"{self.place} has no `sample`; add one, or give files with --input")
-        options = ReadOptions(study.allow_truncated, study.independent_records)
-        return Sample(parts or (Part("sample", study.sample),), options)
+        return Sample(parts or (Part("sample", study.sample),), study.reading)
 
     def with_default_tolerances(self) -> "Loaded":
         """Limit the bias, unless the study has limits of its own for all histograms."""

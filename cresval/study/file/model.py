@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from cresval.analysis.base import Analysis
 from cresval.analysis.booking import Booking
 from cresval.errors import CresvalError, suggest
+from cresval.formats.source import ReadOptions
 from cresval.objects.definitions import Objects
 from cresval.pipeline.inputs.sample import find_files
 from cresval.plugins import find_plugin
@@ -146,6 +147,7 @@ class Study(Settings):
     parts: Parts = Field(default={})
     allow_truncated: bool = False
     independent_records: bool = False
+    nominal: Text | None = None
     analyses: Annotated[
         list[Annotated[Any, BeforeValidator(_analysis)]],
         BeforeValidator(one_as_list, str | list[str]),
@@ -210,6 +212,10 @@ class Study(Settings):
         if isinstance(self.write_events, bool):
             return list(self.variants) * self.write_events
         return self.write_events
+
+    @property
+    def reading(self) -> ReadOptions:
+        return ReadOptions(self.allow_truncated, self.independent_records, self.nominal)
 
     @property
     def min_events(self) -> int:

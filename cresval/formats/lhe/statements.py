@@ -1,0 +1,97 @@
+"""Editing what a header says about the weights: <init>, <xsecinfo> and MadGraph's cards."""
+
+import contextlib
+import math
+import re
+
+import numpy as np
+
+from cresval.formats.lhe import run_info as r
+from cresval.formats.lhe.cross_section import agree
+from cresval.formats.lhe.header_change import HeaderChange
+
+_MARK = b"<!-- cresval multiplied all weights by %.17g -->\n"
+_MARKS = re.compile(rb"<!-- cresval multiplied all weights by (\d[-+.\de]*) -->")
+_XSECINFO = re.compile(rb"<xsecinfo\s[^<>]{0,2000}>")
+_ATTRIBUTE = re.compile(rb"""(\w+)(\s*=\s*["'])([^"']*)""")
+_EVENT_NORM = re.compile(rb"^([ \t]*)'?(?:sum|unity)'?(?=[ \t]*=[ \t]*event_norm)", re.M | re.I)
+_COUNTS = (
+    rb"(?m)(^[ \t]*(?=%d[ \t]*=[ \t]*nevents)|Number of Events[ \t]*:[ \t]*|^numevts[ \t]+)%d\b"
+)
+
+
+def rescaled_by(header: bytes) -> float:
+    with contextlib.suppress(ValueError):
+        return math.prod(map(float, _MARKS.findall(header))) or 1.0
+    return 1.0
+
+
+def restated(header: bytearray, change: HeaderChange) -> bytes:
+    """`header`, some text between records, with statements that hold for the written events."""
+    before, after = change.survey.before, change.survey.after
+    for info in reversed(r.run_infos(header)):
+        for place, text in sorted(_new_fields(info, change).items(), reverse=True):
+            header[slice(*info.spans[place])] = text
+        if change.rescale != 1:
+            header[info.start : info.start] = _MARK % change.rescale
+    text = _XSECINFO.sub(lambda tag: _xsecinfo(tag[0], change), header)
+    if change.rescale != 1:
+        text = _EVENT_NORM.sub(rb"\1average", text)
+    return re.sub(_COUNTS % (before.events, before.events), rb"\g<1>%d" % after.events, text)
+
+
+def _new_fields(info: r.RunInfo, change: HeaderChange) -> dict[int, bytes]:
+    survey, new = change.survey, dict[int, float]()
+    is_restated = change.rescale != 1 or abs(change.strategy) != abs(info.strategy)
+    firsts = range(0, len(info.values) - r.CROSS_SECTION, 4)
+    # Events may have ids that <init> does not list.
+    overall = np.array([*survey.processes.values()]).reshape(-1, 4)
+    for first in firsts:
+        everything = [*overall[:, :2].sum(axis=0), *overall[:, 2:].max(axis=0, initial=0)]
+        own = survey.processes.get(int(info.values[first + r.PROCESS]), [0.0] * 4)
+        total_before, total, largest_before, largest = everything if len(firsts) == 1 else own
+        stated, bound = (
+            info.values[first + r.CROSS_SECTION],
+            info.values[first + r.LARGEST] * (1 + 1e-6),
+        )
+        if is_restated and not (info.stated and agree((change.cross_section, 0), info.stated)):
+            new[first + r.CROSS_SECTION] = total * change.pb_per_weight
+            new[first + r.ERROR] = math.sqrt(survey.before.event_squares / len(firsts)) * abs(
+                change.pb_per_weight
+            )
+        elif info.stated and abs(total - total_before) > 1e-9 * survey.before.absolute:
+            new[first + r.CROSS_SECTION] = stated + (total - total_before) * change.pb_per_weight
+        if is_restated or largest_before <= bound < largest:
+            new[first + r.LARGEST] = largest * change.rescale
+    fields = {place: b"%.16e" % value for place, value in new.items()}
+    return fields | (
+        {r.STRATEGY: b"%d" % change.strategy} if change.strategy != info.strategy else {}
+    )
+
+
+def _xsecinfo(tag: bytes, change: HeaderChange) -> bytes:
+    before, after = change.survey.before, change.survey.after
+    largest = max(own[3] for own in change.survey.processes.values()) * change.rescale
+    is_equal = math.isclose(after.squares * after.records, after.absolute**2, rel_tol=1e-12)
+    true = {
+        b"neve": b"%d" % after.events,
+        b"maxweight": b"%.16e" % largest,
+        b"negweights": b"yes" if after.negative_records else b"no",
+        b"varweights": b"no" if is_equal else b"yes",
+    }
+    if change.drops_trials:
+        true[b"ntries"] = true[b"neve"]
+
+    def restate(found: re.Match[bytes]) -> bytes:
+        value = true.get(found[1], found[3])
+        if found[1] == b"meanweight":
+            total = after.total
+            with contextlib.suppress(ValueError):  # Some programs mean that of abs(w).
+                if before.negative_records and math.isclose(
+                    float(value), before.absolute / before.events, rel_tol=1e-3
+                ):
+                    total = after.absolute
+            value = b"%.16e" % (total * change.rescale / after.events)
+        return found[1] + found[2] + value
+
+    return _ATTRIBUTE.sub(restate, tag)
