@@ -40,6 +40,11 @@ def atomic_file(
             partial.unlink()
 
 
+def sync(path: Path) -> None:
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+
+
 def start_syncing(file: BinaryIO, start: int) -> None:
     """Have the disk begin on what follows `start`, which shortens the wait at the end."""
     if hasattr(os, "posix_fadvise"):

@@ -166,22 +166,20 @@ def test_the_header_is_true_of_the_written_events(name, value, thinned, cli, tmp
     cli("resample", CASES / name, "-o", "out", *WIDE, *thinned)
     path = tmp_path / "out" / name
     weights, text = read(path).weights, path.read_text()
-    first, process = (line.split() for line in text.split("<init>")[1].splitlines()[1:3])
+    first, row = (line.split() for line in text.split("<init>")[1].splitlines()[1:3])
     assert first[8] == "-4"
-    assert (weights.mean(), float(process[0])) == pytest.approx((value, value), abs=0.05)
-    assert float(process[2]) == pytest.approx(np.abs(weights).max())
+    assert (weights.mean(), float(row[0])) == pytest.approx((value, value), abs=0.05)
+    assert float(row[2]) == pytest.approx(np.abs(weights).max())
     found, said = info(cli, path)
     assert (found["cross_section"], said) == (pytest.approx(value, abs=0.05), "")
     if "xsecinfo" in text:
         stated = dict(re.findall(r'(\w+)="([^"]*)"', text))
         assert (int(stated["neve"]), float(stated["maxweight"])) == (
             len(weights),
-            pytest.approx(weights.max()),
+            pytest.approx(np.abs(weights).max()),
         )
-        assert (stated["negweights"], stated["varweights"]) == (
-            "no",
-            "no" if np.ptp(weights) < 1e-9 else "yes",
-        )
+        assert (stated["negweights"] == "yes") == (weights.min() < 0)
+        assert (stated["varweights"] == "yes") == (np.ptp(np.abs(weights)) > 1e-9)
         assert re.search(rf"\s{len(weights)} = nevents\s+average = event_norm", text)
     results = cresval.compare(
         CASES / name, path, tolerances={"max_pull": 1e9, "min_events": 1}
@@ -204,8 +202,8 @@ def test_pythia_gets_finite_variations_where_weights_cancel(thinned, cli, tmp_pa
 def class_sums(path):
     text = gzip.decompress(path.read_bytes()).decode() if path.suffix == ".gz" else path.read_text()
     sums = Counter()
-    for attributes, process, weight in re.findall(r"<event([^>]*)>\s*\d+\s+(\d+)\s+(\S+)", text):
-        sums[attributes, process] += float(weight)
+    for attributes, number, weight in re.findall(r"<event([^>]*)>\s*\d+\s+(\d+)\s+(\S+)", text):
+        sums[attributes, number] += float(weight)
     return dict(sums)
 
 

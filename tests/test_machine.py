@@ -67,11 +67,12 @@ def test_threads_follow_the_batch_slot(variables, files, expected, monkeypatch):
 
 
 STUCK = """
-import ctypes, pathlib, cresval
+import ctypes, pathlib
+from cresval import Analysis, Histogram
 
-class Stuck(cresval.Analysis):
+class Stuck(Analysis):
     def book(self):
-        return {"x": cresval.Histogram([0, 1])}
+        return {"x": Histogram([0, 1])}
 
     def analyse(self, events, fill):
         pathlib.Path("begun").touch()

@@ -142,6 +142,8 @@ class Events:
     def _missing_transverse_energy(self) -> Floats:
         """The length of the vector sum of E sin θ over the visible particles."""
         own = self._particles
+        if own.missing is not None:
+            return transverse_momenta(own.missing)
         size = np.linalg.norm(own.momenta[:, :3], axis=1)
         stretch = np.divide(own.momenta[:, 3], size, out=np.zeros_like(size), where=size > 0)
         energies = own.momenta * stretch[:, None]

@@ -61,9 +61,13 @@ def run_check(options: Namespace) -> bool:
 
     loaded = load_study(options.config, arguments.inputs(options), arguments.study_keys(options))
     path = check.reference_path(loaded)
-    refuse_overwriting([*loaded.sample().files, Path(loaded.place)], [path])
+    refuse_overwriting(
+        [*(own for part in loaded.parts for own in part.files), Path(loaded.place)], [path]
+    )
     reference = None if options.update else check.read_reference(path)
-    comparison = run.run(loaded, None, arguments.resources(options))
+    resources = arguments.resources(options)
+    with loaded.rereadable(resources, None) as saved:
+        comparison = run.run(saved, None, resources)
     if reference is None:
         check.write_reference(path, comparison)
         print(f"stored {path}")
@@ -109,6 +113,7 @@ def run_resample(options: Namespace) -> None:
         seed=options.seed,
         discard_weightless=options.discard_weightless,
         compression=options.compression,
+        weights_only=options.weights_format or options.weights_only,
         resources=arguments.resources(options),
         **cres_options.variant_changes(options),
     )

@@ -32,6 +32,14 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="histograms that stay exact, like /CRES_WJETS/ptW, with commas",
     )
+    add(
+        "--weights-only", action="store_true", help="write tables of the new weights, and no events"
+    )
+    add(
+        "--weights-format",
+        choices=("root", "parquet"),
+        help="of those tables (default: root, and parquet for Parquet)",
+    )
     add("-A", "--analysis", action="append", help="whose histograms --keep names")
     add(
         "--cross-processes",

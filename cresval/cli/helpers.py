@@ -15,16 +15,17 @@ _log = logging.getLogger("cresval")
 
 
 def run_info(options: Namespace) -> None:
-    from cresval.formats.source import ReadOptions
+    from cresval.cli.arguments import study_keys
     from cresval.machine import available_threads
     from cresval.pipeline.inputs.sample import find_files
     from cresval.study.commands.info import file_info
+    from cresval.study.file.loading import load_study
 
     if not options.files:
         raise CresvalError("no event files are given")
-    reading = ReadOptions(
-        bool(options.allow_truncated), bool(options.independent_records), options.nominal
-    )
+    reading = load_study(
+        options.study or {}, None, study_keys(options), without_sample=True
+    ).study.reading
     threads = options.threads or available_threads()
     info = file_info(find_files(options.files), reading, threads, _log.warning)
     if options.json:
@@ -33,9 +34,7 @@ def run_info(options: Namespace) -> None:
     for entry in info["files"] + [info] * (len(info["files"]) > 1):
         print(
             one_line(
-                f"{entry['path']} ({entry['file_format']})"
-                if "path" in entry
-                else "all, as one part"
+                f"{entry['path']} ({entry['file_format']})" if "path" in entry else "all together"
             )
         )
         cross_section, by_role = entry["cross_section"], defaultdict(list)

@@ -44,7 +44,12 @@ def _study(parser: Parser) -> None:
 
 
 def _files(parser: Parser) -> None:
-    parser.add_argument("files", metavar="FILE", nargs="*", help="event files, patterns or folders")
+    parser.add_argument(
+        "files",
+        metavar="FILE",
+        nargs="*",
+        help="event files, patterns or folders; - is standard input",
+    )
 
 
 def _reading(parser: Parser) -> None:
@@ -204,7 +209,16 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
             *_SAMPLE,
         ],
     ),
-    "info": ("count the records and weights of event files", [_files, _json, _reading, _threads]),
+    "info": (
+        "count the records and weights of event files",
+        [
+            _files,
+            _option("--study", metavar="CONFIG", help="read the files as a study does"),
+            _json,
+            _reading,
+            _threads,
+        ],
+    ),
     "list": ("list analyses, resamplers, metrics, presets and shipped studies", []),
     "init": (
         "write a commented study and analysis to start from",

@@ -1,12 +1,16 @@
 """Records as flat arrays."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cresval import limits
 from cresval.arrays import Array, Bools, Bytes, Floats, Ints
+
+if TYPE_CHECKING:
+    from cresval.formats.graph import Graph
 
 # A cross section and its error, in pb.
 Stated = tuple[float, float]
@@ -20,6 +24,8 @@ class Particles:
     pids: Ints  # (particles,)
     momenta: Floats  # (particles, 4): px, py, pz, E in GeV
     ancestry: Bytes  # (particles,): what decayed among the ancestors, see `codes.FROM_HADRON`
+    graph: "Callable[[], Graph] | None" = None  # made on demand; None if the format has no history
+    missing: Floats | None = None  # (records, 2): px and py, where the file lacks soft particles
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -32,13 +38,13 @@ class Batch:
     particles: Particles
     weights: Floats  # (records, weights); one column of ones if the file has none
     event_starts: Bools  # (records,): whether the record is the first of its event
-    cross_sections: Floats  # (records, 2): value and error in pb, NaN if absent
-    had_long_run: bool  # whether a run of one event number was too long to be an event
+    had_long_run: bool = False  # whether a run of one event number was too long to be an event
+    cross_sections: Floats = field(default_factory=lambda: np.empty((0, 2)))  # by record, or NaN
     # Where a file begins, also one joined on: the next record, and what its header states.
-    file_starts: list[tuple[int, Stated | None]]
-    # Positions in the text, for writing back.
-    record_spans: Ints  # (records, 2)
-    weight_spans: Ints  # (records, weights, 2), if asked for
+    file_starts: Sequence[tuple[int, Stated | None]] = ()
+    # Positions in the text: (records, 2) and, if asked for, (records, weights, 2).
+    record_spans: Ints = field(default_factory=lambda: np.empty(0, int))
+    weight_spans: Ints = field(default_factory=lambda: np.empty(0, int))
     processes: Ints | None = None  # (records,): see `codes.PROCESS_SHIFT`, if the format has them
 
     def __len__(self) -> int:

@@ -87,11 +87,8 @@ _ALIASES = {"gz": "gzip", "zst": "zstd", "zstandard": "zstd", "bz2": "bzip2"}
 
 def decompressed(file: io.BufferedReader) -> Any:
     """A binary stream of what `file` holds, through all its members or frames."""
-    start = file.peek(8)
-    for codec in _CODECS.values():
-        if re.match(codec.magic, start):
-            return codec.open(file)
-    return file
+    name = Compression.of_content(file.peek(8)).name
+    return file if name == "none" else _CODECS[name].open(file)
 
 
 @dataclass(frozen=True)
@@ -114,6 +111,15 @@ class Compression:
         if level and level not in map(str, levels):
             raise CresvalError(f"'{text}': {name} has levels {levels[0]} to {levels[-1]}")
         return cls(name, int(level) if level else _CODECS[name].default_level)
+
+    @classmethod
+    def of_content(cls, start: bytes) -> "Compression":
+        found = (
+            cls(name, own.default_level)
+            for name, own in _CODECS.items()
+            if re.match(own.magic, start)
+        )
+        return next(found, cls())
 
     @classmethod
     def of_name(cls, file_name: str) -> "Compression":

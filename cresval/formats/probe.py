@@ -3,10 +3,13 @@
 import contextlib
 from functools import cached_property
 from pathlib import Path
+from typing import BinaryIO
 
 from cresval.errors import CresvalError
+from cresval.formats.columnar.tables import Container
 from cresval.formats.compression import DAMAGE, decompressed
 from cresval.formats.source import ReadOptions
+from cresval.formats.streams import open_input
 from cresval.formats.text.chunks import Chunker
 
 
@@ -15,7 +18,7 @@ class Probe:
         """`stack` closes what a format opens."""
         self.path, self.options, self.stack = path, options, stack
         try:
-            self._file = stack.enter_context(path.open("rb"))
+            self._file = stack.enter_context(open_input(path))
             self.magic = self._file.peek(8)[:8]
             self.stream = stack.enter_context(decompressed(self._file))
         except OSError as error:
@@ -23,6 +26,20 @@ class Probe:
 
     def position(self) -> int:
         return self._file.tell() if self._file.seekable() else 0
+
+    def seekable_file(self) -> BinaryIO:
+        if not self._file.seekable():
+            raise CresvalError(
+                f"{self.path}: this format cannot be read from a pipe; save it as a file"
+            )
+        return self._file
+
+    @cached_property
+    def container(self) -> Container | None:
+        """The file as ROOT or Parquet, if it is that."""
+        if self.magic[:4] not in (b"root", b"PAR1"):
+            return None
+        return Container(self.path, self.seekable_file(), is_root=self.magic[:4] == b"root")
 
     @cached_property
     def first_bytes(self) -> bytes:
@@ -41,10 +58,17 @@ class Probe:
     @property
     def what_else(self) -> str:
         """Why no format took the file."""
+        if self.container:
+            trees = f" Its trees: {', '.join(self.container.names) or 'none'}." * (
+                self.container.names != [""]
+            )
+            return f"no NTuple, NanoAOD or HepMC3 tree.{trees} A study's `columns:` reads any table"
         if self.text.stream_was_cut:
             return "the compressed data is cut off before the first record"
         if not self.text.head:
             return "not an event file: it is empty"
-        if self.text.head.startswith((b"root", b"hmpb")):
-            return "pyhepmc is built without ROOT and protobuf; convert this file to HepMC3 text"
+        if self.text.head.startswith(b"hmpb"):
+            return "pyhepmc is built without protobuf; convert this file to HepMC3 text"
+        if self.text.head.startswith((b"root", b"PAR1", b"\x89HDF")):
+            return "a ROOT, Parquet or HDF5 file cannot be read compressed; unpack it first"
         return "not an event file: it has no HepMC2, HepMC3, HEPEVT or LHE header"

@@ -1,18 +1,33 @@
 """The event formats. A new one is a line here."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from cresval import limits
 from cresval.errors import CresvalError
+from cresval.formats.columnar.hepmc_tree import open_hepmc_tree
+from cresval.formats.columnar.lheh5 import open_lheh5
+from cresval.formats.columnar.mapped import open_mapped
+from cresval.formats.columnar.nanoaod import open_nanoaod
+from cresval.formats.columnar.ntuple import open_ntuple
+from cresval.formats.columnar.weight_table import refuse_weight_table
 from cresval.formats.hepmc.file import open_hepevt, open_hepmc
 from cresval.formats.lhe.file import open_lhe
 from cresval.formats.probe import Probe
 from cresval.formats.source import EventSource, ReadOptions
+from cresval.formats.streams import is_stream
 
 # Each returns None for a file that is not of its format.
-_OPENERS: tuple[Callable[[Probe], EventSource | None], ...] = (open_hepevt, open_hepmc, open_lhe)
+_Opener = Callable[[Probe], EventSource | None]
+_IN_CONTAINERS: Sequence[_Opener] = (
+    open_mapped,
+    open_ntuple,
+    open_hepmc_tree,
+    open_nanoaod,
+    refuse_weight_table,
+)
+_OTHERS: Sequence[_Opener] = (open_lheh5, open_hepevt, open_hepmc, open_lhe)
 
 
 @contextlib.contextmanager
@@ -20,7 +35,8 @@ def open_events(path: Path, options: ReadOptions | None = None) -> Iterator[Even
     """Open an event file, whose format is told by its content."""
     with contextlib.ExitStack() as stack:
         probe = Probe(path, options or ReadOptions(), stack)
-        source = next(filter(None, (opener(probe) for opener in _OPENERS)), None)
+        openers = _IN_CONTAINERS if probe.container else _OTHERS
+        source = next(filter(None, (opener(probe) for opener in openers)), None)
         if source is None:
             raise CresvalError(f"{path}: {probe.what_else}")
         if len(source.names.names) > limits.MAX_WEIGHTS:
@@ -34,3 +50,14 @@ def open_events(path: Path, options: ReadOptions | None = None) -> Iterator[Even
                 "--nominal NAME (in a study, `nominal:`) chooses"
             )
         yield source
+
+
+def part_of(path: Path, options: ReadOptions) -> str:
+    """The part that a file says it belongs to, or nothing. Only ROOT files do."""
+    if is_stream(path) or not path.is_file():
+        return ""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if file.read(4) == b"root":
+            with open_events(path, options) as source:
+                return source.part
+    return ""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 _NUMBER = r"(\d+p\d+|(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?)"
 _SCALE = r"(?:mu_?[rf]|(?<![a-z])(?:renscfact|facscfact|renfact|facfact|xi_?[rf]|k_?[rf]))"
-_FACTOR_AFTER = re.compile(rf"{_SCALE}(?:_?fac(?:t|tor)?)?[\s=:\"'_]*{_NUMBER}", re.I)
+_FACTOR_AFTER = re.compile(rf"{_SCALE}(?:_?fac(?:t|tor)?)?[\s=:\"'_]*{_NUMBER}(?!=)", re.I)
 _FACTOR_FIRST = re.compile(rf"(?<![a-z\d.=]){_NUMBER}x?{_SCALE}", re.I)
 _SHOWER = re.compile(r"(?<![a-z])([if]sr|ps[._:]|shower)", re.I)
 _MATRIX_ELEMENT_ONLY = re.compile(r"(?<![a-z])me(_only|[.:])", re.I)
@@ -16,7 +16,7 @@ _PDF = re.compile(r"pdf[\s=:\"'_]*(\d{3,})", re.I)
 def _varies_scales(text: str) -> bool:
     written = _FACTOR_FIRST.findall(text) or _FACTOR_AFTER.findall(text)
     factors = [float(own.lower().replace("p", ".").replace("d", "e")) for own in written]
-    # LHEF 3 has attributes of these names for the scales themselves, too.
+    # Sherpa's squared scales, `mur2=`, and other large numbers are no factors.
     return any(factor != 1 and 0 < factor <= 16 for factor in factors)
 
 

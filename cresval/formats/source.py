@@ -1,10 +1,11 @@
 """What the rest of cresval knows of any event format: batches out, new weights in."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from cresval.arrays import Bools, Floats
 from cresval.errors import CresvalError
@@ -15,7 +16,17 @@ from cresval.formats.totals import FileTotals
 from cresval.formats.weights import WeightNames
 from cresval.stats.weights import WeightSums
 
+if TYPE_CHECKING:
+    from cresval.formats.columnar.mapping import ColumnMapping
+
 R = TypeVar("R")
+
+
+def are_equal_beams(beams: Sequence[Sequence[float]]) -> bool | None:
+    """From the PDG id and energy of each; None unless they are two, and no partons."""
+    if len(beams) != 2 or any(abs(pid) <= 6 or pid == 21 for pid, _ in beams):
+        return None
+    return beams[0][0] == beams[1][0] and math.isclose(beams[0][1], beams[1][1], rel_tol=1e-4)
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,7 @@ class ReadOptions:
     allow_truncated: bool = False
     independent_records: bool = False  # whether to ignore event numbers and <eventgroup>
     nominal: str | None = None  # the name of the nominal weight, in place of our choice
+    columns: "ColumnMapping | None" = None  # how to read a table
     chunk_bytes: int = 2**23  # parsed at a time; less would make Python's share felt
 
 
@@ -64,7 +76,10 @@ class EventSource(ABC):
     names: WeightNames
     has_records: bool
     was_truncated = False
+    is_text = False  # whether a copy can be compressed
+    drops_records = True  # whether a copy can leave some out
     equal_beams: bool | None = None  # None if the file does not say
+    part = ""  # files that differ in this are added, and not averaged
     unwritable = ""  # why there can be no copy with new weights
 
     def __init__(self, path: Path, options: ReadOptions) -> None:

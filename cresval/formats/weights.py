@@ -18,9 +18,9 @@ NOMINAL, SCALE, VARIATION, BOOKKEEPING, UNKNOWN = (
     "unknown",
 )
 _NOMINAL_NAMES = ("", "weight", "0", "default", "nominal")
-_TRIALS = ("ntrials", "extra__ntrials", "irreg__ntrials", "trials")
+_TRIALS = ("ntrials", "extra__ntrials", "irreg__ntrials", "trials", "ncount")
 _BOOKKEEPING = re.compile(
-    r"(extra|irreg)__|sqme_|(n?trials|meweight|weightnormali[sz]ation|reweight_type|userhook)$",
+    r"(extra|irreg)__|sqme_|(n?trials|ncount|meweight|weightnormali[sz]ation|reweight_type|userhook)$",
     re.I,
 )
 # MadGraph with Pythia adds the merging scale to every name; other programs say it in words.

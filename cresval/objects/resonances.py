@@ -17,6 +17,8 @@ def missing_momentum(particles: Particles) -> Floats:
     """Per record, the massless four-momentum that balances the visible three-momenta."""
     visible = species.is_visible(particles.pids)
     missing = -sum_by_record(particles.offsets, particles.momenta, visible)
+    if particles.missing is not None:
+        missing[:, :2] = particles.missing
     missing[:, 3] = np.sqrt(missing[:, 0] ** 2 + missing[:, 1] ** 2 + missing[:, 2] ** 2)
     return missing
 

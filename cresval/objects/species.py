@@ -4,7 +4,7 @@ import numpy as np
 
 from cresval.arrays import Bools, Ints
 from cresval.formats.batch import Particles
-from cresval.formats.codes import FROM_MUON
+from cresval.formats.codes import FROM_HADRON, FROM_MUON, FROM_TAU
 from cresval.objects.definitions import Jets
 
 ELECTRON, MUON, GLUON, PHOTON = 11, 13, 21, 22
@@ -52,5 +52,5 @@ def is_prompt(particles: Particles) -> Bools:
     if not particles.ancestry.any():
         return np.ones(len(particles.pids), bool)
     own_copies = np.where(np.abs(particles.pids) == MUON, FROM_MUON, 0)
-    prompt: Bools = (particles.ancestry & ~own_copies) == 0
+    prompt: Bools = (particles.ancestry & (FROM_HADRON | FROM_TAU | FROM_MUON) & ~own_copies) == 0
     return prompt

@@ -19,6 +19,7 @@ from cresval.stats.verdict import FAILED, INCONCLUSIVE, NOT_JUDGED, PASSED, Miss
 from cresval.stats.weights import WeightSums
 
 ORIGINAL = "original"
+AFTER, AFTER_COLOUR = "after", "#1f5fd0"  # the one variant of `compare`
 NO_OBJECTS = "no record has any object, so nothing is resampled; are the cuts in GeV?"
 
 

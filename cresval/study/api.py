@@ -1,5 +1,6 @@
 """The public functions that work on files. Each command is a thin call of one."""
 
+import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,13 +10,14 @@ from cresval.errors import CresvalError
 from cresval.formats.compression import Compression
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.inputs.sample import PathLike, Sample, find_files
+from cresval.pipeline.inputs.spooling import moved, spooled
+from cresval.pipeline.outputs.paths import OutputForm
 from cresval.pipeline.outputs.unweighting import MinWeight
 from cresval.resampling.presets import overlay
 from cresval.settings import one_as_list, validate
 from cresval.study.commands.resample import WriteOptions, rewrite
 from cresval.study.file.loading import Inputs, StudySource, load_study, parts_of
 from cresval.study.file.model import Study, Variant, booking_to_keep
-from cresval.study.file.parts import split_into_parts
 
 if TYPE_CHECKING:
     import hist
@@ -47,8 +49,9 @@ def run_study(
     """Run a study: a file, a shipped name or a dictionary. `keys` override its keys."""
     from cresval.study.commands.run import run
 
-    loaded = load_study(study, inputs, keys)
-    return _results(output, run(loaded, _path(output), resources or Resources()))
+    folder, resources = _path(output), resources or Resources()
+    with load_study(study, inputs, keys).rereadable(resources, folder) as loaded:
+        return _results(output, run(loaded, folder, resources))
 
 
 def run_scan(
@@ -62,7 +65,9 @@ def run_scan(
     """Find each variant's largest cell size that keeps the tolerances."""
     from cresval.study.commands.scan import scan
 
-    found = scan(load_study(study, inputs, keys), _path(output), resources or Resources())
+    folder, resources = _path(output), resources or Resources()
+    with load_study(study, inputs, keys).rereadable(resources, folder) as loaded:
+        found = scan(loaded, folder, resources)
     return _results(output, found.comparison, found)
 
 
@@ -77,32 +82,20 @@ def compare(
     resources: Resources | None = None,
     **keys: Any,
 ) -> "Results":
-    """Judge event files or a YODA file against those from before any tool resampled them.
+    """Judge event files, tables of weights or a YODA file against what any tool started from.
 
     `study` and `keys` give the analyses, objects and tolerances. `parts` is like a study's,
     but its `files` are patterns for the names of the files on both sides.
     """
-    from cresval.formats.yoda import is_yoda
-    from cresval.study.commands.compare import compare_events
-    from cresval.study.commands.compare_yoda import compare_yoda
+    from cresval.study.commands.compare import compare_files
 
+    folder, resources = _path(output), resources or Resources()
     old, new = find_files(before), find_files(after)
-    kinds = {is_yoda(files[0]) for files in (old, new)}
-    if kinds != {False} and (len(kinds) > 1 or len(old + new) > 2):
-        raise CresvalError("compare takes two YODA files, or event files on both sides")
-    names = one_as_list(keys.pop("analyses", [])) if True in kinds else []
-    source = study or {"title": "Before and after resampling"}
-    loaded = load_study(source, None, keys, without_sample=True, any_histogram=True in kinds)
-    loaded = loaded.with_default_tolerances()
-    own = loaded.study
-    if True in kinds:
-        return _results(output, compare_yoda(old[0], new[0], own.title, own.tolerances, names))
-    first, second = (
-        Sample(split_into_parts(files, parts) if parts else loaded.parts_for(files), own.reading)
-        for files in (old, new)
-    )
-    where = _path(output), resources or Resources()
-    found = compare_events(loaded, first, second, *where, own_normalisation=own_normalisation)
+    with spooled(old + new, resources, folder) as place:
+        old, new = (tuple(map(place, files)) for files in (old, new))
+        found = compare_files(
+            old, new, study, keys, parts, folder, resources, own_normalisation=own_normalisation
+        )
     return _results(output, found)
 
 
@@ -121,7 +114,13 @@ def analyse(
     loaded = load_study(study or {"variations": "all"}, inputs, keys)
     loaded = replace(loaded, inputs=loaded.parts_for(inputs))
     paths = [Path(output) for output in one_as_list(outputs)]
-    return as_hists(fill_and_write(loaded, paths, resources or Resources()))
+    resources = resources or Resources()
+    with contextlib.ExitStack() as stack:
+        if resources.uses_dask:  # whose workers cannot read our streams
+            loaded = stack.enter_context(
+                loaded.rereadable(resources, paths[0].parent if paths else None)
+            )
+        return as_hists(fill_and_write(loaded, paths, resources))
 
 
 def resample_files(
@@ -136,6 +135,8 @@ def resample_files(
     seed: int = 0,
     discard_weightless: bool = False,
     compression: str | None = None,
+    weights_only: bool | str = False,
+    columns: Mapping[str, Any] | None = None,
     allow_truncated: bool = False,
     independent_records: bool = False,
     nominal: str | None = None,
@@ -145,12 +146,13 @@ def resample_files(
     """Write copies of the files with new weights into `output`; `keys` are a variant's.
 
     With a `study` they override those of its `variant`, and `inputs` may be None for its sample.
-    `analyses` have the histograms to `keep`.
+    `analyses` have the histograms to `keep`. `weights_only` is true, "root" or "parquet".
     """
     given = {
         "allow_truncated": allow_truncated,
         "independent_records": independent_records,
         "nominal": nominal,
+        "columns": columns,
     }
     given = {key: value for key, value in given.items() if value not in (None, False)}
     if study is None:
@@ -163,15 +165,21 @@ def resample_files(
         if "preset" in keys:
             raise CresvalError("give --preset or --study, not both")
         loaded = load_study(study, None, given, without_sample=bool(inputs))
-        parts = loaded.parts_for(inputs) if inputs else loaded.sample().parts
+        parts = loaded.parts_for(inputs) if inputs else loaded.parts
         keys, own = overlay(loaded.variant_keys(variant), keys), loaded.study
         analyses, objects, reading = analyses or own.analyses, own.own_objects, own.reading
     resampler = validate(Variant, keys).resampler
     booking = booking_to_keep(resampler, one_as_list(analyses), objects)
     how = Compression.parse(compression) if compression else None
-    options = WriteOptions(
-        one_as_list(variations), MinWeight.parse(min_weight), seed, discard_weightless, how
+    form = OutputForm(
+        how,
+        bool(weights_only),
+        weights_only if isinstance(weights_only, str) else None,
+        discard_weightless,
     )
-    return rewrite(
-        Sample(parts, reading), resampler, booking, Path(output), options, resources or Resources()
-    )
+    options = WriteOptions(one_as_list(variations), MinWeight.parse(min_weight), seed, form)
+    folder, resources = Path(output), resources or Resources()
+    with spooled([path for part in parts for path in part.files], resources, folder) as place:
+        return rewrite(
+            Sample.of(moved(parts, place), reading), resampler, booking, folder, options, resources
+        )

@@ -1,12 +1,12 @@
 """HepMC2 and HepMC3 text: weight names and event boundaries."""
 
-import math
 import re
 from itertools import islice
 
 from cresval.arrays import Bytes
 from cresval.formats.batch import Stated
 from cresval.formats.hepmc.scanner import scan_hepmc
+from cresval.formats.source import are_equal_beams
 from cresval.formats.text.dialect import Cut, Dialect, Layout, decode, rfind_all
 from cresval.formats.text.scanner_output import Scan
 from cresval.formats.text.tokens import ascii_array
@@ -67,12 +67,11 @@ class _HepMC(Dialect):
         lines = (line.split() for line in head[starts[0] : starts[1]].splitlines())
         rows = (row[self.version :] for row in lines if row[:1] == [b"P"])
         try:
-            beams = [(int(row[0]), float(row[4])) for row in rows if row[6:7] == [b"4"]]
+            return are_equal_beams(
+                [(int(own[0]), float(own[4])) for own in rows if own[6:7] == [b"4"]]
+            )
         except ValueError:
             return None
-        if len(beams) != 2 or any(abs(pid) <= 6 or pid == 21 for pid, _ in beams):
-            return None
-        return beams[0][0] == beams[1][0] and math.isclose(beams[0][1], beams[1][1], rel_tol=1e-4)
 
     def headers_in(self, text: bytearray) -> list[Stated | None]:
         return [None] * text.count(b"-START_EVENT_LISTING")

@@ -3,7 +3,7 @@
 import math
 
 from cresval.arrays import Bytes, Floats, Ints
-from cresval.formats.codes import HISTORY, WEIGHT_POSITIONS
+from cresval.formats.codes import EVERYTHING, HISTORY, WEIGHT_POSITIONS
 from cresval.formats.text import scanner_output as s
 from cresval.formats.text.native import at, find_byte, same_bytes
 from cresval.formats.text.numbers import read_float, skip_plain_numbers
@@ -160,25 +160,27 @@ def _scan_record(
             momentum = position
             position = -1 if was_final else skip_plain_numbers(text, momentum, 5)
             status, position = read_int(text, position)
-            if status == 1 or position < 0:
+            if status == 1 or position < 0 or detail == EVERYTHING:
                 mass = s.read_momentum(text, momentum, momenta, particles)
                 if mass < 0:
                     return s.BAD_MOMENTUM, line, 0
                 if position < 0:
                     status, position = read_int(text, skip_tokens(text, mass, 1))
-            if detail == HISTORY and version == 2:
+            if detail >= HISTORY and version == 2:
                 node, position = read_int(text, skip_tokens(text, position, 2))
             if position < 0:
                 return s.BAD_LINE, line, 0
             if detail == _UNTIL_A_DECAY and status == 2:
                 return _FOUND_A_DECAY, start, first_particle
             if detail == HISTORY:
-                scan.nodes[particles] = parent
+                scan.nodes[particles, 0] = parent
                 if node != 0 and status != 1:
                     bits = s.decay_bits(pid, status, parent != 0)
                     edges = s.add_edge(scan.edges, edges, parent or node, node, bits)
             was_final = status == 1
-            if was_final:
+            if detail == EVERYTHING:
+                s.add_to_graph(scan, particles, status, parent, 0, node)
+            if was_final or detail == EVERYTHING:
                 scan.pids[particles] = pid
                 particles += 1
         elif key == _V and version == 2:
@@ -196,7 +198,7 @@ def _scan_record(
             if seen + particles_due > MAX_PARTICLES:
                 return s.TOO_MANY_PARTICLES, line, 0
         elif key == _V:
-            if detail == HISTORY:
+            if detail >= HISTORY:
                 edges = _read_incoming(text, position, scan.edges, edges)
                 if edges < 0:
                     return s.BAD_LINE, line, 0
@@ -236,7 +238,12 @@ def _scan_record(
         return s.FEWER_WEIGHTS, start, 0
     if edges > len(scan.edges):
         return s.TOO_MANY_PARTICLES, start, 0
-    if edges:
+    if detail == EVERYTHING:
+        # HepMC3 numbers its particles from 1, and lists those that end at a vertex.
+        for edge in range(edges):
+            if 0 < scan.edges[edge, 0] <= particles - first_particle:
+                scan.nodes[first_particle + scan.edges[edge, 0] - 1, 2] = scan.edges[edge, 1]
+    elif edges:
         s.trace_ancestry(scan, edges, first_particle, particles)
     if in_mev:
         for particle in range(first_particle, particles):

@@ -23,7 +23,10 @@ def agree(a: Stated, b: Stated, share: float = 0.01) -> bool:
 def sums_to(sums: WeightSums, stated: Stated) -> bool:
     """Whether the weights add up to the cross section, where they should average to it."""
     mean = mean_weight(sums)
-    return not agree(mean, stated) and agree((sums.total, mean[1] * sums.events), stated)
+    is_near = abs(sums.total - stated[0]) < 0.25 * abs(stated[0])
+    return (
+        is_near and not agree(mean, stated) and agree((sums.total, mean[1] * sums.events), stated)
+    )
 
 
 def choose_cross_section(totals: FileTotals, header: bytes) -> None:

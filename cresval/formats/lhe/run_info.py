@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from cresval.formats.batch import Stated
+from cresval.formats.source import are_equal_beams
 
 _INIT = re.compile(rb"^[ \t]*<init(?:\s[^<>]{0,1000})?>", re.MULTILINE)
 _FIELD = re.compile(rb"\s*([^\s<]+)")
@@ -24,8 +25,8 @@ class RunInfo:
         return int(self.values[STRATEGY])
 
     @property
-    def equal_beams(self) -> bool:
-        return self.values[0] == self.values[1] and math.isclose(*self.values[2:4], rel_tol=1e-4)
+    def equal_beams(self) -> bool | None:
+        return are_equal_beams([self.values[0:4:2], self.values[1:4:2]])
 
     @property
     def stated(self) -> Stated | None:

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from cresval.arrays import Bytes, Ints
-from cresval.formats.codes import HISTORY, PROCESS_SHIFT, WEIGHT_POSITIONS
+from cresval.formats.codes import EVERYTHING, HISTORY, PROCESS_SHIFT, WEIGHT_POSITIONS
 from cresval.formats.text import scanner_output as s
 from cresval.formats.text.native import at, find_byte, same_bytes
 from cresval.formats.text.numbers import skip_plain_numbers
@@ -164,18 +164,21 @@ def _scan_record(
         position = skip_tokens(text, position, 2)
         if position < 0 or abs(pid) >= 2**31:
             return s.BAD_LINE, line, 0
-        skipped = -1 if status == 1 else skip_plain_numbers(text, position, 4)
+        wanted = status == 1 or detail == EVERYTHING
+        skipped = -1 if wanted else skip_plain_numbers(text, position, 4)
         position = (
             skipped if skipped >= 0 else s.read_momentum(text, position, scan.momenta, particles)
         )
         if position < 0:
             return s.BAD_MOMENTUM, line, 0
         if detail == HISTORY:
-            scan.nodes[particles] = node
+            scan.nodes[particles, 0] = node
             bits = s.decay_bits(pid, status, mother != 0)
             edges = s.add_edge(scan.edges, edges, mother or node, node, bits)
             edges = s.add_edge(scan.edges, edges, other_mother or node, node, bits)
-        if status == 1:
+        if detail == EVERYTHING:
+            s.add_to_graph(scan, particles, status, mother, other_mother, node)
+        if wanted:
             scan.pids[particles] = pid
             particles += 1
     if edges:

@@ -1,9 +1,13 @@
 """From a chunk of text to a batch."""
 
+from functools import partial
+
 import numpy as np
 
 from cresval.arrays import Array, Ints
 from cresval.formats.batch import Batch, Particles, Stated, event_starts_of
+from cresval.formats.codes import EVERYTHING
+from cresval.formats.graph import Graph
 from cresval.formats.text import scanner_output as s
 from cresval.formats.text.chunks import Chunk
 from cresval.formats.text.dialect import Dialect, Layout
@@ -20,10 +24,8 @@ class ScanError(Exception):
         self.line, self.record, self.at_end = line, record, at_end
 
 
-def parse(
-    dialect: Dialect, chunk: Chunk, detail: int, *, independent_records: bool
-) -> tuple[Batch, int]:
-    """The records of `chunk`, with weights in the order of the file's first, and its lines."""
+def _scan(dialect: Dialect, chunk: Chunk, detail: int) -> tuple[list[Array], int]:
+    """The arrays that `_filled` lists, and the number of lines."""
     text = np.frombuffer(chunk.text, np.uint8)
     lines, marks = count_bytes(text, *dialect.record_mark)
     pieces: list[list[Array]] = []
@@ -42,7 +44,7 @@ def parse(
             _refuse_other_formats(dialect, chunk.text, 0, position, records)
             raise fault(s.FAULTS[status], at_end=status == s.CUT_OFF)
         pieces.append(_filled(scan, count, dialect, layout, particles))
-        particles += len(pieces[-1][-1])
+        particles += len(pieces[-1][-2])
         if status == s.DONE:
             break
         changed, position = dialect.layout_at(chunk.text, position)
@@ -51,10 +53,18 @@ def parse(
         layout = changed
         scan = s.allocate(text, lines, marks + 1, len(dialect.layout.names.names), detail)
 
-    table, cross_sections, weights, spans, pids, momenta, ancestry = (
-        np.concatenate(column) if len(column) > 1 else column[0]
-        for column in zip(*pieces, strict=True)
+    columns = zip(*pieces, strict=True)
+    return [np.concatenate(own) if len(own) > 1 else own[0] for own in columns], lines
+
+
+def parse(
+    dialect: Dialect, chunk: Chunk, detail: int, *, independent_records: bool
+) -> tuple[Batch, int]:
+    """The records of `chunk`, with weights in the order of the file's first, and its lines."""
+    (table, cross_sections, weights, spans, pids, momenta, ancestry, _), lines = _scan(
+        dialect, chunk, detail
     )
+    records = len(table)
     starts, had_long_run = np.ones(records, bool), False
     if not independent_records:
         starts, had_long_run = event_starts_of(
@@ -62,17 +72,23 @@ def parse(
         )
     offsets = np.concatenate([[0], table[:, s.PARTICLES_END]])
     batch = Batch(
-        Particles(offsets, pids, momenta, ancestry),
+        Particles(offsets, pids, momenta, ancestry, partial(_graph, dialect, chunk)),
         weights if weights.shape[1] else np.ones((records, 1)),
         starts,
-        cross_sections,
         had_long_run,
+        cross_sections,
         _file_starts(dialect, chunk.text, table),
         table[:, s.START : s.END + 1],
         spans,
         table[:, s.PROCESS].copy() if dialect.has_processes else None,
     )
     return batch, lines
+
+
+def _graph(dialect: Dialect, chunk: Chunk) -> Graph:
+    """Few analyses ask for this, so the chunk is scanned once more for those that do."""
+    table, _, _, _, pids, momenta, statuses, nodes = _scan(dialect, chunk, EVERYTHING)[0]
+    return Graph(np.append(0, table[:, s.PARTICLES_END]), pids, statuses, momenta, nodes)
 
 
 def _filled(
@@ -89,7 +105,9 @@ def _filled(
     if layout.names.keys != dialect.layout.names.keys:
         order = layout.names.columns(dialect.layout.names.keys)
         weights, spans = weights[:, order], spans[:, order]
-    final_state = (column[:particles] for column in (scan.pids, scan.momenta, scan.ancestry))
+    final_state = (
+        column[:particles] for column in (scan.pids, scan.momenta, scan.ancestry, scan.nodes)
+    )
     return [table, scan.cross_sections[:count], weights, spans, *final_state]
 
 

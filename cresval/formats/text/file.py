@@ -30,7 +30,7 @@ _LOOKED_AT = 2**16  # of each chunk, for weights that we do not know
 
 
 class TextFile(EventSource):
-    has_line_numbers = True
+    is_text = has_line_numbers = True
 
     def __init__(
         self,

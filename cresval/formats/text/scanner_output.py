@@ -61,9 +61,9 @@ class Scan(NamedTuple):
     spans: Ints  # (records · weights, 2): where each weight stands in the text
     pids: Ints  # (particles,), the final state only
     momenta: Floats  # (particles, 4): px, py, pz, E
-    ancestry: Bytes  # (particles,)
+    ancestry: Bytes  # (particles,); with EVERYTHING, all particles and here their status
     # Work space for one record's history, a graph whose nodes are the file's own ids.
-    nodes: Ints  # (particles,): the node at which each particle starts
+    nodes: Ints  # (particles, 3): as in `Graph`; HISTORY uses only the first column
     edges: Ints  # (edges, 4): from, to, decay bits, next edge with the same origin
     table: Ints  # (slots, 4): node, its first edge, its bits, a stack
 
@@ -72,7 +72,7 @@ def allocate(text: Bytes, lines: int, records: int, weights: int, detail: int) -
     """Arrays that hold whatever the text holds; memory that stays unused costs nothing."""
     values = min(records * weights, len(text) // 2 + weights)
     particles = 0 if detail == WEIGHT_POSITIONS else lines
-    edges = 3 * min(limits.MAX_PARTICLES, len(text) // 2) if detail == HISTORY else 0
+    edges = 3 * min(limits.MAX_PARTICLES, len(text) // 2) if detail >= HISTORY else 0
     return Scan(
         records=np.empty((records, 6), np.int64),
         cross_sections=np.empty((records, 2)),
@@ -81,7 +81,7 @@ def allocate(text: Bytes, lines: int, records: int, weights: int, detail: int) -
         pids=np.empty(particles, np.int32),
         momenta=np.empty((particles, 4)),
         ancestry=np.zeros(particles, np.uint8),
-        nodes=np.empty(particles if detail == HISTORY else 0, np.int64),
+        nodes=np.empty((particles if detail >= HISTORY else 0, 3), np.int64),
         edges=np.empty((edges, 4), np.int64),
         table=np.empty((8 * edges, 4), np.int64),
     )
@@ -126,6 +126,12 @@ def decay_bits(pid: int, status: int, has_parent: bool) -> int:
     # Hadrons have two quark digits at the end; diquarks and supersymmetric partners do not.
     hadron = kind < 10**7 and kind // 10 % 10 != 0 and kind // 100 % 10 != 0
     return FROM_HADRON if hadron else 0
+
+
+@inline
+def add_to_graph(scan: Scan, particle: int, status: int, origin: int, other: int, end: int) -> None:
+    scan.ancestry[particle] = 4 if status < 0 else min(status, 255)
+    scan.nodes[particle, 0], scan.nodes[particle, 1], scan.nodes[particle, 2] = origin, other, end
 
 
 @inline
@@ -186,5 +192,5 @@ def trace_ancestry(scan: Scan, edge_count: int, first: int, last: int) -> None:
                     depth += 1
                 edge = edges[edge, 3]
     for particle in range(first, last):
-        if scan.nodes[particle] != 0:
-            scan.ancestry[particle] = table[_slot(table, size, scan.nodes[particle]), 2]
+        if scan.nodes[particle, 0] != 0:
+            scan.ancestry[particle] = table[_slot(table, size, scan.nodes[particle, 0]), 2]

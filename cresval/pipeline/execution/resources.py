@@ -34,6 +34,10 @@ class Resources:
             raise CresvalError(f"a memory budget of {self.budget} bytes is too small; try 2GB")
 
     @property
+    def uses_dask(self) -> bool:
+        return bool(self.workers or self.scheduler or self.client)
+
+    @property
     def budget(self) -> int:
         if self.memory is None:
             # Not the free memory: the same command must give the same result tomorrow.

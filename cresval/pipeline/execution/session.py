@@ -3,6 +3,7 @@
 import contextlib
 import heapq
 import logging
+import os
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from cresval import progress
+from cresval.formats.streams import is_stream
 from cresval.machine import available_threads
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.scratch import scratch_folder
@@ -92,7 +94,9 @@ def open_session(
 ) -> Iterator[Session]:
     """`settings` must hold all that the results depend on, but for the inputs and the budget."""
     paths = [path.resolve() for path in inputs]
-    states = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in map(Path.stat, paths)]
+    states = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in map(Path.stat, inputs)]
+    if any(map(is_stream, inputs)):  # which will not say the same twice
+        states.append((os.getpid(), time.time_ns(), 0))
     chosen = None if resources.scratch is None else Path(resources.scratch)
     if resources.scheduler or resources.client:
         # A temporary folder would not be on the file system that the workers share.
@@ -103,7 +107,7 @@ def open_session(
         if (scratch / "done").exists():
             _log.info(f"resuming from the finished steps in {scratch.parent}")
         cluster = None
-        if resources.workers or resources.scheduler or resources.client:
+        if resources.uses_dask:
             from cresval.pipeline.execution.cluster import connect
 
             cluster = stack.enter_context(connect(resources, scratch.parent))

@@ -71,6 +71,11 @@ def file_state(path: Path) -> list[int]:
     return [status.st_size, status.st_mtime_ns]
 
 
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def describe(resampler: Resampler, events: Events) -> Points:
     try:
         described = resampler.describe(events)
@@ -173,10 +178,7 @@ def _read_file(job: _Job, threads: int) -> dict[str, Any]:
         file.conclude(totals)
     if totals.sums.records:
         flush()
-    sha256 = None
-    if wanted.checksums:
-        with job.path.open("rb") as raw:
-            sha256 = hashlib.file_digest(raw, "sha256").hexdigest()
+    sha256 = checksum(job.path) if wanted.checksums else None
     found = {"totals": totals.plain(), "segments": segments, "state": state, "sha256": sha256}
     return found | {"code_counts": sum(segment.pop("code_counts") for segment in segments)}
 

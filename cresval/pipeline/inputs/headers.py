@@ -1,7 +1,7 @@
 """The weight names of a sample, checked before any long work."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -9,15 +9,26 @@ from typing import Any
 from cresval.errors import CresvalError, suggest
 from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
+from cresval.formats.streams import looking_at
 from cresval.formats.weights import BOOKKEEPING, SCALE, UNKNOWN, VARIATION, WeightNames
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.sample import Sample
 
 
 @dataclass(frozen=True)
+class Traits:
+    """What can be done with a file; see `EventSource`."""
+
+    format_name: str
+    unwritable: str
+    is_text: bool
+    drops_records: bool
+
+
+@dataclass(frozen=True)
 class Headers:
     names: WeightNames
-    unwritable: list[str]  # why, for each file that cannot be copied with new weights
+    files: Mapping[Path, "Traits"]
 
     def select(self, wanted: str | Sequence[str]) -> tuple[str, ...]:
         """The variations meant by `none`, `scale`, `all`, or names and patterns."""
@@ -43,11 +54,11 @@ class Headers:
 
 
 def _inspect(item: tuple[Path, ReadOptions], _threads: int) -> dict[str, Any]:
-    with open_events(*item) as file:
+    with looking_at(item[0]), open_events(*item) as file:
         return {
             "names": asdict(file.names),
             "has_records": file.has_records,
-            "unwritable": file.unwritable,
+            "traits": [getattr(file, own.name) for own in fields(Traits)],
             "remarks": file.remarks,
         }
 
@@ -67,7 +78,4 @@ def read_headers(session: Session, step: str, sample: Sample) -> Headers:
     remarks = {remark: path for path in reversed(filled) for remark in found[path]["remarks"]}
     for remark, path in remarks.items():
         session.warn(f"{path} {remark}")
-    return Headers(
-        names[0],
-        [f"{path} {found[path]['unwritable']}" for path in files if found[path]["unwritable"]],
-    )
+    return Headers(names[0], {path: Traits(*own["traits"]) for path, own in found.items()})

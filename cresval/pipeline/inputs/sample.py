@@ -4,13 +4,16 @@ import glob
 import logging
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from cresval.errors import suggest
+from cresval.errors import CresvalError, suggest
 from cresval.formats.compression import Compression
+from cresval.formats.registry import part_of
 from cresval.formats.source import ReadOptions
+from cresval.formats.streams import STANDARD_INPUT, is_stream
 from cresval.settings import SettingError
 
 PathLike = str | os.PathLike[str]
@@ -46,6 +49,27 @@ class Sample:
                 raise SettingError(f"{path} is given twice, which would count its events twice")
             seen.add(path.resolve())
 
+    @classmethod
+    def of(cls, parts: Sequence[Part], options: ReadOptions) -> "Sample":
+        """With the files that say which part they are, as NTuples do, sorted into those."""
+        found: list[Part] = []
+        for part in parts:
+            groups = defaultdict(list)
+            for path in part.files:
+                groups[part_of(path, options) if part.cross_section is None else ""].append(path)
+            if len(groups) < 2:
+                found.append(part)
+                continue
+            if "" in groups:
+                raise CresvalError(
+                    f"{groups[''][0]} does not say which part it is, as others do; name the parts "
+                    "with --part"
+                )
+            _log.info(f"the files say that they are the parts {', '.join(groups)}, which are added")
+            prefix = f"{part.name}:" * (len(parts) > 1)
+            found += [Part(prefix + name, tuple(files)) for name, files in groups.items()]
+        return cls(tuple(found), options)
+
     @property
     def files(self) -> list[Path]:
         return [path for part in self.parts for path in part.files]
@@ -58,6 +82,8 @@ def find_files(patterns: PathLike | Iterable[PathLike], folder: Path = Path()) -
 
 
 def _find(pattern: PathLike, folder: Path) -> list[Path]:
+    if str(pattern) in ("-", str(STANDARD_INPUT)):
+        return [STANDARD_INPUT]
     pattern = os.path.expanduser(pattern)  # noqa: PTH111
     path = Path(os.path.normpath(folder.resolve() / pattern)) if folder != Path() else Path(pattern)
     if os.path.isfile(path):  # noqa: PTH113  (which also takes names that are too long)
@@ -65,11 +91,13 @@ def _find(pattern: PathLike, folder: Path) -> list[Path]:
     if os.path.isdir(path):  # noqa: PTH112
         return _files_in(path)
     if os.path.exists(path):  # noqa: PTH110
-        raise SettingError(f"{path} is not a regular file; cresval reads its input more than once")
+        if is_stream(path):
+            return [path]
+        raise SettingError(f"{path} is not a regular file, a folder or a FIFO")
     matches = sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
     found = [(folder / match).parent.resolve() / Path(match).name for match in matches]
     _refuse_dangling(found)
-    if files := [file for file in found if file.is_file()]:
+    if files := [file for file in found if file.is_file() or file.is_fifo()]:
         if "**" not in pattern and (folders := [own for own in found if own.is_dir()]):
             _log.warning(f"{pattern} also matches the folder {folders[0]}, which is left out")
         return _warn_of_copies(files)
@@ -102,7 +130,7 @@ def _below(folder: Path, around: tuple[Path, ...] = ()) -> Iterator[Path]:
     _refuse_dangling(entries)
     around = *around, folder.resolve()
     for path in entries:
-        if path.is_file():
+        if path.is_file() or path.is_fifo():
             yield path
         elif path.is_dir() and path.resolve() not in around:
             yield from _below(path, around)

@@ -105,7 +105,8 @@ def _match(item: tuple[Shuffle, Shuffle, int, int], _threads: int) -> int:
     shuffle, answers, pieces_before, share = item
     prints, events = shuffle.read(share, "prints", "events")
     starts = offsets_of(np.array([len(piece) for piece in prints]))
-    _, first, kinds = np.unique(np.concatenate(prints), return_index=True, return_inverse=True)
+    values, first, kinds = np.unique(np.concatenate(prints), return_index=True, return_inverse=True)
     found = np.where(first < starts[pieces_before], np.concatenate(events)[first], _UNPAIRED)[kinds]
     answers.write(share, {"events": (found, starts)})
-    return int(np.count_nonzero(found == _UNPAIRED))
+    # Records without particles have the fingerprint 0.
+    return int(np.count_nonzero((found == _UNPAIRED) & (values[kinds] != 0)))

@@ -1,6 +1,7 @@
-"""Writing copies of the input files with new weights."""
+"""Writing copies of the input files with new weights, or tables of those alone."""
 
 import shutil
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from itertools import pairwise
@@ -10,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from cresval import progress
-from cresval.arrays import offsets_of
+from cresval.arrays import Floats, offsets_of
 from cresval.atomic import writing
 from cresval.errors import CresvalError
+from cresval.formats.columnar.weight_table import write_table
 from cresval.formats.compression import Compression
 from cresval.formats.registry import open_events
 from cresval.formats.source import Copy, NewWeights, ReadOptions
@@ -23,6 +25,7 @@ from cresval.pipeline.execution.store import Stored
 from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, SourceFile, Weights
 from cresval.pipeline.inputs.extraction import file_state
 from cresval.pipeline.outputs.dropping import Dropper, starts_among
+from cresval.pipeline.outputs.paths import Output
 from cresval.pipeline.outputs.survey import plan_copies
 from cresval.stats.weights import WeightSums
 
@@ -39,10 +42,9 @@ class _Job:
     options: ReadOptions
     weights: Weights
     variations: Sequence[str]
-    output: Path
+    output: Output
     staged: Path
     compression: Compression
-    discard_weightless: bool
     plan: Any
 
 
@@ -51,15 +53,15 @@ def write_events(
     step: str,
     dataset: Dataset,
     weights: Weights,
-    outputs: Sequence[Path],
+    outputs: Sequence[Output],
     compression: Compression | None = None,
-    *,
-    discard_weightless: bool = False,
 ) -> list[Written]:
     """No output takes its name until all are complete."""
     # Beside the outputs, since renaming is atomic only within one file system.
-    stages = [output.absolute().parent / f".cresval-{session.scratch.name}" for output in outputs]
-    plans = plan_copies(session, step, dataset, weights, discard_weightless=discard_weightless)
+    stages = [
+        output.path.absolute().parent / f".cresval-{session.scratch.name}" for output in outputs
+    ]
+    plans = plan_copies(session, step, dataset, weights, outputs)
     jobs = [
         _Job(
             source,
@@ -68,8 +70,7 @@ def write_events(
             dataset.extraction.variations,
             output,
             stage / f"{number}.partial",
-            compression or Compression.of_name(output.name),
-            discard_weightless,
+            compression or Compression.of_name(output.path.name),
             plans[number],
         )
         for number, (source, output, stage) in enumerate(
@@ -84,16 +85,21 @@ def write_events(
         with temporary(*set(stages)):
             results = session.run("writing", f"{step}/write", _write_file, jobs, at_once)
         for job in jobs:
-            with writing("the output", job.output):
-                job.staged.replace(job.output)
+            with writing("the output", job.output.path):
+                job.staged.replace(job.output.path)
     finally:
         for stage in set(stages):
             shutil.rmtree(stage, ignore_errors=True)
+    # What holds for many files is said once.
+    by_warning = defaultdict(list)
     for output, result in zip(outputs, results, strict=True):
         for warning in result["warnings"]:
-            session.warn(f"{output}: {warning}")
+            by_warning[warning].append(output.path)
+    for warning, (first, *others) in by_warning.items():
+        session.warn(f"{first}{f' and {len(others)} more' * bool(others)}: {warning}")
     return [
-        Written(path, WeightSums(**own["sums"])) for path, own in zip(outputs, results, strict=True)
+        Written(own.path, WeightSums(**result["sums"]))
+        for own, result in zip(outputs, results, strict=True)
     ]
 
 
@@ -103,13 +109,13 @@ def _new_weights(
     """For each batch of the file. The sums of what is written go to `kept`."""
     dropper, original = Dropper(job.source), OriginalWeights()
     keys = [names.keys[names.nominal] if names.names else "", *job.variations]
-    if job.discard_weightless and names.trials is not None:
+    if job.output.drops_records and names.trials is not None:
         keys.append(names.keys[names.trials])
     for segment in job.source.segments:
         stored = Stored(segment.path)
         nominal, variations = job.weights.nominal(segment), job.weights.variations(segment)
         keep, trials = np.ones(len(nominal), bool), None
-        if job.discard_weightless:
+        if job.output.drops_records:
             keep, trials = dropper.choose(segment, nominal, variations)
         values = np.full((len(nominal), len(keys)), np.nan)
         befores = [original.nominal(segment), *original.variations(segment)]
@@ -126,7 +132,37 @@ def _new_weights(
         yield NewWeights(keys, np.empty((0, len(keys))), np.empty(0, bool))
 
 
+def _write_table(job: _Job) -> dict[str, Any]:
+    sums, totals = list[WeightSums](), job.source.totals
+
+    def pieces() -> Iterator[Floats]:
+        original = OriginalWeights()
+        for segment in job.source.segments:
+            stored = Stored(segment.path)
+            old, new = (
+                np.vstack([own.nominal(segment), own.variations(segment)])
+                for own in (original, job.weights)
+            )
+            sums.append(WeightSums.of(new[0], stored.read("event_starts")))
+            # What has not changed keeps its last bit.
+            yield np.where(
+                new == old,
+                np.vstack([stored.read("weights"), stored.read("variations")]),
+                new / segment.factor,
+            )
+
+    about = {
+        "input": job.source.path.name,
+        "records": totals.sums.records,
+        "sum_weights": totals.sums.total,
+    }
+    write_table(job.staged, job.output.path, job.variations, about, pieces())
+    return {"sums": asdict(sum(sums, WeightSums())), "warnings": []}
+
+
 def _write_file(job: _Job, threads: int) -> dict[str, Any]:
+    if job.output.is_table:
+        return _write_table(job)
     path, kept = job.source.path, list[WeightSums]()
     with (
         open_events(path, job.options) as file,
@@ -134,7 +170,7 @@ def _write_file(job: _Job, threads: int) -> dict[str, Any]:
     ):
         weights = _new_weights(job, file.names, kept, advance)
         warnings = file.write(
-            Copy(job.staged, job.output, job.compression, weights, job.plan), threads
+            Copy(job.staged, job.output.path, job.compression, weights, job.plan), threads
         )
     if file_state(path) != job.source.state:
         raise CresvalError(f"{path} changed while cresval was working on it")

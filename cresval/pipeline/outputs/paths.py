@@ -1,40 +1,103 @@
-"""Where the copies of the input files go."""
+"""Where the copies of the input files, or the tables of their new weights, go."""
 
+import importlib.util
 import os
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cresval.errors import CresvalError
+from cresval.errors import CresvalError, suggest
+from cresval.formats.columnar.libraries import library
+from cresval.formats.columnar.weight_table import KINDS, table_name
 from cresval.formats.compression import Compression
+from cresval.formats.totals import Warn
+from cresval.pipeline.inputs.headers import Headers, Traits
 
 
-def output_paths(
-    inputs: Sequence[Path], folder: Path, compression: Compression | None
-) -> list[Path]:
+@dataclass(frozen=True)
+class OutputForm:
+    compression: Compression | None = None  # by default what each name says
+    weights_only: bool = False
+    table_kind: str | None = None  # by default Parquet for Parquet, else ROOT
+    discard_weightless: bool = False
+
+    def __post_init__(self) -> None:
+        if self.table_kind not in (None, *KINDS):
+            raise CresvalError(
+                f"unknown kind of table '{self.table_kind}'. {suggest(self.table_kind, KINDS)}"
+            )
+
+
+@dataclass(frozen=True)
+class Output:
+    path: Path
+    is_table: bool
+    drops_records: bool
+
+
+def plan_outputs(headers: Headers, folder: Path, form: OutputForm, warn: Warn) -> list[Output]:
     """The inputs' names in `folder`; those of one name keep the folders that tell them apart."""
-    names = [compression.rename(path.name) if compression else path.name for path in inputs]
+    inputs = list(headers.files)
+    named = [_named(path, traits, form, warn) for path, traits in headers.files.items()]
     parents = defaultdict(list)
-    for name, path in zip(names, inputs, strict=True):
-        parents[name].append(os.path.normpath(path.parent))
+    for own, path in zip(named, inputs, strict=True):
+        parents[own.path].append(os.path.normpath(path.parent))
     outputs = [
-        folder / os.path.relpath(path.parent, os.path.commonpath(parents[name])) / name
-        for name, path in zip(names, inputs, strict=True)
+        folder / os.path.relpath(path.parent, os.path.commonpath(parents[own.path])) / own.path
+        for own, path in zip(named, inputs, strict=True)
     ]
     sources: dict[Path, Path] = {}
     for source, output in zip(inputs, outputs, strict=True):
         if sources.setdefault(output, source) != source:
             raise CresvalError(f"{sources[output]} and {source} would both be written to {output}")
     refuse_overwriting(inputs, outputs)
+    _refuse_earlier_copies(inputs, outputs)
+    return [replace(own, path=path) for own, path in zip(named, outputs, strict=True)]
+
+
+def _named(path: Path, traits: Traits, form: OutputForm, warn: Warn) -> Output:
+    is_table = form.weights_only or bool(traits.unwritable)
+    if traits.unwritable and not form.weights_only:
+        if traits.is_text:
+            raise CresvalError(f"{path} {traits.unwritable}")
+        warn(f"cresval does not rewrite {traits.format_name}, so the output is a table of weights")
+    drops_records = form.discard_weightless and traits.drops_records and not is_table
+    if form.discard_weightless and not drops_records:
+        warn(
+            f"{'a table of weights' if is_table else traits.format_name} keeps all its rows; skip "
+            "those of weight 0"
+        )
+    if form.compression and (is_table or not traits.is_text):
+        warn("--compression is for text; ROOT, HDF5 and Parquet files have their own")
+    if not is_table:
+        name = (
+            form.compression.rename(path.name) if form.compression and traits.is_text else path.name
+        )
+        return Output(Path(name), is_table, drops_records)
+    has_only_parquet = importlib.util.find_spec("pyarrow") and not importlib.util.find_spec(
+        "uproot"
+    )
+    kind = form.table_kind or (
+        "parquet" if has_only_parquet or "Parquet" in traits.format_name else "root"
+    )
+    table = Path(table_name(path.name, kind))
+    library("uproot" if kind == "root" else "pyarrow", table)
+    return Output(table, is_table, drops_records)
+
+
+def _refuse_earlier_copies(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
     own = {path.resolve() for path in [*inputs, *outputs]}
     for output in outputs:
-        for other in map(output.with_name, Compression.other_names(output.name)):
-            if other.exists() and other.resolve() not in own:
+        others = Compression.other_names(output.name)
+        if output.stem.endswith(".weights"):
+            others = [f"{output.stem}.{kind}" for kind in KINDS]
+        for other in map(output.with_name, others):
+            if os.path.exists(other) and other.resolve() not in own:  # noqa: PTH110  (any length)
                 raise CresvalError(
                     f"{other} is there already, and beside {output.name} its events would count "
                     "twice; remove it, or choose another folder"
                 )
-    return outputs
 
 
 def refuse_overwriting(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:

@@ -13,22 +13,36 @@ from cresval.formats.registry import open_events
 from cresval.formats.source import Survey
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.execution.store import Stored
-from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, SourceFile, Weights
+from cresval.pipeline.inputs.dataset import (
+    Dataset,
+    OriginalWeights,
+    SourceFile,
+    Weights,
+    load_classes,
+)
 from cresval.pipeline.outputs.dropping import Dropper, starts_among
+from cresval.pipeline.outputs.paths import Output
 from cresval.stats.weights import WeightSums
 
 
 def plan_copies(
-    session: Session, step: str, dataset: Dataset, weights: Weights, *, discard_weightless: bool
+    session: Session, step: str, dataset: Dataset, weights: Weights, outputs: Sequence[Output]
 ) -> list[Any]:
     """Each file's plan, or None."""
-    files = [file for file in dataset.files if file.totals.described_weight is not None]
-    items = [(file, weights, dataset.extraction.variations, discard_weightless) for file in files]
+    items = [
+        (file, weights, dataset.extraction.variations, output.drops_records)
+        for file, output in zip(dataset.files, outputs, strict=True)
+        if file.totals.described_weight is not None and not output.is_table
+    ]
+    files = [item[0] for item in items]
     found = session.run("writing", f"{step}/survey", _survey, items, at_once=4)
     runs = {f.path: (f.totals, _from_plain(own)) for f, own in zip(files, found, strict=True)}
     plans: dict[Path, Any] = {}
     for part in dataset.sample.parts:
-        if paths := [path for path in part.files if path in runs]:
+        for kind in {runs[path][0].format_name for path in part.files if path in runs}:
+            paths = [
+                path for path in part.files if path in runs and runs[path][0].format_name == kind
+            ]
             with open_events(paths[0], dataset.sample.options) as source:
                 plans |= zip(paths, source.plan_copies([runs[p] for p in paths]), strict=True)
     return [plans.get(file.path) for file in dataset.files]
@@ -62,7 +76,7 @@ def _survey(item: tuple[SourceFile, Weights, Sequence[str], bool], _threads: int
         old, new, starts = old / segment.factor, new / segment.factor, stored.read("event_starts")
         survey.before += WeightSums.of(old, starts)
         survey.after += WeightSums.of(new[keep], starts_among(starts, keep))
-        processes = stored.read("processes") >> PROCESS_SHIFT
+        processes = load_classes(segment, "processes") >> PROCESS_SHIFT
         for process in np.unique(processes).tolist():
             own, pair = (
                 survey.processes.setdefault(process, [0.0] * 4),

@@ -25,22 +25,7 @@ from cresval.report.hists import uhi_text
 from cresval.stats.histogram import Filled
 from cresval.study.file.loading import Loaded
 
-_OTHER_FORMATS = [
-    ".root",
-    ".h5",
-    ".hdf5",
-    ".parquet",
-    ".csv",
-    ".npz",
-    ".npy",
-    ".pkl",
-    ".pdf",
-    ".png",
-    ".html",
-    ".xml",
-    ".aida",
-    ".yaml",
-]
+_OTHER_FORMATS = re.compile(r"\.(root|h5|hdf5|parquet|csv|np[yz]|pkl|pdf|png|html|xml|aida|ya?ml)")
 
 
 def fill_and_write(

@@ -1,21 +1,63 @@
-"""Comparing event files before and after any tool has resampled them."""
+"""Comparing files before and after any tool has resampled them."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from cresval.analysis.kinematics import Kinematics
 from cresval.errors import CresvalError
+from cresval.formats.columnar.weight_table import open_weight_table
+from cresval.formats.yoda import is_yoda
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
 from cresval.pipeline.inputs.dataset import Extraction
-from cresval.pipeline.inputs.extraction import read_sample
+from cresval.pipeline.inputs.extraction import checksum, read_sample
 from cresval.pipeline.inputs.headers import read_headers
 from cresval.pipeline.inputs.sample import Sample
+from cresval.pipeline.inputs.weight_tables import read_weight_tables, variations_in
 from cresval.pipeline.measuring.measurer import Measurer
-from cresval.stats.comparison import Comparison
-from cresval.study.file.loading import Loaded
+from cresval.settings import one_as_list
+from cresval.stats.comparison import AFTER, AFTER_COLOUR, Comparison
+from cresval.study.commands.compare_yoda import compare_yoda
+from cresval.study.file.loading import Loaded, StudySource, load_study
+from cresval.study.file.parts import split_into_parts
 from cresval.study.provenance import provenance
 
-AFTER, AFTER_COLOUR = "after", "#1f5fd0"
+
+def compare_files(
+    old: tuple[Path, ...],
+    new: tuple[Path, ...],
+    study: StudySource | None,
+    keys: dict[str, Any],
+    parts: Mapping[str, Any] | None,
+    output: Path | None,
+    resources: Resources,
+    *,
+    own_normalisation: bool,
+) -> Comparison:
+    kinds = {is_yoda(files[0]) for files in (old, new)}
+    if kinds != {False} and (len(kinds) > 1 or len(old + new) > 2):
+        raise CresvalError("compare takes two YODA files, or event files on both sides")
+    names = one_as_list(keys.pop("analyses", [])) if True in kinds else []
+    source = study or {"title": "Before and after resampling"}
+    loaded = load_study(source, None, keys, without_sample=True, any_histogram=True in kinds)
+    loaded = loaded.with_default_tolerances()
+    own = loaded.study
+    if True in kinds:
+        return compare_yoda(old[0], new[0], own.title, own.tolerances, names)
+
+    def sample(files: tuple[Path, ...]) -> Sample:
+        return Sample.of(
+            split_into_parts(files, parts) if parts else loaded.parts_for(files), own.reading
+        )
+
+    with open_weight_table(new[0]) as table:
+        has_tables = table is not None
+    if has_tables:
+        return compare_tables(loaded, sample(old), new, output, resources)
+    return compare_events(
+        loaded, sample(old), sample(new), output, resources, own_normalisation=own_normalisation
+    )
 
 
 def compare_events(
@@ -79,4 +121,43 @@ def compare_events(
             not_compared=dict(sorted(lost.items())),
             warnings=session.warnings,
             provenance=provenance(loaded, session, [first, second]),
+        )
+
+
+def compare_tables(
+    loaded: Loaded,
+    before: Sample,
+    tables: Sequence[Path],
+    output: Path | None,
+    resources: Resources,
+) -> Comparison:
+    study, inputs = loaded.study, [*before.files, *tables]
+    settings = before, tables, study.analyses, study.own_objects, study.variations
+    with open_session(resources, output, "compare", inputs, settings) as session:
+        headers, booking = read_headers(session, "before/headers", before), study.booking()
+        variations = variations_in(tables, loaded.variations(headers))
+        extraction = Extraction(
+            (), variations, booking, Kinematics(study.own_objects), checksums=True
+        )
+        dataset = read_sample(session, "before", before, extraction)
+        measurer = Measurer(session, dataset, booking, variations, headers, study.min_events)
+        original = measurer.original("before")
+        side = measurer.reweighted(
+            "tables", read_weight_tables(session, dataset, tables), AFTER, AFTER_COLOUR
+        )
+        lost = set(headers.names.variations) - set(variations_in(tables, headers.names.variations))
+        record = provenance(loaded, session, [dataset])
+        record["inputs"] += [
+            {"path": str(path), "role": AFTER, "sha256": checksum(path)} for path in tables
+        ]
+        return Comparison(
+            study.title,
+            original,
+            {AFTER: side},
+            study.tolerances,
+            measurer.unit,
+            file_unit=measurer.file_unit,
+            not_compared=dict.fromkeys(sorted(lost), "a weight lost after"),
+            warnings=session.warnings,
+            provenance=record,
         )

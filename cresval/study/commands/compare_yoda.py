@@ -1,6 +1,5 @@
 """Comparing two YODA files from Rivet runs."""
 
-import hashlib
 import math
 import re
 from dataclasses import replace
@@ -12,12 +11,12 @@ from cresval.arrays import Bools
 from cresval.errors import CresvalError, suggest
 from cresval.formats.scales import scale_variations
 from cresval.formats.yoda import YodaObject, read_yoda
+from cresval.pipeline.inputs.extraction import checksum
 from cresval.settings import plain
-from cresval.stats.comparison import Comparison, Side
+from cresval.stats.comparison import AFTER, AFTER_COLOUR, Comparison, Side
 from cresval.stats.histogram import Filled
 from cresval.stats.tolerances import Tolerances, matches
 from cresval.stats.verdict import NOT_FINITE, Miss
-from cresval.study.commands.compare import AFTER, AFTER_COLOUR
 from cresval.study.provenance import versions
 
 _VARIATION = re.compile(r"(.+?)\[(.+)\]")
@@ -60,7 +59,7 @@ def compare_yoda(
         for i, (label, colour) in enumerate([("before", "black"), (AFTER, AFTER_COLOUR)])
     ]
     inputs = [
-        {"path": str(path), "role": role, "sha256": hashlib.sha256(path.read_bytes()).hexdigest()}
+        {"path": str(path), "role": role, "sha256": checksum(path)}
         for role, path in (("before", before), (AFTER, after))
     ]
     settings = {"tolerances": plain(tolerances), "analyses": analyses}

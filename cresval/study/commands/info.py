@@ -1,5 +1,6 @@
 """What event files hold."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -20,8 +21,8 @@ INFO_FORMAT = 1
 def file_info(
     files: Sequence[Path], options: ReadOptions, threads: int, warn: Warn
 ) -> dict[str, Any]:
-    """The figures of all `files` as one part, and under `files` those of each."""
-    entries, totals, named = [], [], []
+    """The figures of all `files` together, and under `files` those of each."""
+    entries, totals, named, parts = [], [], [], defaultdict[str, dict[Path, FileTotals]](dict)
     with progress.task("reading", len(files)) as advance:
         for path in files:
             own = FileTotals()
@@ -36,17 +37,24 @@ def file_info(
                 warn(f"{path} {remark}")
             named += [(path, file.names)] * bool(own.sums.records)
             figures = _figures(own.sums, own.cross_section, file.names)
-            entries.append({"path": str(path), "file_format": file.format_name} | figures)
+            entries.append(
+                {"path": str(path), "file_format": file.format_name, "trials": own.trials} | figures
+            )
             totals.append(own)
+            parts[file.part][path] = own
             advance(1)
     for path, names in named[1:]:
         if difference := named[0][1].difference(names):
             warn(f"{named[0][0]} and {path} have different weight names: {difference}")
-    part = Part("sample", tuple(files))
-    warn_if_not_one_part(part, totals, warn)
+    values = []
+    for name, members in parts.items():
+        part, own_totals = Part(name, tuple(members)), list(members.values())
+        warn_if_not_one_part(part, own_totals, warn)
+        factor = part_factor(part, own_totals)[0]
+        values.append(factor and factor * sum(own.sums.total for own in own_totals))
     sums = sum((own.sums for own in totals), WeightSums())
-    factor = part_factor(part, totals)[0]
-    cross_section = totals[0].cross_section if len(files) == 1 else factor and factor * sums.total
+    cross_section = None if None in values else sum(filter(None, values))
+    cross_section = totals[0].cross_section if len(files) == 1 else cross_section
     overall = _figures(sums, cross_section, named[0][1] if named else WeightNames(()))
     return {"format": INFO_FORMAT} | overall | {"files": entries}
 

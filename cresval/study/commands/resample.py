@@ -7,7 +7,6 @@ from typing import Any
 
 from cresval.analysis.booking import Booking
 from cresval.errors import CresvalError
-from cresval.formats.compression import Compression
 from cresval.formats.weights import UNKNOWN
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import Session, open_session
@@ -16,7 +15,7 @@ from cresval.pipeline.inputs.extraction import read_sample
 from cresval.pipeline.inputs.headers import Headers, read_headers
 from cresval.pipeline.inputs.sample import Sample
 from cresval.pipeline.outputs.copies import Written, write_events
-from cresval.pipeline.outputs.paths import output_paths
+from cresval.pipeline.outputs.paths import OutputForm, plan_outputs
 from cresval.pipeline.outputs.unweighting import MinWeight, unweight
 from cresval.pipeline.regions.passes import resample
 from cresval.resampling.plugin import Resampler
@@ -30,18 +29,15 @@ SUMMARY_FORMAT = 1
 class WriteOptions:
     variations: Sequence[str]
     min_weight: MinWeight
-    seed: int = 0
-    discard_weightless: bool = False
-    compression: Compression | None = None  # by default what each name says
+    seed: int
+    form: OutputForm
 
     def __post_init__(self) -> None:
         if self.seed < 0:
             raise CresvalError("the seed cannot be negative")
 
 
-def check_writable(session: Session, headers: Headers, averaged: Sequence[str]) -> None:
-    if headers.unwritable:
-        raise CresvalError(headers.unwritable[0])
+def warn_of_stale_weights(session: Session, headers: Headers, averaged: Sequence[str]) -> None:
     if left := [name for name in headers.names.variations if name not in averaged]:
         session.warn(
             f"{len(left)} variation weights, such as '{left[0]}', are not resampled and no "
@@ -77,14 +73,14 @@ def rewrite(
     resources: Resources,
 ) -> dict[str, Any]:
     """Resample and write; return a summary. The `booking` has the histograms to keep."""
-    outputs = output_paths(sample.files, folder, options.compression)
     analyses = [(type(own), own.objects) for own in booking.analyses] if booking else []
     settings = sample, resampler, options, analyses
     with open_session(resources, folder, "resample", sample.files, settings) as session:
         headers = read_headers(session, "headers", sample)
         averaged = stored = headers.select(options.variations)
-        check_writable(session, headers, averaged)
-        if options.min_weight.value or options.discard_weightless:
+        outputs = plan_outputs(headers, folder, options.form, session.warn)
+        warn_of_stale_weights(session, headers, averaged)
+        if options.min_weight.value or options.form.discard_weightless:
             stored = headers.select(["all", *averaged])
         dataset = read_sample(
             session, "sample", sample, Extraction((resampler,), stored, booking, fills=False)
@@ -101,8 +97,7 @@ def rewrite(
             dataset,
             weights,
             outputs,
-            options.compression,
-            discard_weightless=options.discard_weightless,
+            options.form.compression,
         )
         warn_of_moved_weight(session, dataset, written)
     return {

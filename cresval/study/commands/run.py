@@ -15,9 +15,9 @@ from cresval.pipeline.inputs.extraction import read_sample
 from cresval.pipeline.inputs.headers import read_headers
 from cresval.pipeline.measuring.measurer import Measurer
 from cresval.pipeline.outputs.copies import write_events
-from cresval.pipeline.outputs.paths import output_paths
+from cresval.pipeline.outputs.paths import OutputForm, plan_outputs
 from cresval.stats.comparison import NO_OBJECTS, Comparison
-from cresval.study.commands.resample import check_writable, warn_of_moved_weight
+from cresval.study.commands.resample import warn_of_moved_weight, warn_of_stale_weights
 from cresval.study.file.loading import Loaded
 from cresval.study.provenance import provenance
 
@@ -45,7 +45,7 @@ def open_study(
         headers = read_headers(session, "headers", sample)
         filled = stored = loaded.variations(headers)
         if writes:
-            check_writable(session, headers, filled)
+            warn_of_stale_weights(session, headers, filled)
             stored = headers.select(["all", *filled])
         booking = study.booking()
         wanted = Extraction(
@@ -61,14 +61,18 @@ def open_study(
 
 def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison:
     """Events are written only if there is an `output` folder."""
-    study, files = loaded.study, loaded.sample().files
-    targets = {
-        name: output_paths(files, output / "events" / file_name(name), None)
-        for name in study.written_variants
-        if output
-    }
-    with open_study(loaded, "study", output, resources, writes=bool(targets)) as measurer:
+    study = loaded.study
+    with open_study(
+        loaded, "study", output, resources, writes=bool(output and study.written_variants)
+    ) as measurer:
         session, dataset = measurer.session, measurer.dataset
+        targets = {
+            name: plan_outputs(
+                measurer.headers, output / "events" / file_name(name), OutputForm(), session.warn
+            )
+            for name in study.written_variants
+            if output
+        }
         original, variants = measurer.original(), {}
         for name, style in styles(loaded).items():
             variants[name], outcome = measurer.resampled(study.variants[name].resampler, *style)

@@ -1,14 +1,17 @@
 """From a file, a shipped name or a dictionary to a checked study and its sample."""
 
+import contextlib
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from cresval.errors import CresvalError, suggest
+from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.inputs.headers import Headers
 from cresval.pipeline.inputs.sample import Part, PathLike, Sample, find_files
+from cresval.pipeline.inputs.spooling import moved, spooled
 from cresval.resampling.presets import overlay
 from cresval.settings import Keys, Settings, key_path, validate
 from cresval.shipped import shipped_studies
@@ -62,12 +65,24 @@ class Loaded:
         except CresvalError as error:
             raise CresvalError(f"{self.locate(('variations',))}: {error}") from None
 
-    def sample(self) -> Sample:
+    @property
+    def parts(self) -> tuple[Part, ...]:
         study = self.study
         parts = self.inputs or _as_parts(study.parts)
         if not (parts or study.sample):
             raise CresvalError(f"{self.place} has no `sample`; add one, or give files with --input")
-        return Sample(parts or (Part("sample", study.sample),), study.reading)
+        return parts or (Part("sample", study.sample),)
+
+    def sample(self) -> Sample:
+        return Sample.of(self.parts, self.study.reading)
+
+    @contextlib.contextmanager
+    def rereadable(self, resources: Resources, output: Path | None) -> Iterator["Loaded"]:
+        """The same, with standard input and FIFOs saved to files."""
+        with spooled(
+            [path for part in self.parts for path in part.files], resources, output
+        ) as place:
+            yield replace(self, inputs=moved(self.parts, place))
 
     def with_default_tolerances(self) -> "Loaded":
         """Limit the bias, unless the study has limits of its own for all histograms."""

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from cresval.analysis.base import Analysis
 from cresval.analysis.booking import Booking
 from cresval.errors import CresvalError, suggest
+from cresval.formats.columnar.mapping import ColumnMapping
 from cresval.formats.source import ReadOptions
 from cresval.objects.definitions import Objects
 from cresval.pipeline.inputs.sample import find_files
@@ -148,6 +149,7 @@ class Study(Settings):
     allow_truncated: bool = False
     independent_records: bool = False
     nominal: Text | None = None
+    columns: ColumnMapping | None = None
     analyses: Annotated[
         list[Annotated[Any, BeforeValidator(_analysis)]],
         BeforeValidator(one_as_list, str | list[str]),
@@ -215,7 +217,9 @@ class Study(Settings):
 
     @property
     def reading(self) -> ReadOptions:
-        return ReadOptions(self.allow_truncated, self.independent_records, self.nominal)
+        return ReadOptions(
+            self.allow_truncated, self.independent_records, self.nominal, self.columns
+        )
 
     @property
     def min_events(self) -> int:

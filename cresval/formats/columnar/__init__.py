@@ -1,0 +1,1 @@
+"""Events in columns: ROOT NTuples, HepMC3 trees, LHEH5, NanoAOD and other tables."""

@@ -1,0 +1,190 @@
+"""LHEH5, versions 0 to 2 (arXiv:1905.05120 and 2309.13154)."""
+
+import math
+import shutil
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cresval.arrays import Array, offsets_of, ragged_indices
+from cresval.atomic import sync, writing
+from cresval.errors import CresvalError
+from cresval.formats.batch import Batch
+from cresval.formats.codes import PROCESS_SHIFT
+from cresval.formats.columnar.libraries import library, reading
+from cresval.formats.columnar.rows import Rows
+from cresval.formats.columnar.source import ColumnSource, stacked
+from cresval.formats.graph import INCOMING, Graph
+from cresval.formats.lhe.cross_section import agree
+from cresval.formats.probe import Probe
+from cresval.formats.source import Copy, are_equal_beams
+from cresval.formats.totals import FileTotals
+from cresval.formats.weights import WeightNames
+
+_MAGIC = b"\x89HDF\r\n\x1a\n"
+_PER_EVENT = ("pid", "nparticles", "start", "trials")
+_PER_PARTICLE = ("id", "status", "mother1", "mother2", "px", "py", "pz", "e")
+_BEFORE_WEIGHTS = 9
+_IGNORED = (
+    "Sherpa recomputes the weights of processes with npNLO > 0 from `ctevents`, and so ignores "
+    "their new ones"
+)
+
+
+def open_lheh5(probe: Probe) -> "LHEH5 | None":
+    if probe.magic != _MAGIC:
+        return None
+    h5py = library("h5py", probe.path)
+    with reading(probe.path):
+        file = probe.stack.enter_context(h5py.File(probe.seekable_file(), "r"))
+        if not ({"events", "particles"} <= {*file} or {"event", "particle"} <= {*file}):
+            raise CresvalError(
+                f"{probe.path}: an HDF5 file, but not LHEH5: it has no events and particles"
+            )
+        return LHEH5(probe, file)
+
+
+def _texts(values: Any) -> list[str]:
+    return [own.decode(errors="replace") if isinstance(own, bytes) else str(own) for own in values]
+
+
+class _Columns:
+    """Version 2 has a matrix with named columns where the earlier ones have a group of datasets."""
+
+    def __init__(self, path: Path, file: Any, *names: str) -> None:
+        name = next((name for name in names if name in file), None)
+        if name is None:
+            raise CresvalError(f"{path}: this LHEH5 file has no `{names[0]}`")
+        self._path, self.node = path, file[name]
+        self.is_matrix = hasattr(self.node, "shape")
+        attributes = self.node.attrs
+        self.names = _texts(
+            attributes.get("properties", attributes.get(name, ())) if self.is_matrix else self.node
+        )
+
+    def read(self, names: Sequence[str], rows: slice = slice(None)) -> list[Array]:
+        for name in set(names) - set(self.names):
+            raise CresvalError(f"{self._path}: {self.node.name} has no column '{name}'")
+        if not self.is_matrix:
+            return [self.node[name][rows] for name in names]
+        matrix = np.atleast_2d(self.node[rows])
+        return [matrix[:, self.names.index(name)] for name in names]
+
+
+class LHEH5(ColumnSource):
+    format_name, unwritable, drops_records = "LHEH5", "", False
+
+    def __init__(self, probe: Probe, file: Any) -> None:
+        path, self._file = probe.path, file
+        self._events_table, self._particles = (
+            _Columns(path, file, "events", "event"),
+            _Columns(path, file, "particles", "particle"),
+        )
+        self._processes, init = _Columns(path, file, "procInfo"), _Columns(path, file, "init")
+        events = self._events_table
+        if events.is_matrix:
+            self._weights, self._first_weight, names = (
+                events.node,
+                _BEFORE_WEIGHTS,
+                events.names[_BEFORE_WEIGHTS:],
+            )
+        else:
+            events.read(["weight"], slice(0))
+            self._weights, self._first_weight = events.node["weight"], 0
+            names = _texts(self._weights.attrs.get("weight_names", ()))
+        super().__init__(probe, len(self._weights))
+        count = math.prod(self._weights.shape[1:]) - self._first_weight
+        if count < 1:
+            raise CresvalError(f"{path}: its events have no weights")
+        names = (
+            names if len(names) == count else ["weight", *(f"weight_{i}" for i in range(1, count))]
+        )
+        found = WeightNames.of(names)
+        self.names = WeightNames((*found.names, "trials"), found.nominal, found.guess)
+        *beams, strategy = np.ravel(
+            init.read(["beamA", "energyA", "beamB", "energyB", "weightingStrategy"])
+        )
+        self.equal_beams, self._strategy = are_equal_beams([beams[:2], beams[2:]]), int(strategy)
+
+    def _rows(self) -> Iterator[Rows]:
+        for first in range(0, self._length, self._batch_size):
+            span = slice(first, first + self._batch_size)
+            with reading(self.path, f", from entry {first}"):
+                names = [
+                    name
+                    for name in _PER_EVENT
+                    if name in self._events_table.names or name != "start"
+                ]
+                columns = dict(zip(names, self._events_table.read(names, span), strict=True))
+                if "start" not in columns:
+                    (columns["start"],) = _Columns(self.path, self._file, "index").read(
+                        ["start"], span
+                    )
+                weights = self._weights[span]
+            yield Rows(
+                first,
+                columns | {"weights": weights.reshape(len(weights), -1)[:, self._first_weight :]},
+            )
+
+    def _batch(self, rows: Rows) -> Batch:
+        starts, counts = rows["start"].astype(np.int64), rows["nparticles"].astype(np.int64)
+        low, high = starts.min(), (starts + counts).max()
+        stored = self._particles.read(_PER_PARTICLE, slice(low, high))
+        if low < 0 or counts.min() < 0 or len(stored[0]) < high - low:
+            raise ValueError("events refer to particles that it does not have")
+        taken, offsets = ragged_indices(starts - low, counts), offsets_of(counts)
+        pids, statuses, *mothers = (own[taken].astype(np.int64) for own in stored[:4])
+        nodes = np.column_stack([*mothers, taken - np.repeat(starts - low, counts) + 1])
+        statuses[statuses < 0] = INCOMING
+        graph = Graph(offsets, pids, statuses, stacked([own[taken] for own in stored[4:]]), nodes)
+        weights = np.column_stack([rows["weights"], rows["trials"]]).astype(float)
+        processes = rows["pid"].astype(np.int64) << PROCESS_SHIFT
+        return Batch(graph.final_state(), weights, np.ones(len(rows), bool), processes=processes)
+
+    def conclude(self, totals: FileTotals) -> None:
+        super().conclude(totals)
+        values, errors = self._processes.read(["xSection", "error"])
+        stated, sums = (float(values.sum()), float(np.hypot.reduce(errors))), totals.sums
+        if not totals.trials or (sums.absolute == sums.records and stated[0]):
+            # Weights of ±1 are not in pb.
+            totals.trials, (totals.cross_section, totals.error) = None, stated
+            return
+        totals.cross_section = sums.total / totals.trials
+        totals.error = (
+            math.sqrt(max(sums.squares - sums.total**2 / totals.trials, 0)) / totals.trials
+        )
+        if not agree((totals.cross_section, totals.error), stated):
+            totals.remarks.append(
+                f"procInfo states {stated[0]:.6g} pb, but {totals.cross_section:.6g} pb is used: "
+                "the sum of weights over that of the trials, which is what readers take"
+            )
+
+    def write(self, copy: Copy, threads: int) -> list[str]:
+        said, first = set[str](), 0
+        with writing("the output", copy.shown):
+            copy.path.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(self.path, copy.path)
+            with library("h5py", self.path).File(copy.path, "r+") as file:
+                target = file[self._weights.name]
+                for new in islice(copy.weights, math.ceil(self._length / self._batch_size)):
+                    span = slice(first, first + len(new.keep))
+                    block, first = target[span], span.stop
+                    matrix = block.reshape(len(block), -1)[:, self._first_weight :]
+                    for column, values in zip(
+                        self.names.columns(new.names), new.values.T, strict=True
+                    ):
+                        if column != self.names.trials:
+                            np.copyto(matrix[:, column], values, where=~np.isnan(values))
+                    target[span] = block
+            sync(copy.path)
+        if "ctevents" in self._file and np.any(self._processes.read(["npNLO"])[0] > 0):
+            said.add(_IGNORED)
+        if abs(self._strategy) == 3:
+            said.add(
+                f"its weightingStrategy is {self._strategy}, and a reader that goes by that takes "
+                "all weights as equal and so ignores the new ones"
+            )
+        return sorted(said)

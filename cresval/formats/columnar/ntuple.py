@@ -1,0 +1,171 @@
+"""BlackHat and Sherpa NTuples (arXiv:1310.7439)."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from cresval.arrays import offsets_of
+from cresval.errors import CresvalError
+from cresval.formats.batch import Batch, Particles, event_starts_of
+from cresval.formats.columnar.libraries import reading
+from cresval.formats.columnar.root_output import new_tree
+from cresval.formats.columnar.rows import Lists, Rows, whole_events
+from cresval.formats.columnar.source import ColumnSource, common_offsets, stacked
+from cresval.formats.columnar.tables import Container, RootTable
+from cresval.formats.probe import Probe
+from cresval.formats.source import Copy, NewWeights, Survey
+from cresval.formats.totals import FileTotals
+from cresval.formats.weights import WeightNames
+from cresval.stats.weights import WeightSums
+from cresval.threads import ordered_map
+
+_TREES = ("BHSntuples", "t3")
+_MOMENTUM = ("px", "py", "pz", "E")
+_NEEDED = ("id", *_MOMENTUM, "kf", "weight2")
+# Each is proportional to weight2. Those of the first kind are divided by the number of entries
+# and the others by that of events; `usr_wgts` go with whichever matrix element weight is read.
+_PER_ENTRY, _PER_EVENT = ("weight", "me_wgt"), ("me_wgt2", "usr_wgts")
+_SAME_PART = str.maketrans("SL", "RV")
+_RESCALED = "cresval_rescaled"
+_VARIATIONS = (
+    "me_wgt and usr_wgts are scaled with each record's weight, so the nominal weight can be "
+    "recomputed from them. Scale and PDF variations computed from them lose the cancellations "
+    "of the original, and their sums are not kept"
+)
+
+
+def open_ntuple(probe: Probe) -> "NTuple | None":
+    if not (file := probe.container) or file.directory is None:
+        return None
+    tables = (file.table(name) for name in sorted(file.names, key=lambda name: name not in _TREES))
+    table = next(
+        (own for own in tables if own.name in _TREES or {"kf", "me_wgt"} <= {*own.columns}), None
+    )
+    return NTuple(probe, file, table) if isinstance(table, RootTable) else None
+
+
+class NTuple(ColumnSource):
+    format_name, unwritable = "NTuple", ""
+    _bytes_per_record = 200
+
+    def __init__(self, probe: Probe, file: Container, table: RootTable) -> None:
+        super().__init__(probe, table.length)
+        table.require(_NEEDED)
+        self._file, self._table = file, table
+        self.names = WeightNames(("weight2", *["ncount"] * ("ncount" in table.columns)))
+        if "part" in table.columns and table.length:
+            with reading(self.path):
+                letters = table.tree["part"].array(entry_stop=5000, library="np")
+            self.part = "".join(sorted({str(own)[:1].translate(_SAME_PART) for own in letters}))
+
+    def _rows(self, more: Sequence[str] = ()) -> Iterator[Rows]:
+        pieces = self._table.pieces([*_NEEDED, *self.names.names, *more], self._batch_size)
+        return whole_events(pieces, "id", self._batch_size)
+
+    def _batch(self, rows: Rows) -> Batch:
+        offsets = common_offsets(self.path, rows, [*_MOMENTUM, "kf"])
+        pids, momenta = (
+            rows["kf"].values.astype(np.int32),
+            stacked([rows[name].values for name in _MOMENTUM]),
+        )
+        if "me_wgt" in self._table.columns and not (has_weight := rows["weight2"] != 0).all():
+            # No factor could turn its me_wgt into a new weight, so such a record joins no cell.
+            shown = np.repeat(has_weight, np.diff(offsets))
+            offsets, pids, momenta = (
+                offsets_of(np.diff(offsets) * has_weight),
+                pids[shown],
+                momenta[shown],
+            )
+        particles = Particles(offsets, pids, momenta, np.zeros(len(pids), np.uint8))
+        weights = stacked([rows[name] for name in self.names.names])
+        return Batch(particles, weights, *self._events(rows["id"], len(rows)))
+
+    def conclude(self, totals: FileTotals) -> None:
+        super().conclude(totals)
+        if totals.trials is None and self.has_records:
+            totals.described_weight = self.names.keys[0]
+            ids = whole_events(self._table.pieces(["id"], 2**20), "id", 2**20)
+            is_grouped = not (self.options.independent_records or totals.had_long_run)
+            totals.trials = (
+                totals.sums.events
+                if is_grouped
+                else sum(int(event_starts_of(own["id"])[0].sum()) for own in ids)
+            )
+        if totals.trials:
+            totals.cross_section = totals.sums.total / totals.trials
+            totals.error = (
+                math.sqrt(max(totals.sums.event_squares - totals.sums.total**2 / totals.trials, 0))
+                / totals.trials
+            )
+        totals.rescaled = float(self._file.note(_RESCALED) or 1)
+
+    def plan_copies(
+        self, runs: Sequence[tuple[FileTotals, Survey]]
+    ) -> Sequence[tuple[float, float]]:
+        """Without `ncount`, readers count events or entries: the shares of those that stay."""
+        before, after = (
+            sum((getattr(own, side) for _, own in runs), WeightSums())
+            for side in ("before", "after")
+        )
+        return [(after.events / before.events, after.records / before.records)] * len(runs)
+
+    def write(self, copy: Copy, threads: int) -> list[str]:
+        tree, names = self._table.tree, self._table.columns
+        counters = {
+            name: own.name for name in names if (own := tree[name].count_branch) is not None
+        }
+        shares = copy.plan or (1.0, 1.0)
+
+        def rewritten(item: tuple[Rows, NewWeights]) -> dict[str, Any]:
+            rows, new = item
+            if len(rows) != len(new.keep):
+                raise CresvalError(f"{self.path} changed while cresval was working on it")
+            columns = {name: rows[name] for name in names} | self._new_columns(rows, new, *shares)
+            return (
+                columns
+                if new.keep.all()
+                else {name: own[new.keep] for name, own in columns.items()}
+            )
+
+        with new_tree(copy.path, copy.shown, self._table.name, tree.title, counters) as out:
+            if not self.has_records:
+                out.extend({name: self._table.empty(name) for name in names})
+            for columns in ordered_map(
+                rewritten, zip(self._rows(names), copy.weights, strict=False), threads
+            ):
+                out.extend(columns)
+            if (rescaled := shares[0] * float(self._file.note(_RESCALED) or 1)) != 1:
+                out.directory[_RESCALED] = repr(rescaled)
+        assert self._file.directory is not None
+        others = set(self._file.directory.keys(cycle=False)) - {self._table.name, _RESCALED}
+        said = [f"only the tree is copied, and not {', '.join(sorted(others))}"] * bool(others)
+        said += [
+            f"all weights are multiplied by {shares[0]:.9g}, the share of the events that stay"
+        ] * (shares[0] != 1)
+        return said + [_VARIATIONS] * ("me_wgt" in names)
+
+    def _new_columns(
+        self, rows: Rows, new: NewWeights, of_events: float, of_entries: float
+    ) -> dict[str, Any]:
+        columns = {
+            name: np.where(np.isnan(values), rows[name], values).astype(rows[name].dtype)
+            for name, values in zip(new.names, new.values.T, strict=True)
+        }
+        old, weights = rows["weight2"], columns["weight2"]
+        factors = np.divide(weights, old, out=np.ones(len(old)), where=old != 0)
+        columns["weight2"] = weights * of_events
+        for name in {*_PER_ENTRY, *_PER_EVENT} & set(self._table.columns):
+            own, scaled = rows[name], factors * (of_entries if name in _PER_ENTRY else of_events)
+            if isinstance(own, Lists):
+                values = own.values * np.repeat(scaled, own.counts)
+                columns[name] = Lists(own.offsets, values.astype(own.values.dtype))
+            else:
+                columns[name] = (own.T * scaled).T.astype(own.dtype)
+        if "weight" in columns and (gained := (old == 0) & (weights != 0)).any():
+            ratios = rows["weight"][old != 0] / old[old != 0]
+            columns["weight"][gained] = (
+                weights[gained] * of_entries * (np.median(ratios) if len(ratios) else 1)
+            )
+        return columns

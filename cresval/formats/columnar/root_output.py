@@ -1,0 +1,71 @@
+"""Writing a TTree, piece by piece."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cresval.arrays import Array
+from cresval.atomic import sync, writing
+from cresval.formats.columnar.libraries import library
+from cresval.formats.columnar.rows import Lists, Strings
+
+
+class TreeWriter:
+    def __init__(self, directory: Any, name: str, title: str, counters: Mapping[str, str]) -> None:
+        """`counters` names the branch that holds the length of each list."""
+        self.directory, self._name, self._title, self._counters = directory, name, title, counters
+        self._tree: Any = None
+
+    def extend(self, columns: Mapping[str, Array | Lists]) -> None:
+        import awkward as ak
+
+        arrays = {
+            name: _as_awkward(own) if isinstance(own, Lists) else own
+            for name, own in columns.items()
+        }
+        if self._tree is None:
+            types = {
+                name: own.type.content
+                if isinstance(own, ak.Array)
+                else np.dtype((own.dtype, own.shape[1:]))
+                for name, own in arrays.items()
+            }
+            self._tree = self.directory.mktree(
+                self._name,
+                types,
+                self._title,
+                counter_name=lambda name: self._counters.get(name, f"n{name}"),
+            )
+        if len(next(iter(arrays.values()))):
+            self._tree.extend(arrays)
+
+
+def _as_awkward(lists: Lists) -> Any:
+    import awkward as ak
+
+    is_text = isinstance(lists, Strings)
+    content = ak.contents.NumpyArray(
+        lists.values, parameters={"__array__": "char"} if is_text else None
+    )
+    parameters = {"__array__": "string"} if is_text else None
+    return ak.Array(
+        ak.contents.ListOffsetArray(ak.index.Index64(lists.offsets), content, parameters=parameters)
+    )
+
+
+@contextlib.contextmanager
+def new_tree(
+    path: Path, shown: Path, name: str, title: str, counters: Mapping[str, str]
+) -> Iterator[TreeWriter]:
+    uproot = library("uproot", shown)
+    # Every ROOT reads zlib, and isal makes it five times as fast.
+    compression = uproot.ZLIB(3)
+    compression.library = "isal"
+    with writing("the output", shown):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("w+b") as file, uproot.recreate(file, compression=compression) as directory:
+            yield TreeWriter(directory, name, title, counters)
+        sync(path)

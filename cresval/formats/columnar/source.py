@@ -1,0 +1,123 @@
+"""What the columnar formats share."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from cresval import limits
+from cresval.arrays import Array, Bools, Floats, Ints
+from cresval.errors import CresvalError
+from cresval.formats.batch import Batch, event_starts_of
+from cresval.formats.columnar.libraries import reading
+from cresval.formats.columnar.rows import Lists, Rows
+from cresval.formats.probe import Probe
+from cresval.formats.source import EventSource
+from cresval.threads import ordered_map
+
+R = TypeVar("R")
+
+
+class ColumnSource(EventSource):
+    """A format says how to get rows, and how they make a batch."""
+
+    unwritable = "is of a format that cresval does not rewrite"
+    _bytes_per_record = 400  # as text, so that batches are as large as those of text
+
+    def __init__(self, probe: Probe, length: int) -> None:
+        super().__init__(probe.path, probe.options)
+        self._stack, self._length, self._done, self.has_records = probe.stack, length, 0, length > 0
+
+    @property
+    def _batch_size(self) -> int:
+        return max(
+            self.options.chunk_bytes // (self._bytes_per_record + 16 * len(self.names.names)), 1
+        )
+
+    @property
+    def bytes_read(self) -> int:
+        return self.path.stat().st_size * self._done // max(self._length, 1)
+
+    @abstractmethod
+    def _rows(self) -> Iterator[Rows]:
+        """Whole events, cut the same way each time."""
+
+    @abstractmethod
+    def _batch(self, rows: Rows) -> Batch: ...
+
+    def map(self, function: Callable[[Batch], R], detail: int, threads: int = 1) -> Iterator[R]:
+        def work(rows: Rows) -> tuple[R, int]:
+            with reading(self.path, f", from entry {rows.first}"):
+                batch = self._batch(rows)
+            self._check(batch, rows.first)
+            return function(batch), len(rows)
+
+        results = ordered_map(work, self._rows(), threads)
+        # The threads must be done before the file is closed under them.
+        self._stack.callback(results.close)
+        for result, count in results:
+            self._done += count
+            yield result
+
+    def _events(self, numbers: Array | None, count: int) -> tuple[Bools, bool]:
+        if numbers is None or self.options.independent_records:
+            return np.ones(count, bool), False
+        return event_starts_of(numbers)
+
+    def _matrix(self, rows: Rows, name: str, width: int) -> Array:
+        """A column of lists that must all have this length."""
+        column = rows[name]
+        if not isinstance(column, Lists):
+            return np.asarray(column).reshape(len(rows), width)
+        if len(odd := np.flatnonzero(column.counts != width)):
+            raise CresvalError(
+                f"{self.path}, entry {rows.first + odd[0]}: {name} has {column.counts[odd[0]]} "
+                f"weights, and {width} in the first entry"
+            )
+        return column.values.reshape(len(rows), width)
+
+    def _check(self, batch: Batch, first: int) -> None:
+        own, rows = batch.particles, np.arange(len(batch) + 1)
+        for what, values, limit, offsets in (
+            ("a weight", batch.weights, limits.MAX_WEIGHT, rows),
+            ("a momentum", own.momenta, limits.MAX_MOMENTUM, own.offsets),
+            (
+                "the missing momentum",
+                np.empty(0) if own.missing is None else own.missing,
+                limits.MAX_MOMENTUM,
+                rows,
+            ),
+        ):
+            if not (good := np.abs(values) <= limit).all():
+                entry = first + np.searchsorted(offsets, np.argwhere(~good)[0, 0], "right") - 1
+                raise CresvalError(
+                    f"{self.path}, entry {entry}: {what} is NaN, infinite or beyond {limit:g}"
+                )
+        if (counts := np.diff(own.offsets)).max() > limits.MAX_PARTICLES:
+            raise CresvalError(
+                f"{self.path}, entry {first + counts.argmax()}: past the limit of "
+                f"{limits.MAX_PARTICLES:,} particles"
+            )
+
+
+def common_offsets(path: Path, rows: Rows, names: Sequence[str]) -> Ints:
+    """Those of columns that must have one value for each of the same particles."""
+    for name in names:
+        if not isinstance(rows[name], Lists) or not np.array_equal(
+            rows[name].offsets, rows[names[0]].offsets
+        ):
+            raise CresvalError(
+                f"{path}, from entry {rows.first}: {name} and {names[0]} are not lists of the same "
+                "lengths"
+            )
+    offsets: Ints = rows[names[0]].offsets
+    return offsets
+
+
+def stacked(columns: Sequence[Array]) -> Floats:
+    out = np.empty((len(columns[0]), len(columns)))
+    for own, column in zip(out.T, columns, strict=True):
+        own[:] = column
+    return out

@@ -1,0 +1,161 @@
+"""ROOT trees, RNTuples and Parquet files, read as rows of named columns."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from cresval.arrays import Array
+from cresval.errors import CresvalError, suggest
+from cresval.formats.columnar.libraries import library, reading
+from cresval.formats.columnar.rows import Lists, Rows, Strings
+
+
+class ColumnTable(ABC):
+    path: Path
+    name: str  # within its file
+    kind: str
+    columns: list[str]
+    length: int
+
+    def pieces(self, names: Iterable[str], size: int) -> Iterator[Rows]:
+        """Of `size` rows or, where the file is stored in larger pieces, more."""
+        wanted = list(dict.fromkeys(names))
+        self.require(wanted)
+        arrays, first = self._arrays(wanted, size), 0
+        while first < self.length:
+            with reading(self.path, f", from entry {first}"):
+                rows = Rows(
+                    first,
+                    {
+                        name: self._column(name, own)
+                        for name, own in zip(wanted, next(arrays), strict=True)
+                    },
+                )
+                if not len(rows) or {len(own) for own in rows.columns.values()} != {len(rows)}:
+                    raise ValueError("its columns differ in length")
+            yield rows
+            first += len(rows)
+
+    def require(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self.columns:
+                raise CresvalError(
+                    f"{self.path}: {self.name} has no column '{name}'. "
+                    f"{suggest(name, self.columns)}"
+                )
+
+    def title(self, name: str) -> str:
+        """What the file says about a column."""
+        return ""
+
+    @abstractmethod
+    def _arrays(self, names: list[str], size: int) -> Iterator[list[Any]]:
+        """Awkward arrays."""
+
+    def _column(self, name: str, array: Any) -> Array | Lists:
+        import awkward as ak
+
+        layout = ak.to_packed(array, highlevel=False)
+        if layout.is_option and not ak.any(ak.is_none(layout)):
+            layout = layout.project()
+        try:
+            if layout.is_list and not layout.is_regular:
+                content = ak.to_numpy(ak.without_parameters(layout.content), allow_missing=False)
+                offsets = np.asarray(layout.to_ListOffsetArray64(True).offsets)
+                return (Strings if layout.parameter("__array__") == "string" else Lists)(
+                    offsets, content
+                )
+            return np.asarray(ak.to_numpy(layout, allow_missing=False))
+        except (ValueError, TypeError):
+            raise CresvalError(
+                f"{self.path}: the column '{name}' holds {array.type.content}; only numbers and "
+                "lists of numbers will do, and none may be missing"
+            ) from None
+
+
+class RootTable(ColumnTable):
+    def __init__(self, path: Path, directory: Any, name: str) -> None:
+        self.path, self.name, self.tree = path, name, directory[name]
+        self._is_tree = directory.classname_of(name) != "ROOT::RNTuple"
+        self.kind = "TTree" if self._is_tree else "RNTuple"
+        self.columns, self.length = list(self.tree.keys()), self.tree.num_entries
+
+    def empty(self, name: str) -> Array | Lists:
+        return self._column(name, self.tree[name].array(entry_stop=0))
+
+    def title(self, name: str) -> str:
+        return str(self.tree[name].title or "")
+
+    def _arrays(self, names: list[str], size: int) -> Iterator[list[Any]]:
+        if not self._is_tree:
+            stored = [own.num_first_entry for own in self.tree.cluster_summaries]
+        else:
+            # A basket is unpacked whole, so pieces end where those of the first column do.
+            stored = self.tree[names[0]].entry_offsets
+        start = 0
+        for stop in [*stored, self.length]:
+            if stop - start >= size or start < stop == self.length:
+                span = {"entry_start": start, "entry_stop": stop}
+                if self._is_tree:
+                    yield [self.tree[name].array(**span, array_cache=None) for name in names]
+                else:
+                    arrays = self.tree.arrays(names, **span)
+                    yield [arrays[name] for name in names]
+                start = stop
+
+
+class ParquetTable(ColumnTable):
+    name, kind = "the table", "Parquet"
+
+    def __init__(self, path: Path, file: BinaryIO) -> None:
+        self.path = path
+        self.file = library("pyarrow.parquet", path).ParquetFile(file, buffer_size=2**20)
+        self.columns, self.length = self.file.schema_arrow.names, self.file.metadata.num_rows
+
+    def _arrays(self, names: list[str], size: int) -> Iterator[list[Any]]:
+        import awkward as ak
+
+        for batch in self.file.iter_batches(size, columns=names, use_threads=False):
+            yield [ak.from_arrow(batch[name]) for name in names]
+
+
+class Container:
+    """A ROOT or Parquet file, with the names of its tables."""
+
+    def __init__(self, path: Path, file: BinaryIO, *, is_root: bool) -> None:
+        self.path, self._file, self.directory, self.names = path, file, None, [""]
+        if is_root:
+            uproot = library("uproot", path)
+            with reading(path):
+                self.directory = uproot.open(file, array_cache=None)
+                if self.directory.file.fEND > (size := os.fstat(file.fileno()).st_size):
+                    raise ValueError(f"it has {size:,} of its {self.directory.file.fEND:,} bytes")
+                kinds = self.directory.classnames(cycle=False)
+            self.names = [
+                name
+                for name, kind in kinds.items()
+                if kind.startswith(("TTree", "TNtuple", "ROOT::RNTuple"))
+            ]
+
+    def table(self, name: str) -> ColumnTable:
+        with reading(self.path):
+            if self.directory is None:
+                return ParquetTable(self.path, self._file)
+            return RootTable(self.path, self.directory, name)
+
+    def find(self, *names: str) -> ColumnTable | None:
+        """The first of these trees, or Parquet's one table."""
+        return next((self.table(name) for name in ("", *names) if name in self.names), None)
+
+    def note(self, key: str) -> str:
+        """A text that cresval stored beside the table, or nothing."""
+        with reading(self.path):
+            if self.directory is not None:
+                return str(self.directory[key]) if key in self.directory else ""
+            table = self.table("")
+            assert isinstance(table, ParquetTable)
+            return str((table.file.schema_arrow.metadata or {}).get(key.encode(), b"").decode())

@@ -1,0 +1,104 @@
+"""All particles of some records, with who came from whom."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cresval.arrays import Bools, Bytes, Floats, Ints, offsets_of, ragged_indices
+from cresval.formats.batch import Particles
+from cresval.formats.codes import (
+    FROM_B_HADRON,
+    FROM_H,
+    FROM_HADRON,
+    FROM_MUON,
+    FROM_TAU,
+    FROM_TOP,
+    FROM_W,
+    FROM_Z,
+)
+from cresval.jit import kernel
+
+FINAL, DECAYED, INCOMING = 1, 2, 4
+_RESONANCES = {6: FROM_TOP, 24: FROM_W, 23: FROM_Z, 25: FROM_H}
+
+
+def heaviest_quarks(pids: Ints) -> Ints:
+    """The flavour of each hadron's heaviest quark; 0 for anything else."""
+    kind = np.abs(pids)
+    is_hadron = (kind < 10**7) & (kind // 10 % 10 != 0) & (kind // 100 % 10 != 0)
+    flavours: Ints = np.maximum(kind // 100 % 10, kind // 1000 % 10) * is_hadron
+    return flavours
+
+
+@dataclass(frozen=True)
+class Graph:
+    offsets: Ints  # (records + 1,)
+    pids: Ints
+    statuses: Ints
+    momenta: Floats
+    # (particles, 3): the two nodes that a particle can come from, and the one at which it ends.
+    # They are numbered within a record, and 0 is none.
+    nodes: Ints
+
+    @cached_property
+    def records(self) -> Ints:
+        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+
+    @cached_property
+    def links(self) -> tuple[Ints, Ints]:
+        """Parents and their children, pair by pair."""
+        keys = (self.records[:, None] << 32) + self.nodes % 2**32
+        ending = np.flatnonzero(self.nodes[:, 2])
+        ending = ending[np.argsort(keys[ending, 2], kind="stable")]
+        children, sides = np.nonzero(self.nodes[:, :2])
+        first, last = (
+            np.searchsorted(keys[ending, 2], keys[children, sides], side)
+            for side in ("left", "right")
+        )
+        return ending[ragged_indices(first, last - first)], np.repeat(children, last - first)
+
+    @cached_property
+    def ancestry(self) -> Bytes:
+        """For each particle, the bits of `codes` that say what decayed among its ancestors."""
+        kinds, quarks = np.abs(self.pids), heaviest_quarks(self.pids)
+        # Some generators give status 2 to the beams, too.
+        decayed = (self.statuses == DECAYED) & ((kinds != 2212) | (self.nodes[:, 0] != 0))
+        own = FROM_HADRON * (quarks > 0) + FROM_B_HADRON * (quarks == 5)
+        own = decayed * (own + FROM_TAU * (kinds == 15) + FROM_MUON * (kinds == 13))
+        for kind, bit in _RESONANCES.items():
+            own += bit * (self.last_copies & (kinds == kind))
+        ancestry = np.zeros(len(kinds), np.uint8)
+        _pass_on(*self.links, own.astype(np.uint8), ancestry)
+        return ancestry
+
+    @cached_property
+    def last_copies(self) -> Bools:
+        """Those that do not go on as a particle of their own kind."""
+        parents, children = self.links
+        last: Bools = self.statuses != INCOMING
+        last[parents[np.abs(self.pids[parents]) == np.abs(self.pids[children])]] = False
+        return last
+
+    def final_state(self) -> "Particles":
+        from cresval.formats.batch import Particles
+
+        final = self.statuses == FINAL
+        decays = np.any((self.statuses == DECAYED) & ~np.isin(np.abs(self.pids), [*_RESONANCES]))
+        ancestry = self.ancestry[final] if decays else np.zeros(np.count_nonzero(final), np.uint8)
+        pids = self.pids[final].astype(np.int32)
+        return Particles(
+            offsets_of(final)[self.offsets], pids, self.momenta[final], ancestry, lambda: self
+        )
+
+
+@kernel
+def _pass_on(parents: Ints, children: Ints, own: Bytes, ancestry: Bytes) -> None:
+    """Parents mostly come before their children, so a few sweeps settle it; cycles are fine."""
+    changed = True
+    while changed:
+        changed = False
+        for link in range(len(parents)):
+            bits = ancestry[parents[link]] | own[parents[link]] | ancestry[children[link]]
+            changed |= bits != ancestry[children[link]]
+            ancestry[children[link]] = bits
