@@ -27,7 +27,7 @@ def _columns(files: Sequence[Path], kind: type = float, unit: float = 1) -> dict
         with open_events(path) as file:
             batches += file.batches(history=False)
     counts = np.concatenate([np.diff(own.particles.offsets) for own in batches])
-    momenta = (np.concatenate([own.particles.momenta for own in batches]) * unit).astype(kind)
+    momenta: Any = (np.concatenate([own.particles.momenta for own in batches]) * unit).astype(kind)
     return {
         "event": np.cumsum(np.concatenate([own.event_starts for own in batches]), dtype=np.int32),
         "weight": np.concatenate([own.weights[:, 0] for own in batches]),

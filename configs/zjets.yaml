@@ -1,7 +1,7 @@
-# For your own Z + jets events: cresval study zjets --input events.lhe.gz
+# For your own events: cresval study zjets --input events.hepmc.gz
 format: 1
 title: Z + jets
-analyses: [GENERIC]
+analyses: [CRES_ZJETS, GENERIC]
 variants:
   relative:
     objects: &objects
@@ -10,8 +10,12 @@ variants:
       resonances:
         Z: {decays: [[e+, e-], [mu+, mu-]], mass_window: [66, 116]}
     metric: {distance: relative}
+    own_event_first: true
+    seeds: largest
     max_cell_size: 0.2
   absolute:
     objects: *objects
     metric: {distance: absolute, tau: 10}
+    own_event_first: true
+    seeds: largest
     max_cell_size: 30

@@ -7,8 +7,19 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cresval.analysis.base import Analysis, Fill, Histogram
+    from cresval.analysis.base import Analysis, Fill
     from cresval.analysis.events import Events
+    from cresval.analysis.histograms import (
+        Asymmetry,
+        Bookable,
+        Categories,
+        Efficiency,
+        Histogram,
+        Histogram2D,
+        Integers,
+        Profile,
+        Ratio,
+    )
     from cresval.errors import CresvalError
     from cresval.pipeline.execution.resources import Resources
     from cresval.resampling.plugin import Records, Resampled, Resampler
@@ -20,10 +31,18 @@ __version__ = "0.2.0"
 
 __all__ = [
     "Analysis",
+    "Asymmetry",
+    "Bookable",
+    "Categories",
     "CresvalError",
+    "Efficiency",
     "Events",
     "Fill",
     "Histogram",
+    "Histogram2D",
+    "Integers",
+    "Profile",
+    "Ratio",
     "Records",
     "Resampled",
     "Resampler",
@@ -41,7 +60,18 @@ __all__ = [
 
 # Imported on first use, so that `cresval --help` loads none of numba.
 _MODULES = {
-    "analysis.base": ("Analysis", "Fill", "Histogram"),
+    "analysis.base": ("Analysis", "Fill"),
+    "analysis.histograms": (
+        "Asymmetry",
+        "Bookable",
+        "Categories",
+        "Efficiency",
+        "Histogram",
+        "Histogram2D",
+        "Integers",
+        "Profile",
+        "Ratio",
+    ),
     "analysis.events": ("Events",),
     "errors": ("CresvalError",),
     "pipeline.execution.resources": ("Resources",),

@@ -102,7 +102,13 @@ def describe_failure(error: Exception, path: Path | None) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     lines = [frame.lineno for frame in frames if frame.filename == str(path)]
     place = f"{path}, line {lines[-1]}" if lines else str(path or "a plugin")
-    cause = str(error) if isinstance(error, CresvalError) else f"{type(error).__name__}: {error}"
+    # awkward goes on to print its arrays and its own source.
+    first_paragraph = re.split(r"\n\n| \(in compiled code| \(https://", str(error).strip())[0]
+    cause = (
+        str(error)
+        if isinstance(error, CresvalError)
+        else f"{type(error).__name__}: {first_paragraph}"
+    )
     return f"{place}: {cause}"
 
 

@@ -99,7 +99,7 @@ def test_an_ntuple_gets_the_weights_of_its_hepmc(keys, options, untied, cli, tmp
     )
     assert (new.typenames(), new["px"].count_branch.name) == (old.typenames(), "nparticle")
     old, new = old.arrays(), new.arrays()
-    agree = np.isclose(new.weight2, untied[1], rtol=1e-9, atol=0)
+    agree = np.isclose(ak.to_numpy(new.weight2), untied[1], rtol=1e-9, atol=0)
     assert agree.mean() > (0.99999 if keys else 0.995)
     scaled = {"weight", "weight2", "me_wgt", "me_wgt2", "usr_wgts"}
     for name in old.fields:
@@ -129,7 +129,7 @@ def test_a_thinned_ntuple_keeps_its_cross_section_for_every_reader(ncount, cli, 
         info(cli, source)["cross_section"],
         uproot.open(tmp_path / "out/a.root")["BHSntuples"].arrays(),
     )
-    starts = np.diff(new.id, prepend=-1) != 0
+    starts = np.diff(ak.to_numpy(new.id), prepend=-1) != 0
     assert len(new) < 10_000
     assert ak.sum(new.weight2) / (
         ak.sum(new.ncount[starts]) if ncount else starts.sum()
@@ -224,11 +224,13 @@ def test_a_mapped_table_and_its_table_of_weights(untied, cli, tmp_path):
 
 @pytest.mark.parametrize("kind", ["root", "parquet"])
 def test_compare_takes_a_table_as_it_takes_the_events(kind, check, cli, tmp_path):
+    records = records_of(check, 1600, (1, 2))
     files = [
-        saved(
-            tmp_path / f"in/{n}.hepmc", hepmc3(records_of(check, n, (1, 2)), ["Weight", "MUR=2"], 5)
-        )
-        for n in (900, 700)
+        saved(tmp_path / f"in/{n}.hepmc", hepmc3(own, ["Weight", "MUR=2"], 5))
+        for n, own in {
+            900: [own for own in records if own[0] > 700],
+            700: [own for own in records if own[0] <= 700],
+        }.items()
     ]
     cli("resample", "in", "-o", "events", *SAFE)
     cli("resample", "in", "-o", "tables", *SAFE, "--weights-only", "--weights-format", kind)

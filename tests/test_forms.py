@@ -23,7 +23,7 @@ from helpers import (
 )
 
 from cresval.formats.compression import zstd
-from cresval.formats.yoda import read_yoda
+from cresval.formats.yoda.reading import read_yoda
 
 COMPRESSORS = [gzip.compress, zstd.compress, bz2.compress, lzma.compress, lz4.frame.compress]
 

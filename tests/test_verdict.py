@@ -10,6 +10,7 @@ import pytest
 from helpers import CHECK, DATA, ROOT, hepmc2, read, records_of, saved
 
 import cresval
+from cresval.stats.axes import Axis
 from cresval.stats.histogram import Change, Filled
 from cresval.stats.size_search import SizeScan, Trial
 from cresval.stats.tolerances import Tolerances
@@ -27,7 +28,8 @@ def change(before, variance, after, events=100):
     edges = np.arange(len(before) + 1.0)
     padded = [np.array([50, *own, 50], float) for own in (before, variance, after)]
     return Change(
-        Filled(edges, *padded[:2], events), Filled(edges, padded[2], padded[1] * 9, events)
+        Filled((Axis(edges),), *padded[:2], events),
+        Filled((Axis(edges),), padded[2], padded[1] * 9, events),
     )
 
 

@@ -1,34 +1,23 @@
 """What an analysis is."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
-from numpy.typing import ArrayLike
-
+from cresval.analysis.histograms import Bookable
 from cresval.objects.definitions import Objects
 
 if TYPE_CHECKING:
     from cresval.analysis.events import Events
 
 
-@dataclass(frozen=True)
-class Histogram:
-    """A histogram to book. It is in pb or, if `normalised`, sums to 1 with its flow bins."""
-
-    edges: ArrayLike
-    symbol: str = "x"  # in matplotlib's math notation, without dollar signs
-    unit: str = ""
-    normalised: bool = False
-    log_x: bool = False
-    log_y: bool = True
-
-
 class Fill(Protocol):
-    def __call__(self, name: str, values: Any, where: Any = None) -> None:
+    def __call__(
+        self, name: str, values: Any, where: Any = None, *, y: Any = None, weight: Any = None
+    ) -> None:
         """Enter one value, or a list of values, per record; only `where` that is true.
 
-        None and NaN enter nothing.
+        `y` is the second value for a profile or a two-dimensional histogram. `weight` multiplies
+        the record's own weight, which is applied in any case. None and NaN enter nothing.
         """
 
 
@@ -41,7 +30,7 @@ class Analysis:
         self.objects = objects  # the study's, for `events.objects`
         self.name = self.name or type(self).__name__
 
-    def book(self) -> Mapping[str, Histogram]:
+    def book(self) -> Mapping[str, Bookable]:
         raise NotImplementedError
 
     def analyse(self, events: "Events", fill: Fill) -> None:

@@ -1,49 +1,82 @@
 """The histograms of a run's analyses, laid end to end, and what the analyses enter in them."""
 
-import contextlib
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cresval.analysis.base import Analysis, Histogram
+from cresval.analysis.arguments import flatten
+from cresval.analysis.base import Analysis
 from cresval.analysis.events import Events
+from cresval.analysis.histograms import Bookable, Histogram, Profile, Ratio
+from cresval.analysis.mistakes import blaming
 from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError, suggest
-from cresval.plugins import describe_failure, source_file
+from cresval.stats.axes import Axis
 from cresval.stats.covariance import Blocks
 
 # What a YODA path can hold.
 _NAME = re.compile(r"[^\s\[\]]+")
 # Bins farther apart than this hardly ever share a cell, and their covariance is not kept.
-_LARGEST_BLOCK = 128
+_LARGEST_BLOCK = 256
 
 
 @dataclass(frozen=True)
 class Booked:
-    histogram: Histogram
-    edges: Floats
-    first_bin: int  # its underflow
+    histogram: Bookable
+    axes: tuple[Axis, ...]
+    first_bin: int
+
+    @property
+    def sums_per_bin(self) -> int:
+        """A quotient has a sum above the line and, next to it, one below."""
+        return 1 + isinstance(self.histogram, Profile | Ratio)
 
     @property
     def bins(self) -> slice:
-        return slice(self.first_bin, self.first_bin + len(self.edges) + 1)
+        count = self.sums_per_bin * math.prod(axis.size for axis in self.axes)
+        return slice(self.first_bin, self.first_bin + count)
+
+    @property
+    def is_normalised(self) -> bool:
+        return getattr(self.histogram, "normalised", False)
 
 
 @dataclass(frozen=True)
 class Entries:
-    """Ordered by record. They do not depend on weights, so every variant shares them."""
+    """Ordered by record. They do not depend on weights, so every variant shares them.
+
+    The last three may be empty.
+    """
 
     counts: Ints  # (records,)
     bins: Ints  # (entries,)
-    values: Floats  # (entries,)
+    values: Floats
+    y_values: Floats
+    factors: Floats  # on the record's weight
 
     @cached_property
     def records(self) -> Ints:
         return np.repeat(np.arange(len(self.counts)), self.counts)
+
+    def weights(self, of_records: Floats) -> Floats:
+        return (
+            of_records[self.records] * self.factors
+            if len(self.factors)
+            else of_records[self.records]
+        )
+
+
+class _Entered(NamedTuple):
+    records: Ints
+    bins: Ints
+    values: Floats
+    y_values: Floats | None
+    factors: Floats | None
 
 
 class Booking:
@@ -51,22 +84,51 @@ class Booking:
         self.analyses = list(analyses)
         self.histograms: dict[str, Booked] = {}
         self.bins = 0
+        # For each histogram, the sums that its entries go to: whose, which, and with what sign.
+        self._targets: dict[str, list[tuple[Booked, int, int]]] = {}
         for analysis in analyses:
-            with _blaming(analysis):
-                for name, histogram in analysis.book().items():
-                    self._book(f"/{analysis.name}/{name}", histogram)
+            with blaming(analysis):
+                booked = analysis.book()
+                if not isinstance(booked, Mapping):
+                    raise CresvalError(
+                        'book must return a dictionary like {"pt": Histogram([0, 50, 100])}'
+                    )
+                for name in sorted(booked, key=lambda name: isinstance(booked[name], Ratio)):
+                    self._book(f"/{analysis.name}/", name, booked[name])
 
-    def _book(self, path: str, histogram: Histogram) -> None:
-        edges = np.array(histogram.edges, float)
+    def _book(self, prefix: str, name: str, histogram: Bookable) -> None:
+        path = f"{prefix}{name}"
         if not _NAME.fullmatch(path):
             raise CresvalError(f"'{path}': a histogram's path can hold no spaces or brackets")
         if path in self.histograms:
             raise CresvalError(f"{path} is booked twice")
-        rises = edges.ndim == 1 and len(edges) > 1 and np.all(np.diff(edges) > 0)
-        if not (rises and np.isfinite(edges).all()):
-            raise CresvalError(f"{path}: the edges must be two or more finite, rising numbers")
-        self.histograms[path] = Booked(histogram, edges, self.bins)
-        self.bins += len(edges) + 1
+        if not isinstance(histogram, Bookable):
+            raise CresvalError(f"{path} is a {type(histogram).__name__}; write Histogram(edges)")
+        if isinstance(histogram, Ratio):
+            operands = [prefix + own for own in (histogram.a, histogram.b)]
+            booked = Booked(histogram, self._common_axes(path, operands), self.bins)
+            for operand, signs in zip(operands, histogram.shares, strict=True):
+                self._targets[operand] += [
+                    (booked, which, sign) for which, sign in enumerate(signs) if sign
+                ]
+        else:
+            booked = Booked(histogram, histogram.axes(), self.bins)
+            self._targets[path] = [(booked, which, 1) for which in range(booked.sums_per_bin)]
+        self.histograms[path], self.bins = booked, booked.bins.stop
+
+    def _common_axes(self, path: str, operands: Sequence[str]) -> tuple[Axis, ...]:
+        for operand in operands:
+            if operand not in self.histograms:
+                raise CresvalError(
+                    f"{path} needs {operand}, which is not booked. "
+                    f"{suggest(operand, self.histograms)}"
+                )
+        a, b = (self.histograms[own] for own in operands)
+        if any(own.sums_per_bin > 1 or own.is_normalised for own in (a, b)):
+            raise CresvalError(f"{path} must be made of plain histograms that are not normalised")
+        if len(a.axes) != len(b.axes) or not all(map(Axis.is_like, a.axes, b.axes)):
+            raise CresvalError(f"{path}: {operands[0]} and {operands[1]} need the same bins")
+        return a.axes
 
     @cached_property
     def blocks(self) -> Blocks:
@@ -76,60 +138,69 @@ class Booking:
 
     def observe(self, events: Events) -> Entries:
         """Run the analyses."""
-        found: list[tuple[Ints, Ints, Floats]] = [
-            (np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
-        ]
+        found = [_Entered(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), None, None)]
         for analysis in self.analyses if len(events) else ():
 
-            def fill(name: str, values: Any, where: Any = None, own: str = analysis.name) -> None:
-                booked = self.histograms.get(f"/{own}/{name}")
-                if booked is None:
-                    known = [path.split("/", 2)[2] for path in self.histograms]
-                    raise CresvalError(f"'{name}' is not booked. {suggest(name, known)}")
-                records, flat = _flatten(values, where, len(events))
-                bins = booked.first_bin + np.searchsorted(booked.edges, flat, side="right")
-                found.append((records, bins, flat))
+            def fill(
+                name: str, values: Any, where: Any = None, *, y: Any = None, weight: Any = None
+            ) -> None:
+                given = {"values": values, "y": y, "weight": weight}
+                found.extend(self._entered(f"/{analysis.name}/", name, len(events), where, given))  # noqa: B023
 
             # NaN marks objects that a record lacks.
-            with _blaming(analysis), np.errstate(invalid="ignore", divide="ignore"):
+            with blaming(analysis), np.errstate(invalid="ignore", divide="ignore"):
                 analysis.analyse(events, fill)
-        records, bins, values = map(np.concatenate, zip(*found, strict=True))
+
+        records, bins, values = (np.concatenate([own[i] for own in found]) for i in range(3))
         order = np.argsort(records, kind="stable")
         counts = np.bincount(records, minlength=len(events)).astype(np.int32)
-        return Entries(counts, bins[order].astype(np.int32), values[order])
 
-
-@contextlib.contextmanager
-def _blaming(analysis: Analysis) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise
-    except Exception as error:
-        failure = describe_failure(error, source_file(type(analysis)))
-        raise CresvalError(f"analysis {analysis.name}: {failure}") from error
-
-
-def _flatten(values: Any, where: Any, count: int) -> tuple[Ints, Floats]:
-    """The values to enter, and the record of each."""
-    import awkward as ak
-
-    for given in (values, where):
-        if given is not None and len(given) != count:
-            raise CresvalError(
-                f"fill needs one entry per record, {count} here, but got {len(given)}; "
-                "select with `where=` instead of indexing"
+        def optional(columns: Sequence[Floats | None], default: float) -> Floats:
+            if all(own is None for own in columns):
+                return np.empty(0)
+            whole = (
+                np.full(len(one.bins), default) if own is None else own
+                for one, own in zip(found, columns, strict=True)
             )
-    values, records = ak.Array(values), np.arange(count)
-    wanted = np.ones(count, bool)
-    if where is not None and ak.Array(where).ndim == 1:
-        wanted = np.ma.filled(ak.to_numpy(where), False).astype(bool)
-    elif where is not None:
-        values = ak.mask(*ak.broadcast_arrays(values, ak.fill_none(where, False, axis=-1)))
-    while values.ndim > 1:
-        values = ak.fill_none(values, [], axis=0)
-        records = np.repeat(records, ak.to_numpy(ak.num(values)))
-        values = ak.flatten(values)
-    flat = np.ma.filled(ak.to_numpy(values).astype(float), np.nan)
-    entered = ~np.isnan(flat) & wanted[records]
-    return records[entered], flat[entered]
+            return np.concatenate(list(whole))[order]
+
+        y_values, factors = (
+            optional([own.y_values for own in found], 0),
+            optional([own.factors for own in found], 1),
+        )
+        return Entries(counts, bins[order].astype(np.int32), values[order], y_values, factors)
+
+    def _entered(
+        self, prefix: str, name: str, count: int, where: Any, given: dict[str, Any]
+    ) -> Iterator[_Entered]:
+        booked = self.histograms.get(f"{prefix}{name}")
+        if booked is None:
+            known = [
+                path.removeprefix(prefix) for path in self.histograms if path.startswith(prefix)
+            ]
+            raise CresvalError(f"'{name}' is not booked. {suggest(name, known)}")
+        if isinstance(own := booked.histogram, Ratio):
+            raise CresvalError(f"'{name}' is derived; fill '{own.a}' and '{own.b}'")
+        if (given["y"] is None) != isinstance(own, Histogram):
+            call = f'fill("{name}", x)' if isinstance(own, Histogram) else f'fill("{name}", x, y=y)'
+            raise CresvalError(f"'{name}' is a {type(own).__name__}; write {call}")
+        axes = dict(zip(("values", "y"), booked.axes, strict=False))
+        given = {
+            key: values for key, values in given.items() if values is not None or key == "values"
+        }
+        records, flat = flatten(
+            count, where, {key: axis.categories for key, axis in axes.items()}, **given
+        )
+        if any(np.isinf(flat[key]).any() for key in flat.keys() - axes):
+            raise CresvalError(f"'{name}' got an infinite weight or y; leave those out with where=")
+        bins: Any = 0
+        for key, axis in axes.items():
+            bins = bins * axis.size + np.searchsorted(axis.edges, flat[key], side="right")
+        for target, which, sign in self._targets[f"{prefix}{name}"]:
+            factors = flat.get("weight")
+            if sign < 0 or (isinstance(own, Profile) and which == 0):
+                factors = flat.get("weight", np.ones(len(records))) * (
+                    sign if sign < 0 else flat["y"]
+                )
+            places = target.first_bin + bins * target.sums_per_bin + which
+            yield _Entered(records, places, flat["values"], flat.get("y"), factors)

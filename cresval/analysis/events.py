@@ -6,18 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Array, Bools, Floats
+from cresval.arrays import Array, Bools, Floats, offsets_of
 from cresval.errors import CresvalError, suggest
 from cresval.formats.batch import Particles
+from cresval.formats.graph import FINAL
 from cresval.objects import definitions as d
 from cresval.objects import species
 from cresval.objects.build import build_objects
 from cresval.objects.collection import Collection, sum_by_record
-from cresval.objects.jets import cluster
+from cresval.objects.combinations import best_combinations
+from cresval.objects.decays import descends_from, flavoured_jets, graph_of, is_last_of_kind
+from cresval.objects.jets import cluster, cluster_with_owners
 from cresval.objects.kinematics import masses, transverse_masses, transverse_momenta
 from cresval.objects.leptons import DressedLeptons, find_leptons
 from cresval.objects.photons import isolated_photons
 from cresval.objects.resonances import missing_momentum
+from cresval.settings import validate
 
 _FLAVOURS = {"e": species.ELECTRON, "mu": species.MUON}
 _W_MASS = 80.4
@@ -49,6 +53,17 @@ class WCandidate:
     constituents: Bools  # which particles are the lepton and its photons
 
 
+@dataclass(frozen=True)
+class ZCandidate:
+    """One entry per record; the momenta are NaN where none was `found`."""
+
+    found: Bools
+    boson: Any
+    negative: Any  # the dressed leptons, by charge
+    positive: Any
+    constituents: Bools  # which particles are the leptons and their photons
+
+
 class Events:
     """Consecutive records. Lists of objects come hardest first; momenta are in GeV."""
 
@@ -77,7 +92,7 @@ class Events:
     def photons(self, **cuts: Any) -> Any:
         """Isolated photons; `cuts` as in a `photons:` block."""
         everything = np.ones(len(self._particles.pids), bool)
-        settings = d.Photons(**cuts)
+        settings = validate(d.Photons, cuts)
         isolated = isolated_photons(self._particles, everything, settings)
         return _lists(Collection.of_particles(self._particles, isolated).hardest_first())
 
@@ -85,14 +100,69 @@ class Events:
         """Jets of the visible particles; `cuts` as in a `jets:` block.
 
         `without` leaves particles out: a W's `constituents`, or a mask of `particles`.
+        With `tags`, the jets have the fields `b_tagged` and `c_tagged`.
         """
+        chosen, settings = self._for_jets(without, cuts)
+        if not settings.tags:
+            return _lists(cluster(self._particles, chosen, settings, d.JET).hardest_first())
+        jets, flavours = flavoured_jets(self._particles, chosen, settings)
+        flavours = flavours[jets.order_by_pt()]
+        return _lists(jets.hardest_first(), b_tagged=flavours == 5, c_tagged=flavours == 4)
+
+    def jet_constituents(self, without: Any = None, **cuts: Any) -> Any:
+        """For each of the jets that `jets` gives with the same arguments, its particles."""
         import awkward as ak
 
-        settings = d.Jets(**cuts)
-        chosen = species.can_join_jets(self._particles.pids, settings)
-        if without is not None:
-            chosen &= ~ak.to_numpy(ak.flatten(without, axis=None))
-        return _lists(cluster(self._particles, chosen, settings, d.JET).hardest_first())
+        own = self._particles
+        jets, owners = cluster_with_owners(own, *self._for_jets(without, cuts), d.JET)
+        rows = np.flatnonzero(owners >= 0)
+        places = np.argsort(jets.order_by_pt())[owners[rows]]
+        rows = rows[np.argsort(places, kind="stable")]
+        offsets = offsets_of(np.bincount(places, minlength=len(jets.codes)))
+        return ak.unflatten(
+            _lists(Collection(offsets, own.momenta[rows], own.pids[rows])), jets.counts
+        )
+
+    def decayed(self, kind: str, of: str | None = None) -> Any:
+        """Each `top`, `W`, `Z`, `H`, `tau`, `b_hadron` or `c_hadron` as it was when it decayed.
+
+        With `of`, only the descendants of that kind.
+        """
+        graph = graph_of(self._particles)
+        chosen = is_last_of_kind(graph, kind) & (descends_from(graph, of) if of else True)
+        return _lists(
+            Collection(graph.offsets, graph.momenta, graph.pids).select(chosen).hardest_first()
+        )
+
+    def descends_from(self, kind: str) -> Any:
+        """A mask of `particles`: those with a decayed particle of this kind as an ancestor."""
+        import awkward as ak
+
+        graph = graph_of(self._particles)
+        return ak.unflatten(
+            descends_from(graph, kind)[graph.statuses == FINAL], np.diff(self._particles.offsets)
+        )
+
+    def z_boson(
+        self,
+        flavour: str | None = None,
+        *,
+        mass_window: tuple[float, float] = (66, 116),
+        **lepton_cuts: Any,
+    ) -> ZCandidate:
+        """The leptons of one flavour and opposite charge nearest the Z mass, as Rivet's ZFinder."""
+        dressed = self._dressed(flavour, lepton_cuts)
+        settings = validate(
+            d.Objects, {"leptons": {}, "resonances": {"Z": {"mass_window": mass_window}}}
+        )
+        channels = np.array([[pid, -pid, 0] for pid in _FLAVOURS.values()])
+        pairs = best_combinations(dressed.collection, channels, settings.resonances["Z"])[:, :2]
+        found = pairs[:, 0] >= 0
+        negative, positive = np.vstack([dressed.collection.momenta, np.full(4, np.nan)])[pairs.T]
+        boson, *leptons = map(_vectors, (negative + positive, negative, positive))
+        return ZCandidate(
+            found, boson, leptons[0], leptons[1], dressed.constituents(pairs[found].ravel())
+        )
 
     def w_boson(
         self, flavour: str, *, min_missing: float = 25, max_mass: float = 1000, **lepton_cuts: Any
@@ -124,6 +194,20 @@ class Events:
             self._collections[key] = build_objects(self._particles, definition)
         return self._collections[key]
 
+    def _for_jets(self, without: Any, cuts: dict[str, Any]) -> tuple[Bools, d.Jets]:
+        import awkward as ak
+
+        settings = validate(d.Jets, cuts)
+        chosen = species.can_join_jets(self._particles.pids, settings)
+        if without is not None:
+            mask = ak.to_numpy(ak.flatten(without, axis=None))
+            if mask.shape != chosen.shape or (len(mask) and mask.dtype != bool):
+                raise CresvalError(
+                    "`without` takes a mask of events.particles, such as w.constituents"
+                )
+            chosen &= ~mask.astype(bool)
+        return chosen, settings
+
     def _dressed(self, flavour: str | None, cuts: dict[str, Any]) -> DressedLeptons:
         pids = self._particles.pids
         if flavour is None:
@@ -132,7 +216,7 @@ class Events:
             candidates = np.abs(pids) == _FLAVOURS[flavour]
         else:
             raise CresvalError(f"unknown lepton flavour '{flavour}'. {suggest(flavour, _FLAVOURS)}")
-        return find_leptons(self._particles, candidates, d.Leptons(**cuts))
+        return find_leptons(self._particles, candidates, validate(d.Leptons, cuts))
 
     @cached_property
     def _missing(self) -> Floats:

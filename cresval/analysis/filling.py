@@ -1,13 +1,14 @@
 """Filling booked histograms, with an event's records entering the variance together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from cresval.analysis.booking import Booked, Booking, Entries
+from cresval.analysis.booking import Booking, Entries
 from cresval.arrays import Array, Bools, Floats, Ints, offsets_of
 from cresval.jit import kernel
-from cresval.stats.histogram import Filled
+from cresval.stats.axes import inner_bins
+from cresval.stats.covariance import group_products
 
 
 def fill_bins(
@@ -15,30 +16,48 @@ def fill_bins(
 ) -> dict[str, Array]:
     """Sums per bin that add up over batches; the first of the weight `columns` is the nominal.
 
-    The moments are there only if the entries have their values.
+    The moments are filled only if the entries have their values.
     """
-    records = entries.records
-    events = np.cumsum(event_starts, dtype=np.int64)[records]
-    sums = np.zeros((4, len(columns), booking.bins))
+    events, bins = np.cumsum(event_starts, dtype=np.int64), entries.bins
+    sums = {
+        name: np.zeros((len(columns), booking.bins)) for name in ("sumw", "variance", "with_next")
+    }
+    sums["moments"] = np.zeros((len(columns), 5, booking.bins))
+    of_entries = events[entries.records]
     for column, record_weights in enumerate(columns):
-        weights = record_weights[records]
+        weights = entries.weights(record_weights)
         work = np.zeros(booking.bins), np.zeros(booking.bins, np.int64)
-        _fill(events, entries.bins, weights, *work, sums[0, column], sums[1, column])
+        _fill(of_entries, bins, weights, *work, sums["sumw"][column], sums["variance"][column])
         if len(entries.values):
-            x = np.where(np.isfinite(entries.values), entries.values, 0)
-            sums[2, column] = np.bincount(entries.bins, weights * x, booking.bins)
-            sums[3, column] = np.bincount(entries.bins, weights * x * x, booking.bins)
+            x, y = (
+                np.where(np.isfinite(own), own, 0) for own in (entries.values, entries.y_values)
+            )
+            terms = [x, x * x, y, y * y, x * y] if len(y) else [x, x * x]
+            sums["moments"][column, : len(terms)] = [
+                np.bincount(bins, weights * own, booking.bins) for own in terms
+            ]
+        if any(booked.sums_per_bin == 2 for booked in booking.histograms.values()):
+            products = group_products(
+                booking.blocks,
+                events,
+                np.arange(len(events)),
+                offsets_of(entries.counts),
+                bins,
+                weights,
+            )
+            matrices = booking.blocks.matrices(products, slice(0, booking.bins))
+            sums["with_next"][column] = np.hstack([[*own.diagonal(1), 0] for own in matrices])
 
-    nominal = columns[0][records]
     # Flow bins go to a last, spare place.
     histogram_of = np.full(booking.bins, len(booking.histograms), np.int32)
     for number, booked in enumerate(booking.histograms.values()):
-        histogram_of[booked.bins][1:-1] = number
-    events, bins = events[nominal != 0], entries.bins[nominal != 0]
-    return dict(zip(("sumw", "variance", "sumwx", "sumwx2"), sums, strict=True)) | {
+        histogram_of[booked.bins].reshape(-1, booked.sums_per_bin)[inner_bins(booked.axes)] = number
+    nominal = entries.weights(columns[0])
+    of_entries, bins = of_entries[nominal != 0], bins[nominal != 0]
+    return sums | {
         "absolute": np.bincount(entries.bins, np.abs(nominal), booking.bins),
-        "bin_events": _count_events(events, bins, booking.bins),
-        "events": _count_events(events, histogram_of[bins], len(booking.histograms) + 1),
+        "bin_events": _count_events(of_entries, bins, booking.bins),
+        "events": _count_events(of_entries, histogram_of[bins], len(booking.histograms) + 1),
     }
 
 
@@ -75,70 +94,3 @@ def _fill(
             open_sums[place], last_event[place] = 0.0, event
         if i < len(bins):
             open_sums[place] += weights[i]
-
-
-def normalisation(booked: Booked, sums: Mapping[str, Array]) -> Floats:
-    """The factor for each weight column of a histogram."""
-    areas = sums["sumw"][:, booked.bins].sum(axis=1)
-    wanted = (areas != 0) & booked.histogram.normalised
-    factors: Floats = np.divide(1, areas, out=np.ones_like(areas), where=wanted)
-    return factors
-
-
-def finish(
-    booking: Booking,
-    sums: Mapping[str, Array],
-    variations: Sequence[str],
-    scale_variations: tuple[str, ...],
-    unit: str,
-) -> dict[str, Filled]:
-    """The histograms, from the sums of all batches. `unit` is that of the weights."""
-    filled = {}
-    for number, (path, booked) in enumerate(booking.histograms.items()):
-        factors = normalisation(booked, sums)
-        sumw = sums["sumw"][:, booked.bins] * factors[:, None]
-        filled[path] = Filled(
-            booked.edges,
-            sumw[0],
-            sums["variance"][0, booked.bins] * factors[0] ** 2,
-            float(sums["events"][number]),
-            *_labels(booked, unit),
-            log_x=booked.histogram.log_x,
-            log_y=booked.histogram.log_y,
-            sum_absolute=sums["absolute"][booked.bins] * factors[0],
-            variations=dict(zip(variations, sumw[1:], strict=True)),
-            scale_variations=scale_variations,
-            bin_events=sums["bin_events"][booked.bins],
-        )
-    return filled
-
-
-def change_covariance(
-    booking: Booking, path: str, sums: Mapping[str, Array], products: Floats
-) -> list[Floats]:
-    """The noise of a histogram's change, block by block. `sums` are those after the change."""
-    booked = booking.histograms[path]
-    blocks = booking.blocks.matrices(products, booked.bins)
-    if not booked.histogram.normalised:
-        return blocks
-    factor = normalisation(booked, sums)[0]
-    ends = offsets_of(np.array([len(block) for block in blocks]))[1:-1]
-    shares = np.split(sums["sumw"][0, booked.bins] * factor, ends)
-    of_area = sum(block.sum() for block in blocks)
-    # A bin's share f moves by (its change − f · the change of the area) / area.
-    crossed = [np.outer(f, block.sum(axis=0)) for f, block in zip(shares, blocks, strict=True)]
-    return [
-        (block - cross - cross.T + np.outer(f, f) * of_area) * factor**2
-        for f, block, cross in zip(shares, blocks, crossed, strict=True)
-    ]
-
-
-def _labels(booked: Booked, weight_unit: str) -> tuple[str, str]:
-    symbol, unit, normalised = (
-        getattr(booked.histogram, name) for name in ("symbol", "unit", "normalised")
-    )
-    per = f"/{unit}" if unit else ""
-    y_unit = ("1" + per if unit else "") if normalised else weight_unit + per
-    prefix = r"1/\sigma\;" if normalised else ""
-    y_label = rf"${prefix}\mathrm{{d}}\sigma/\mathrm{{d}}{symbol}$"
-    return f"${symbol}$" + (f" [{unit}]" if unit else ""), y_label + (f" [{y_unit}]" * bool(y_unit))

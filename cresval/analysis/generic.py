@@ -6,8 +6,9 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from cresval.analysis.base import Analysis, Fill, Histogram
+from cresval.analysis.base import Analysis, Fill
 from cresval.analysis.events import Events
+from cresval.analysis.histograms import Histogram
 from cresval.objects.definitions import Objects
 
 _SOFT = [0, 5, 10, 15, 20, 25]

@@ -4,17 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints, offsets_of
+from cresval.arrays import Bools, Floats, Ints, offsets_of
 from cresval.formats.batch import Particles
 from cresval.jit import kernel
 from cresval.objects import definitions as d
 from cresval.objects import species
 from cresval.objects.collection import Collection
+from cresval.objects.combinations import find_resonances
+from cresval.objects.decays import flavoured_jets
 from cresval.objects.jets import cluster
 from cresval.objects.kinematics import transverse_momenta
 from cresval.objects.leptons import find_leptons
 from cresval.objects.photons import isolated_photons
-from cresval.objects.resonances import find_pairs, find_w, missing_momentum
+from cresval.objects.resonances import find_w, missing_momentum
 
 
 def build_objects(particles: Particles, definition: d.Objects) -> Collection:
@@ -42,7 +44,7 @@ def build_objects(particles: Particles, definition: d.Objects) -> Collection:
     if definition.jets:
         chosen = free & species.can_join_jets(pids, definition.jets)
         free &= ~chosen
-        made.append(cluster(particles, chosen, definition.jets, d.JET))
+        made.append(_jets(particles, chosen, definition.jets))
     if definition.other_particles != "none":
         if definition.other_particles == "all-but-neutrinos":
             free &= ~species.is_neutrino(pids)
@@ -57,11 +59,20 @@ def build_objects(particles: Particles, definition: d.Objects) -> Collection:
         if definition.w:
             made.append(find_w(particles, leptons.collection, missing, has_missing, definition.w))
     objects = _merge(made)
-    codes = definition.codes
-    for name, resonance in definition.resonances.items():
-        channels = np.array([[codes.get(str(p), p) for p in pair] for pair in resonance.decays])
-        objects = _merge([objects, find_pairs(objects, channels, resonance, codes[name])])
-    return objects
+    return (
+        _merge([objects, *find_resonances(objects, definition)])
+        if definition.resonances
+        else objects
+    )
+
+
+def _jets(particles: Particles, chosen: Bools, settings: d.Jets) -> Collection:
+    if not settings.tags:
+        return cluster(particles, chosen, settings, d.JET)
+    jets, flavours = flavoured_jets(particles, chosen, settings)
+    for tag in settings.tags:
+        jets.codes[flavours == {"b": 5, "c": 4}[tag]] = d.TAGGED_JETS[tag]
+    return jets
 
 
 def _merge(collections: Sequence[Collection]) -> Collection:

@@ -46,16 +46,23 @@ class Collection:
         return out
 
     def hardest_first(self) -> "Collection":
-        order = np.lexsort((-transverse_momenta(self.momenta), self.records))
+        order = self.order_by_pt()
         return Collection(self.offsets, self.momenta[order], self.codes[order])
 
+    def order_by_pt(self) -> Ints:
+        return np.lexsort((-transverse_momenta(self.momenta), self.records))
 
-def pass_cuts(momenta: Floats, min_pt: float, max_eta: float | None) -> Bools:
-    """pT ≥ `min_pt` and abs(η) < `max_eta`."""
+
+def pass_cuts(
+    momenta: Floats, min_pt: float, max_eta: float | None, max_rapidity: float | None
+) -> Bools:
+    """pT ≥ `min_pt`, abs(η) < `max_eta` and abs(y) < `max_rapidity`."""
     pt = transverse_momenta(momenta)
     passed: Bools = pt >= min_pt
     if max_eta is not None:
         passed &= np.abs(momenta[:, 2]) < np.sinh(min(max_eta, 500)) * pt
+    if max_rapidity is not None:
+        passed &= np.abs(momenta[:, 2]) < np.tanh(max_rapidity) * momenta[:, 3]
     return passed
 
 

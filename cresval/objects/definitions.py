@@ -8,10 +8,11 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from cresval.arrays import Bools, Ints
 from cresval.errors import CresvalError, suggest
-from cresval.settings import Limit, NonNegative, Positive, Settings
+from cresval.settings import Limit, NonNegative, Positive, Settings, Texts, one_as_list
 
 # An object's type is its PDG id, or one of these from the range that the PDG leaves free.
 JET, CLUSTERED_LEPTON, ISOLATED_PHOTON, MISSING, W_PLUS, FIRST_RESONANCE = range(81, 87)
+TAGGED_JETS = {"b": 79, "c": 78}
 MAX_RESONANCES = 14
 LEPTON_CODES = {"e-": 11, "e+": -11, "mu-": 13, "mu+": -13}
 
@@ -33,6 +34,11 @@ def _one_pair_as_list(decays: Any) -> Any:
     return [decays] if is_one_pair else decays
 
 
+def _family_of(name: str) -> str:
+    families = {"lepton": LEPTON_CODES, "W": ("W+", "W-"), "jet": ("light_jet", "b_jet", "c_jet")}
+    return next((family for family, members in families.items() if name in members), name)
+
+
 class Clustering(Settings):
     algorithm: Annotated[
         Literal["anti-kt", "kt", "cambridge-aachen"], BeforeValidator(_algorithm_spelling)
@@ -40,16 +46,21 @@ class Clustering(Settings):
     radius: Annotated[Positive, Field(le=1000)] = 0.4
     min_pt: Annotated[NonNegative, Field(le=1e15)] = 30
     max_eta: Limit = None
+    max_rapidity: Limit = None
 
 
 class Jets(Clustering):
     max_eta: Limit = 4.4
     constituents: Literal["visible", "partons-and-hadrons"] = "visible"
+    tags: Annotated[list[Literal["b", "c"]], BeforeValidator(one_as_list, str | list[str])] = Field(
+        default=[]
+    )
 
 
 class Leptons(Settings):
     min_pt: NonNegative = 20
     max_eta: Limit = None
+    max_rapidity: Limit = None
     dressing_radius: Annotated[NonNegative, Field(le=1000)] = 0.2
     prompt: bool = True
 
@@ -57,6 +68,7 @@ class Leptons(Settings):
 class Photons(Settings):
     min_pt: NonNegative = 20
     max_eta: Limit = None
+    max_rapidity: Limit = None
     radius: Annotated[NonNegative, Field(le=1000)] = 0.2
     max_cone_fraction: Limit = 0.1
     prompt: bool = True
@@ -74,12 +86,13 @@ class WBoson(Settings):
 
 class Resonance(Settings):
     decays: Annotated[
-        list[tuple[str | int, str | int]],
+        list[Annotated[tuple[str | int, ...], Field(min_length=2, max_length=3)]],
         BeforeValidator(_one_pair_as_list, list[Any]),
         Field(min_length=1),
     ]
     mass_window: tuple[NonNegative, NonNegative]
     mass: NonNegative | None = None
+    without: Texts = Field(default=[])  # earlier resonances whose products it may not use
 
     @field_validator("mass_window")
     @classmethod
@@ -121,11 +134,17 @@ class Objects(Settings):
         if not known and self.other_particles == "none":
             raise ValueError("no objects are defined; choose a preset or add `jets`, say")
         for name, resonance in self.resonances.items():
-            if name in {*known, "lepton", "W"} or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+            for other in set(resonance.without) - (known.keys() & self.resonances):
+                raise ValueError(
+                    f"`without` of {name} needs an earlier resonance, which '{other}' is not"
+                )
+            if name in {*known, "lepton", "W", "jet"} or not re.fullmatch(
+                r"[A-Za-z]\w*", name, re.ASCII
+            ):
                 raise ValueError(f"'{name}' cannot name a resonance: use a new word, in letters")
             for product in (product for pair in resonance.decays for product in pair):
                 is_particle = isinstance(product, int) and self.other_particles != "none"
-                if product not in known and not is_particle:
+                if product not in {*known, *map(_family_of, known)} and not is_particle:
                     raise ValueError(
                         f"{name} decays to '{product}', which these objects do not include. "
                         + suggest(product, known)
@@ -134,8 +153,10 @@ class Objects(Settings):
         return self
 
     def _basic_codes(self) -> dict[str, int]:
+        tags = self.jets.tags if self.jets else []
+        jets = {"light_jet": JET} | {f"{tag}_jet": TAGGED_JETS[tag] for tag in tags}
         blocks = [
-            (self.jets, {"jet": JET}),
+            (self.jets, jets if tags else {"jet": JET}),
             (self.leptons, LEPTON_CODES),
             (self.clustered_leptons, {"clustered_lepton": CLUSTERED_LEPTON}),
             (self.photons, {"photon": ISOLATED_PHOTON}),
@@ -152,17 +173,24 @@ class Objects(Settings):
 
     @property
     def families(self) -> dict[str, list[int]]:
-        """Like `codes`, with all leptons as `lepton` and both charges as `W`."""
+        """Like `codes`, with all leptons as `lepton`, all jets as `jet` and both charges as `W`."""
         families: dict[str, list[int]] = {}
         for name, code in self.codes.items():
-            family = "lepton" if name in LEPTON_CODES else "W" if abs(code) == W_PLUS else name
-            families.setdefault(family, []).append(code)
+            families.setdefault(name if name in self.resonances else _family_of(name), []).append(
+                code
+            )
         return families
 
     @property
     def single_families(self) -> set[str]:
         """Those of which a record has one object at most."""
         return {"missing", "W", *self.resonances}
+
+    def codes_of(self, product: str | int) -> list[int]:
+        """Those of a type, a family or a PDG id."""
+        if isinstance(product, int):
+            return [product]
+        return self.families.get(product) or [self.codes[product]]
 
     def is_of(self, name: str, codes: Ints) -> Bools:
         """Which `codes` are of a type or family; `other` stands for all that have no name."""

@@ -29,6 +29,21 @@ _BELOW, _ABOVE, _NEAREST = range(3)
 
 def cluster(particles: Particles, chosen: Bools, settings: Clustering, code: int) -> Collection:
     """The jets of the `chosen` particles that pass the cuts, in no particular order."""
+    return _jets(particles, chosen, settings, code, np.empty(0, np.int64))[0]
+
+
+def cluster_with_owners(
+    particles: Particles, chosen: Bools, settings: Clustering, code: int
+) -> tuple[Collection, Ints]:
+    """Also gives the jet of each particle, or −1."""
+    owners = np.full(len(chosen), -1)
+    jets, passed = _jets(particles, chosen, settings, code, owners)
+    return jets, np.append(np.where(passed, np.cumsum(passed) - 1, -1), -1)[owners]
+
+
+def _jets(
+    particles: Particles, chosen: Bools, settings: Clustering, code: int, owners: Ints
+) -> tuple[Collection, Bools]:
     # Two more rows end the list, at infinite rapidities.
     rows = int(np.diff(particles.offsets).max(initial=0)) + 2
     offsets = np.zeros(len(particles.offsets), np.int64)
@@ -43,13 +58,16 @@ def cluster(particles: Particles, chosen: Bools, settings: Clustering, code: int
         np.empty((rows, 8)),
         np.empty((rows, 3), np.uint32),
         np.empty(4 * rows),
+        np.empty(rows, np.int64),
+        owners,
         offsets,
         jets,
     )
     found = Collection.of_type(code, offsets, jets[: offsets[-1]])
-    if settings.max_eta is None:
-        return found
-    return found.select(pass_cuts(found.momenta, 0, settings.max_eta))
+    if settings.max_eta is None and settings.max_rapidity is None:
+        return found, np.ones(len(found.codes), bool)
+    passed = pass_cuts(found.momenta, 0, settings.max_eta, settings.max_rapidity)
+    return found.select(passed), passed
 
 
 @kernel
@@ -63,9 +81,12 @@ def _cluster(
     work: Floats,
     links: Ints,
     keys: Floats,
+    fates: Ints,
+    owners: Ints,
     jet_offsets: Ints,
     jets: Floats,
 ) -> None:
+    """A row's fate is the row that it merged into, −1 if it is dropped, or −2 − its jet."""
     found = 0
     cosine = math.cos(min(radius, math.pi)) - 1e-9
     for record in range(len(offsets) - 1):
@@ -77,7 +98,7 @@ def _cluster(
                 count += 1
         if count <= _FEW and _all_apart_in_azimuth(work, count, cosine):
             for i in range(count):
-                found = _keep_if_hard(work, i, min_pt2, jets, found)
+                found = _keep_if_hard(work, i, min_pt2, fates, jets, found)
         else:
             queue = keys[: tournament.clear(keys, count)]
             _link_by_rapidity(work, links, queue, count, power)
@@ -86,11 +107,18 @@ def _cluster(
             for _ in range(count):
                 i = tournament.pop(queue)
                 if links[i, _NEAREST] != i:
+                    fates[i] = links[i, _NEAREST]
                     _merge_with_nearest(work, links, queue, i, power, radius)
                 else:
                     _unlink(links, i)
-                    found = _keep_if_hard(work, i, min_pt2, jets, found)
-        jet_offsets[record + 1] = found
+                    found = _keep_if_hard(work, i, min_pt2, fates, jets, found)
+        jet_offsets[record + 1], count = found, 0
+        for particle in range(offsets[record], offsets[record + 1] if len(owners) else 0):
+            if chosen[particle]:
+                fate = fates[count]
+                while fate >= 0:
+                    fate = fates[fate]
+                owners[particle], count = -2 - fate, count + 1
 
 
 @inline
@@ -105,9 +133,13 @@ def _all_apart_in_azimuth(work: Floats, count: int, cosine: float) -> bool:
 
 
 @inline
-def _keep_if_hard(work: Floats, i: int, min_pt2: float, jets: Floats, found: int) -> int:
+def _keep_if_hard(
+    work: Floats, i: int, min_pt2: float, fates: Ints, jets: Floats, found: int
+) -> int:
     if work[i, 0] ** 2 + work[i, 1] ** 2 <= min_pt2:
+        fates[i] = -1
         return found
+    fates[i] = -2 - found
     for component in range(4):
         jets[found, component] = work[i, component]
     return found + 1

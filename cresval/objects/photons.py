@@ -20,7 +20,9 @@ def isolated_photons(particles: Particles, available: Bools, settings: Photons) 
     is √(E² − pz²) of their sum, as in cres.
     """
     photons: Bools = available & (particles.pids == species.PHOTON)
-    photons &= pass_cuts(particles.momenta, settings.min_pt, settings.max_eta)
+    photons &= pass_cuts(
+        particles.momenta, settings.min_pt, settings.max_eta, settings.max_rapidity
+    )
     if settings.prompt:
         photons &= species.is_prompt(particles)
     if settings.max_cone_fraction is not None and photons.any():

@@ -1,15 +1,12 @@
-"""Missing momentum, and the resonances rebuilt from decay products."""
-
-import math
+"""Missing momentum, and the W that is rebuilt from it."""
 
 import numpy as np
 
 from cresval.arrays import Bools, Floats, Ints, offsets_of
 from cresval.formats.batch import Particles
-from cresval.jit import kernel
 from cresval.objects import species
 from cresval.objects.collection import Collection, sum_by_record
-from cresval.objects.definitions import W_PLUS, Resonance, WBoson
+from cresval.objects.definitions import W_PLUS, WBoson
 from cresval.objects.kinematics import masses, rapidities, transverse_masses, transverse_momenta
 
 
@@ -58,45 +55,3 @@ def _safe_neutrinos(
         pt = transverse_momenta(own)
         neutrinos[lacking] = np.column_stack([own[:, :2], pt * np.sinh(y), pt * np.cosh(y)])
     return neutrinos
-
-
-def find_pairs(objects: Collection, channels: Ints, settings: Resonance, code: int) -> Collection:
-    """Per record, the pair of types in `channels` (n, 2) in the window and nearest the peak."""
-    pairs = np.empty((len(objects.offsets) - 1, 4))
-    found = np.zeros(len(pairs), bool)
-    low, high = map(float, settings.mass_window)
-    peak = (low + high) / 2 if settings.mass is None else float(settings.mass)
-    arrays = objects.offsets, objects.momenta, objects.codes
-    _pair(*arrays, channels, low, high, peak, pairs, found)
-    return Collection.of_type(code, offsets_of(found), pairs[found])
-
-
-@kernel
-def _pair(
-    offsets: Ints,
-    momenta: Floats,
-    codes: Ints,
-    channels: Ints,
-    low: float,
-    high: float,
-    peak: float,
-    pairs: Floats,
-    found: Bools,
-) -> None:
-    for record in range(len(pairs)):
-        nearest = math.inf
-        for channel in range(len(channels)):
-            for i in range(offsets[record], offsets[record + 1]):
-                if codes[i] != channels[channel, 0]:
-                    continue
-                for j in range(offsets[record], offsets[record + 1]):
-                    if j == i or codes[j] != channels[channel, 1]:
-                        continue
-                    mass2 = (momenta[i, 3] + momenta[j, 3]) ** 2
-                    for component in range(3):
-                        mass2 -= (momenta[i, component] + momenta[j, component]) ** 2
-                    mass = math.sqrt(max(mass2, 0.0))
-                    if low <= mass <= high and abs(mass - peak) < nearest:
-                        nearest, found[record] = abs(mass - peak), True
-                        for component in range(4):
-                            pairs[record, component] = momenta[i, component] + momenta[j, component]

@@ -11,11 +11,14 @@ from typing import Any
 
 import matplotlib.style
 import mplhep
+import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
 from cresval.report.table import one_line
+from cresval.stats.axes import Axis
 
 _STYLE: Any = mplhep.style.ROOT | {
     "font.size": 17,
@@ -90,3 +93,13 @@ def legend(axes: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> No
     axes.legend(
         [handle for handle, _ in entries], labels, frameon=False, handletextpad=0.3, **options
     )
+
+
+def mark_discrete_bins(drawn: Any, axis: Axis, shown: slice = slice(None)) -> None:
+    """Ticks for categories and integers, on a matplotlib axis."""
+    centres = (axis.edges[:-1] + 0.5)[shown]
+    if axis.categories and len(centres) <= 30:
+        drawn.set_ticks(centres, [literal(name, 14) for name in axis.categories[shown]])
+        drawn.set_tick_params(labelrotation=30 * (len(centres) > 6), labelsize=14)
+    elif np.all(np.diff(axis.edges) == 1) and np.all(centres % 1 == 0):
+        drawn.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))

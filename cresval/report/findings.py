@@ -40,6 +40,8 @@ def findings(comparison: Comparison, scan: Scan | None) -> Findings:
     elif status == PASSED and unjudged:
         count = len(comparison.original.histograms)
         headline += f" {len(unjudged)} of the {count} histograms could not be judged."
+    if comparison.skipped:
+        headline += f" It says nothing of {comparison.skipped} histograms that were not compared."
     if comparison.no_bias_test:
         headline += f" Bias cannot be told from noise here, since {comparison.no_bias_test}."
     if scan and scan.best:

@@ -4,20 +4,14 @@ import base64
 import contextlib
 import json
 import re
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import jinja2
-from matplotlib.figure import Figure
 
-from cresval import progress
 from cresval.atomic import atomic_file, file_name
-from cresval.report import diagnostic_figures as diagnostic
 from cresval.report import summary
-from cresval.report.canvas import figure_style, render
+from cresval.report.figures import pictures
 from cresval.report.findings import findings
-from cresval.report.histogram_figure import histogram_figure
 from cresval.report.hists import uhi_text
 from cresval.report.table import Table, cell_text, latex_document, markdown_text
 from cresval.report.tables import DIAGNOSTICS, all_tables, bin_table
@@ -71,28 +65,14 @@ def write_report(path: Path, comparison: Comparison, scan: Scan | None) -> None:
 
 def _write_figures(folder: _Folder, comparison: Comparison, scan: Scan | None) -> dict[str, str]:
     """Returns each figure's PNG in base 64, by histogram path or by name."""
-    makers: dict[str, Callable[[], Figure | None]] = {
-        "weights": partial(diagnostic.weights_figure, comparison),
-        "cells": partial(diagnostic.cells_figure, comparison),
-    }
-    if scan:
-        makers["scan"] = partial(diagnostic.tradeoff_figure, scan)
-        makers["scan_sizes"] = partial(diagnostic.sizes_figure, scan)
-    makers |= {
-        path: partial(histogram_figure, comparison, path) for path in comparison.filled_paths
-    }
     images, taken = {}, set[str]()
-    with figure_style(), progress.task("drawing", len(makers)) as advance:
-        for key, make in makers.items():
-            if figure := make():
-                picture = render(figure)
-                name = file_name(key.strip("/").replace("/", "_"))
-                name = file_name(key) if name.lower() in taken else name
-                taken.add(name.lower())
-                folder.write(f"figures/{name}.pdf", picture.pdf)
-                folder.write(f"figures/{name}.png", picture.png)
-                images[key] = base64.b64encode(picture.png).decode()
-            advance(1)
+    for key, picture in pictures(comparison, scan):
+        name = file_name(key.strip("/").replace("/", "_"))
+        name = file_name(key) if name.lower() in taken else name
+        taken.add(name.lower())
+        folder.write(f"figures/{name}.pdf", picture.pdf)
+        folder.write(f"figures/{name}.png", picture.png)
+        images[key] = base64.b64encode(picture.png).decode()
     return images
 
 

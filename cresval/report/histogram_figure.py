@@ -11,11 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cresval.arrays import Bools, Floats
-from cresval.report.canvas import axis_label, legend, literal
+from cresval.report.canvas import axis_label, legend, literal, mark_discrete_bins
 from cresval.stats.comparison import Comparison, Side
 from cresval.stats.histogram import Filled
 
 _GREY, _YELLOW = "0.83", "#f3e3b5"
+_POINTS: dict[str, Any] = {"fmt": "o", "color": "#b00020", "markersize": 6, "zorder": 3}
 _BAND: dict[str, Any] = {"fill": True, "linewidth": 0, "zorder": 0.5}
 
 
@@ -52,11 +53,13 @@ def histogram_figure(comparison: Comparison, path: str) -> Figure:
         np.any([side.histograms[path].sumw[1:-1] for side in comparison.sides.values()], axis=0)
         | (before.variance[1:-1] > 0)
     )
+    data = comparison.data.get(path)
+    used = used if data is None else np.union1d(used, np.flatnonzero(~np.isnan(data.values)))
     edges = before.edges[used[0] : used[-1] + 2]
-    log_x = before.log_x and edges[0] > 0
+    log_x = before.axes[0].log and edges[0] > 0
     bins = _Bins(slice(used[0], used[-1] + 1), edges, log_x)
 
-    heights = [3.2, 1.25, 1] + [1.25] * bool(before.scale_variations)
+    heights = [3.2, 1.25, 1] + [1.25] * (bool(before.scale_variations) + bool(data))
     height = 1.3 + 1.35 * sum(heights)
     figure = Figure((8, height))
     margins = {"left": 0.15, "right": 0.955, "top": 1 - 0.45 / height, "bottom": 0.85 / height}
@@ -68,8 +71,10 @@ def histogram_figure(comparison: Comparison, path: str) -> Figure:
     _pulls(panels[2], comparison, path, bins)
     if before.scale_variations:
         _scale_bands(panels[3], comparison, path, bins)
+    if data:
+        _against_data(panels[-1], comparison, path, bins)
     panels[0].set_title(literal(f"{comparison.title}", 58), loc="left", fontsize=16)
-    panels[-1].set_xlabel(axis_label(before.x_label) or literal(path))
+    panels[-1].set_xlabel(axis_label(before.axes[0].label) or literal(path))
     panels[-1].set_xlim(edges[0], edges[-1])
     if log_x:
         panels[-1].set_xscale("log")
@@ -77,8 +82,8 @@ def histogram_figure(comparison: Comparison, path: str) -> Figure:
         panels[-1].xaxis.set_major_locator(ticker.LogLocator(subs=(1,) if sparse else (1, 2, 5)))
         panels[-1].xaxis.set_major_formatter("{x:g}")
         panels[-1].xaxis.set_minor_locator(ticker.NullLocator())
-    elif np.all(np.diff(edges) == 1) and np.all(bins.centres % 1 == 0):
-        panels[-1].xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    else:
+        mark_discrete_bins(panels[-1].xaxis, before.axes[0], bins.shown)
     for panel in panels:
         panel.yaxis.set_label_coords(-0.125, 1 if panel is panels[0] else 0.5)
     return figure
@@ -98,11 +103,13 @@ def _small_panel(axes: Axes, label: str, low: float, high: float) -> None:
 
 
 def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
-    before, widths = comparison.original.histograms[path], np.diff(bins.edges)
+    before, data = comparison.original.histograms[path], comparison.data.get(path)
+    widths = before.widths[bins.shown]
     curves = [
         (side, bins.of(side.histograms[path].sumw) / widths) for side in comparison.sides.values()
     ]
     errors = np.sqrt(bins.of(before.variance)) / widths
+    measured = np.empty(0) if data is None else data.values[bins.shown]
     values = np.array([curve for _, curve in curves])
     positives = values[0][values[0] > 0]
     is_log = before.log_y and len(positives) > len(widths) / 2 and np.ptp(np.log10(positives)) > 1.5
@@ -112,19 +119,24 @@ def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) ->
     if is_log:
         # A negative bin is drawn at its size, dotted, so that the axis can stay logarithmic.
         centre = np.abs(values[0])
-        top = (np.abs(values) + errors).max()
+        top = max((np.abs(values) + errors).max(), np.nanmax(measured, initial=0))
         bottom = (
             max(np.abs(values)[values != 0].min(), centre[centre > 0].min() / 10, top * 1e-9) / 2.5
         )
+        bottom = min(bottom, measured[measured > 0].min(initial=np.inf) / 2.5)
         axes.set_yscale("log")
         axes.set_ylim(bottom, top * (top / bottom) ** (headroom / (1 - headroom) * 0.7))
         axes.yaxis.set_minor_locator(ticker.NullLocator())
         low = np.maximum(centre - errors, bottom / 10)
     else:
         centre, low = values[0], values[0] - errors
-        bottom, top = min(0, low.min(), values.min()), max(0, (values + errors).max())
+        shown = np.hstack(
+            [low, values.ravel(), (values + errors).ravel(), measured, [0] * before.is_sum]
+        )
+        bottom, top = np.nanmin(shown), np.nanmax(shown)
+        top += (top == bottom) * (abs(top) or 1) / 10
         axes.set_ylim(
-            bottom - 0.05 * (top - bottom) * (bottom < 0),
+            bottom - 0.05 * (top - bottom) * (bottom != 0),
             bottom + (top - bottom) / (0.95 - headroom),
         )
         axes.axhline(0, color="0.5", linewidth=0.8)
@@ -135,12 +147,16 @@ def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) ->
         positive = np.where(curve > 0, curve, np.nan) if is_log else curve
         width = _width(comparison, side)
         line = bins.steps(axes, positive, side.colour, linewidth=width)
-        entries.append((line, literal(side.label, 32)))
+        entries.append((line, literal(side.label, 32) + " (kept)" * side.histograms[path].kept))
         if is_log and np.any(curve < 0):
             sizes = np.where(curve < 0, -curve, np.nan)
             axes.hlines(sizes, bins.edges[:-1], bins.edges[1:], side.colour, ":", linewidth=1.2)
             axes.plot(bins.centres, sizes, "v", color=side.colour, markersize=4 * width - 1)
     entries.insert(1, (band, "statistical error"))
+    if data:
+        entries.append(
+            (axes.errorbar(bins.centres, measured, data.errors[bins.shown], **_POINTS), "data")
+        )
     if before.scale_variations:
         entries.insert(2, (Patch(color=_YELLOW), "scale variations"))
     if is_log and np.any(values < 0):
@@ -231,6 +247,22 @@ def _pulls(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
         axes.vlines(
             places, pulls[number] - errors, pulls[number] + errors, side.colour, linewidth=1.3
         )
+
+
+def _against_data(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
+    data, sides = comparison.data[path], list(comparison.sides.values())
+    values = np.where(data.values == 0, np.nan, data.values)[bins.shown]
+    errors, widths = (
+        np.abs(data.errors[bins.shown] / values),
+        sides[0].histograms[path].widths[bins.shown],
+    )
+    ratios = np.array([bins.of(side.histograms[path].sumw) / widths / values for side in sides])
+    reach = _reach(np.append(ratios - 1, errors), 0.01)
+    _small_panel(axes, "over data", 1 - reach, 1 + reach)
+    axes.axhline(1, color="0.5", linewidth=0.8)
+    axes.errorbar(bins.centres, values / values, errors, **_POINTS)
+    for side, ratio in zip(sides, ratios, strict=True):
+        _curve_with_arrows(axes, bins, ratio, side, _width(comparison, side))
 
 
 def _scale_bands(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import uhi.io.json
 
 from cresval.arrays import Floats
+from cresval.stats.axes import Axis
 from cresval.stats.histogram import Filled
 
 
@@ -25,12 +26,28 @@ def as_hists(
 
 
 def _hist(filled: Filled, sumw: Floats, variance: Floats | None) -> Any:
-    axis = hist.axis.Variable(filled.edges, name="x", label=filled.x_label)
+    axes = [_axis(axis, name) for axis, name in zip(filled.axes, "xy", strict=False)]
     made: Any = hist.Hist(
-        axis, storage=hist.storage.Double() if variance is None else hist.storage.Weight()
+        *axes, storage=hist.storage.Double() if variance is None else hist.storage.Weight()
     )
-    made.view(flow=True)[...] = sumw if variance is None else np.stack([sumw, variance], axis=-1)
+    table = np.stack([sumw] if variance is None else [sumw, variance], axis=-1)
+    table = table.reshape(*(axis.size for axis in filled.axes), -1)
+    for number, axis in enumerate(filled.axes):
+        if axis.categories:  # which have one flow bin, at the end
+            flows = table.take([0, -1], number).sum(number, keepdims=True)
+            table = np.concatenate([table.take(np.arange(1, axis.size - 1), number), flows], number)
+    made.view(flow=True)[...] = table[..., 0] if variance is None else table
     return made
+
+
+def _axis(axis: Axis, name: str) -> Any:
+    if axis.categories:
+        return hist.axis.StrCategory(axis.categories, name=name, label=axis.label)
+    if axis.is_integer:
+        return hist.axis.Integer(
+            *(round(edge + 0.5) for edge in axis.edges[[0, -1]]), name=name, label=axis.label
+        )
+    return hist.axis.Variable(axis.edges, name=name, label=axis.label)
 
 
 def uhi_text(

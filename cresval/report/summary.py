@@ -36,7 +36,13 @@ def json_text(value: Any) -> str:
 def results(comparison: Comparison, scan: Scan | None) -> dict[str, Any]:
     original = comparison.original
     bins = {
-        path: {"edges": own.edges, "variance": own.variance[1:-1], "events": own.events}
+        path: {"edges": own.edges, "variance": own.variance[own.inner], "events": own.events}
+        | ({"y_edges": own.axes[1].edges} if len(own.axes) == 2 else {})
+        | {
+            f"{'y_' * i}categories": axis.categories
+            for i, axis in enumerate(own.axes)
+            if axis.categories
+        }
         | _bins(own)
         for path, own in original.histograms.items()
     }
@@ -64,6 +70,9 @@ def _totals(comparison: Comparison, variant: str) -> dict[str, Any]:
     keys = ("records", "events", "negative_fraction", "ess_fraction")
     totals = side.sums.plain() if side.sums else dict.fromkeys(keys)
     totals["cancellation"] = side.sums and side.sums.cancellation
+    totals["chi2_per_dof_to_data"] = {
+        path: comparison.chi2_to_data(variant, path) for path in comparison.data
+    }
     totals["unweighting"], totals["processes"] = None, dict(side.processes)
     if gain := comparison.gains.get(variant):
         usable = {
@@ -80,7 +89,7 @@ def _totals(comparison: Comparison, variant: str) -> dict[str, Any]:
 
 def _bins(filled: Filled) -> dict[str, Any]:
     return {
-        "sumw": filled.sumw[1:-1],
+        "sumw": filled.sumw[filled.inner],
         "negative_fractions": filled.negative_fractions,
         "scale_band": filled.scale_band,
     }

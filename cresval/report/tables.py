@@ -21,7 +21,7 @@ def all_tables(comparison: Comparison, scan: Scan | None = None) -> dict[str, Ta
     tables |= {measure: _bias(comparison, measure) for measure in BIAS_MEASURES}
     tables |= {measure: _measure(comparison, measure) for measure in MEASURES}
     tables |= {"weights": _weights(comparison), "cancellation": _cancellation(comparison)}
-    tables |= {"cells": _cells(comparison)}
+    tables |= {"data": _data(comparison), "cells": _cells(comparison)}
     tables |= {"classes": _classes(comparison)}
     return {name: table for name, table in tables.items() if table.rows}
 
@@ -77,6 +77,19 @@ def _bias(comparison: Comparison, measure: str) -> Table:
         return Table("Bias, in units of the original's error", ["histogram", *columns], rows, note)
     note += "Only bins that are three errors from zero count."
     return Table("Bias in per cent", ["histogram", *columns], rows, note)
+
+
+def _data(comparison: Comparison) -> Table:
+    sides = comparison.sides
+    rows: list[list[Cell]] = [
+        [path, *(comparison.chi2_to_data(name, path) for name in sides)] for path in comparison.data
+    ]
+    note = (
+        "With the errors of the data and of the original in quadrature, and without correlations."
+    )
+    return Table(
+        "χ²/dof to the data", ["histogram", *(own.label for own in sides.values())], rows, note
+    )
 
 
 def _cancellation(comparison: Comparison) -> Table:
@@ -164,13 +177,15 @@ def _classes(comparison: Comparison) -> Table:
 
 def bin_table(comparison: Comparison, path: str) -> Table:
     before = comparison.original.histograms[path]
-    columns = {"from": before.edges[:-1], "to": before.edges[1:], "before": before.sumw[1:-1]}
-    columns |= {"error": np.sqrt(before.variance[1:-1]), "r₋ before": before.negative_fractions}
-    listed = list(columns.items())
+    inner = before.inner
+    edges = np.array([before.locate(number)[0] for number in range(len(inner))]).T
+    listed = list(zip(("from", "to", "y from", "y to"), edges, strict=False))
+    listed += [("before", before.sumw[inner]), ("error", np.sqrt(before.variance[inner]))]
+    listed += [("r₋ before", before.negative_fractions)]
     for name, side in comparison.variants.items():
         change = comparison.changes[name][path]
         listed += [
-            (side.label, change.after.sumw[1:-1]),
+            (side.label, change.after.sumw[inner]),
             ("change", change.shifts),
             ("±", change.errors),
         ]

@@ -15,7 +15,7 @@ from cresval.report.tables import all_tables
 from cresval.stats.comparison import Comparison
 from cresval.stats.size_search import Scan
 
-_SHOWN = ("scan", "chi2_per_dof", "cumulative_chi2_per_dof", "max_pull", "bias", "weights")
+_SHOWN = ("scan", "chi2_per_dof", "cumulative_chi2_per_dof", "max_pull", "bias", "data", "weights")
 _NAMES_SHOWN = 6
 
 

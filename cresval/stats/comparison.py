@@ -13,6 +13,7 @@ from cresval.settings import Number, Positive, Settings
 from cresval.stats.diagnostics import CellCounts
 from cresval.stats.gain import Gain, Unweighting
 from cresval.stats.histogram import MEASURES, Change, Filled
+from cresval.stats.measured import Measured
 from cresval.stats.region_search import RegionSearch
 from cresval.stats.tolerances import Tolerances
 from cresval.stats.verdict import FAILED, INCONCLUSIVE, NOT_JUDGED, PASSED, Miss, Verdict, judge
@@ -71,6 +72,8 @@ class Comparison:
     paper: Paper | None = None
     not_compared: dict[str, str] = field(default_factory=dict)  # object → why
     spoilt: list[Miss] = field(default_factory=list)  # histograms too broken to measure
+    skipped: int = 0  # how many of those are histograms that should have been judged
+    data: Mapping[str, Measured] = field(default_factory=dict)  # by histogram
     no_bias_test: str = ""  # why the noise of the changes is unknown, if it is
     file_unit: float | None = None  # a weight of 1 in pb, if all files agree on that
     warnings: list[str] = field(default_factory=list)
@@ -96,9 +99,9 @@ class Comparison:
         """The histograms that have anything to show."""
         return [
             path
-            for path in self.original.histograms
-            if any(side.histograms[path].sumw[1:-1].any() for side in self.sides.values())
-            or self.original.histograms[path].variance[1:-1].any()
+            for path, own in self.original.histograms.items()
+            if any(side.histograms[path].sumw[own.inner].any() for side in self.sides.values())
+            or own.variance[own.inner].any()
         ]
 
     @cached_property
@@ -114,6 +117,7 @@ class Comparison:
                 rounding,
                 [*self.spoilt, *self._process_misses(side, rounding)],
                 side.search,
+                skipped=bool(self.skipped),
             )
             for name, side in self.variants.items()
         }
@@ -137,9 +141,11 @@ class Comparison:
         """By side. No variant gets a higher threshold than the original could have had."""
         limits = self.tolerances or Tolerances()
         variances = {
-            path: own.variance[1:-1]
+            path: own.variance[own.inner]
             for path, own in self.original.histograms.items()
-            if own.events >= limits.for_histogram(path)[0].min_events and own.variance[1:-1].any()
+            if own.events >= limits.for_histogram(path)[0].min_events
+            and own.is_sum
+            and own.variance[own.inner].any()
         }
         gains: dict[str, Gain] = {}
         for name, side in self.sides.items():
@@ -147,6 +153,11 @@ class Comparison:
                 at_most = gains[ORIGINAL].threshold if gains else math.inf
                 gains[name] = side.unweighting.at_safe_threshold(variances, at_most)
         return gains
+
+    def chi2_to_data(self, name: str, path: str) -> float:
+        return self.data[path].chi2_per_dof(
+            self.sides[name].histograms[path], self.original.histograms[path]
+        )
 
     def gain_factor(self, name: str) -> float:
         """How many times fewer records are left to simulate."""

@@ -7,21 +7,21 @@ from functools import cached_property
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats
+from cresval.arrays import Bools, Floats, Ints
+from cresval.stats.axes import Axis, inner_bins, volumes
 from cresval.stats.bias import BiasTest
 
 
 @dataclass(frozen=True)
 class Filled:
-    """The arrays start with the underflow and end with the overflow."""
+    """The arrays have all bins, flow bins too, with the last axis running fastest."""
 
-    edges: Floats
+    axes: tuple[Axis, ...]
     sumw: Floats
     variance: Floats  # Σ over events of (the event's weight in the bin)²
     events: float  # how many fall between the edges; NaN if unknown
-    x_label: str = ""
-    y_label: str = ""
-    log_x: bool = False
+    y_label: str = ""  # of the values
+    is_sum: bool = True  # and shown per bin width; or a mean or a ratio
     log_y: bool = True
     sum_absolute: Floats | None = None  # Σ abs(w), on the scale of `sumw`
     variations: dict[str, Floats] = field(default_factory=dict)
@@ -32,12 +32,37 @@ class Filled:
     kept: bool = False  # whether no cell could cross its edges
 
     @property
+    def edges(self) -> Floats:
+        return self.axes[0].edges
+
+    @cached_property
+    def inner(self) -> Ints:
+        return inner_bins(self.axes)
+
+    @property
+    def widths(self) -> Floats:
+        """What each value between the edges is divided by to be shown."""
+        return volumes(self.axes) if self.is_sum else np.ones(len(self.inner))
+
+    def locate(self, number: int) -> tuple[tuple[float, ...], str]:
+        """The edges of a bin between the edges, counted from 0, and words for it."""
+        places = list(
+            zip(
+                self.axes,
+                np.unravel_index(number, [own.size - 2 for own in self.axes]),
+                strict=True,
+            )
+        )
+        edges = tuple(float(edge) for axis, i in places for edge in axis.edges[i : i + 2])
+        return edges, f"bin {number + 1} " + " × ".join(axis.words(int(i)) for axis, i in places)
+
+    @property
     def negative_fractions(self) -> Floats:
         """r₋ of each bin between the edges; NaN where it is empty or unknown."""
         unknown = np.full(len(self.sumw), np.nan)
         absolute = unknown if self.sum_absolute is None else self.sum_absolute
         shares: Floats = np.divide(self.sumw, absolute, out=unknown.copy(), where=absolute != 0)
-        return np.clip((1 - shares[1:-1]) / 2, 0, 1)
+        return np.clip((1 - shares[self.inner]) / 2, 0, 1)
 
     @property
     def scale_band(self) -> tuple[Floats, Floats] | None:
@@ -45,7 +70,7 @@ class Filled:
         if not self.scale_variations:
             return None
         curves = np.array([self.sumw, *(self.variations[name] for name in self.scale_variations)])
-        return curves.min(axis=0)[1:-1], curves.max(axis=0)[1:-1]
+        return curves.min(axis=0)[self.inner], curves.max(axis=0)[self.inner]
 
 
 @dataclass(frozen=True)
@@ -60,31 +85,32 @@ class Change:
 
     @cached_property
     def counted(self) -> Bools:
-        return self.before.variance[1:-1] > 0
+        return self.before.variance[self.before.inner] > 0
 
     @cached_property
     def shifts(self) -> Floats:
         """Zero where only the rounding of the sums differs."""
         shifts, absolute = self.after.sumw - self.before.sumw, self.before.sum_absolute
-        rounding = (1e-10 if self.after.kept else 1e-13) * np.abs(
+        is_exact = self.before.is_sum and not self.after.kept
+        rounding = (1e-13 if is_exact else 1e-10) * np.abs(
             self.before.sumw if absolute is None else absolute
         )
-        return np.where(np.abs(shifts) <= rounding, 0, shifts)[1:-1]
+        return np.where(np.abs(shifts) <= rounding, 0, shifts)[self.before.inner]
 
     @cached_property
     def pulls(self) -> Floats:
         """Per bin, (after − before) / σ(before)."""
-        return self._ratio(self.shifts, np.sqrt(self.before.variance[1:-1]))
+        return self._ratio(self.shifts, np.sqrt(self.before.variance[self.before.inner]))
 
     @cached_property
     def cumulative_pulls(self) -> Floats:
         """The same on running sums from the first bin, variances added."""
-        errors = np.sqrt(np.cumsum(self.before.variance[1:-1]))
+        errors = np.sqrt(np.cumsum(self.before.variance[self.before.inner]))
         return self._ratio(np.cumsum(self.shifts), errors)
 
     @cached_property
     def relative_changes(self) -> Floats:
-        return self._ratio(self.shifts, np.abs(self.before.sumw[1:-1]))
+        return self._ratio(self.shifts, np.abs(self.before.sumw[self.before.inner]))
 
     @cached_property
     def errors(self) -> Floats:
@@ -93,22 +119,27 @@ class Change:
             return np.full(len(self.shifts), np.nan)
         variances = np.concatenate([block.diagonal() for block in self.after.noise])
         errors: Floats = np.sqrt(np.maximum(variances, 0))
-        return errors[1:-1]
+        return errors[self.before.inner]
 
     @cached_property
     def pull_errors(self) -> Floats:
-        return self._ratio(self.errors, np.sqrt(self.before.variance[1:-1]))
+        return self._ratio(self.errors, np.sqrt(self.before.variance[self.before.inner]))
 
     @cached_property
     def bias_tests(self) -> dict[str, BiasTest]:
         """By the name of their tolerance; none if the noise is unknown."""
         if self.after.noise is None:
             return {}
-        errors, contents = np.sqrt(self.before.variance[1:-1]), np.abs(self.before.sumw[1:-1])
+        errors, contents = (
+            np.sqrt(self.before.variance[self.before.inner]),
+            np.abs(self.before.sumw[self.before.inner]),
+        )
         # A share of a bin that is hardly known would drown the others.
         percent = np.where(self.counted & (contents > _KNOWN_BIN * errors), contents / 100, 0)
         return {
-            name: BiasTest.of(np.pad(self.shifts, 1), self.after.noise, np.pad(scales, 1))
+            name: BiasTest.of(
+                self._with_flows(self.shifts), self.after.noise, self._with_flows(scales)
+            )
             for name, scales in (("bias", errors), ("bias_percent", percent))
         }
 
@@ -121,6 +152,11 @@ class Change:
             figures[f"{name}_upper"] = test.upper if test else math.nan
         test = self.bias_tests.get("bias")
         return figures | {"bias_p_value": test.p_value() if test else math.nan}
+
+    def _with_flows(self, values: Floats) -> Floats:
+        padded = np.zeros(len(self.before.sumw))
+        padded[self.before.inner] = values
+        return padded
 
     def _ratio(self, above: Floats, below: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -56,7 +56,7 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Axis:
+class _Cuts:
     column: int  # of the variable
     edges: Ints  # codes
 
@@ -85,13 +85,13 @@ class Views:
     """Bins follow the density of records, whatever their weights."""
 
     variables: Sequence[Variable]
-    axes: list[Axis]
+    axes: list[_Cuts]
     pairs: Ints  # (views, 2): axes; a view of one variable has the last axis, of one bin
 
     @classmethod
     def for_counts(cls, variables: Sequence[Variable], counts: Ints) -> "Views":
         """`counts` (variables, codes) are those of the whole sample."""
-        fine, coarse = list[Axis](), list[Axis]()
+        fine, coarse = list[_Cuts](), list[_Cuts]()
         for column, variable in enumerate(variables):
             below = np.cumsum(counts[column, :ABSENT])
             if below[-1] < _FEWEST_RECORDS:
@@ -103,7 +103,7 @@ class Views:
                 inner = np.unique(np.maximum(inner, lowest) + 1)
                 inner = inner[inner < ABSENT]
                 axes.append(
-                    Axis(column, np.array([0, *inner[below[inner - 1] < below[-1]], ABSENT]))
+                    _Cuts(column, np.array([0, *inner[below[inner - 1] < below[-1]], ABSENT]))
                 )
         count = len(fine) + len(coarse)
         pairs = [*((i, count) for i in range(len(fine))), *combinations(range(len(fine), count), 2)]

@@ -69,8 +69,13 @@ def judge(
     rounding: float,
     known_misses: Sequence[Miss] = (),
     search: RegionSearch | None = None,
+    *,
+    skipped: bool = False,
 ) -> Verdict:
-    """`cross_sections` are before and after; they count as equal within `rounding`."""
+    """`cross_sections` are before and after; they count as equal within `rounding`.
+
+    `skipped` says that there are histograms besides the `changes`.
+    """
     before, after = cross_sections
     misses = list(known_misses)
     remarks, unjudged = [], {}
@@ -97,7 +102,7 @@ def judge(
     if tolerances and search and tolerances.region_limit is not None:
         misses += _region_misses(search, tolerances.region_limit)
     if changes and not misses and not any(change.shifts.any() for change in changes.values()):
-        remarks.append("no bin of any histogram has changed")
+        remarks.append(f"no bin of any {'compared ' * skipped}histogram has changed")
 
     status = PASSED
     if tolerances is None:
@@ -133,7 +138,7 @@ def _histogram_misses(judged: Mapping[str, tuple[Change, dict[str, float]]]) -> 
                 miss = _miss(path, change, sizes, name, change.bias_tests[name].estimate, limit)
                 yield replace(miss, p_value=chance)
         if limits.keys() & BIAS_MEASURES and change.before.bin_events is not None:
-            sizes = pull_beyond_noise(change.pulls, change.before.bin_events[1:-1])
+            sizes = pull_beyond_noise(change.pulls, change.before.bin_events[change.before.inner])
             if np.nanmax(sizes) > (limit := sigmas_for(_SHARE / 2, bins)):
                 pull = abs(change.pulls[np.nanargmax(sizes)])
                 yield _miss(path, change, sizes, TOO_LARGE, pull, limit)
@@ -143,9 +148,8 @@ def _miss(
     path: str, change: Change, sizes: Floats, measure: str, value: float, limit: float
 ) -> Miss:
     worst = int(np.argmax(np.where(change.counted, sizes, -1)))
-    low, high = change.before.edges[worst : worst + 2]
-    place = f"bin {worst + 1} [{low:g}, {high:g})"
-    return Miss(path, measure, value, limit, worst + 1, (low, high), place=place)
+    edges, place = change.before.locate(worst)
+    return Miss(path, measure, value, limit, worst + 1, edges, place=place)
 
 
 def _region_misses(search: RegionSearch, limit: float) -> Iterator[Miss]:

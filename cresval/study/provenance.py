@@ -9,6 +9,7 @@ from typing import Any
 from cresval import __version__
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
+from cresval.pipeline.inputs.extraction import checksum
 from cresval.plugins import source_file
 from cresval.settings import plain
 from cresval.study.file.loading import Loaded
@@ -46,7 +47,12 @@ def provenance(loaded: Loaded, session: Session, datasets: Sequence[Dataset]) ->
             path.name: hashlib.sha256(path.read_bytes()).hexdigest()
             for path in filter(None, sources)
         },
-        "inputs": [entry for dataset in datasets for entry in inputs_of(dataset)],
+        "inputs": [entry for dataset in datasets for entry in inputs_of(dataset)]
+        + [
+            {"path": str(path), "role": "data", "sha256": checksum(path)}
+            for own in study.data.values()
+            for path in own
+        ],
     }
 
 

@@ -73,3 +73,9 @@ class Results:
         from cresval.report.terminal import report_text
 
         return report_text(self._comparison, self._scan)
+
+    def _repr_html_(self) -> str:
+        """The summary and the figures, for a notebook."""
+        from cresval.report.figures import notebook_html
+
+        return notebook_html(self._comparison, self._scan)

@@ -60,10 +60,15 @@ class HepMCTree(ColumnSource):
     def _weight_names(self, file: Any) -> list[str]:
         if "GenRunInfo/weight_names" in self._table.columns:
             return self._entry("GenRunInfo/weight_names", 0)
-        # Version 3.0 stores them apart, in a form that uproot cannot always read.
-        with contextlib.suppress(Exception):
-            return list(map(str, file.directory["GenRunInfoData"].member("weight_names")))
-        return []
+        if "GenRunInfoData" not in file.directory:
+            return []
+        # Version 3.0 stores them apart. uproot misreads that object and asks for gigabytes.
+        with reading(self.path):
+            chunk, cursor = file.directory.key("GenRunInfoData").get_uncompressed_chunk_cursor()
+            # A length and a version, or 0 and a checksum; then the first list's length and version.
+            cursor.skip(12 + 4 * (bytes(chunk.raw_data[4:6]) == b"\0\0"))
+            count = int.from_bytes(bytes(cursor.bytes(chunk, 4, {})))
+            return [str(cursor.string(chunk, {})) for _ in range(count)]
 
     def _rows(self) -> Iterator[Rows]:
         names = [_PID, _STATUS, *_MOMENTUM, _NUMBER, _UNIT, _WEIGHTS, _FROM, _TO]

@@ -82,7 +82,8 @@ class RootTable(ColumnTable):
         self.path, self.name, self.tree = path, name, directory[name]
         self._is_tree = directory.classname_of(name) != "ROOT::RNTuple"
         self.kind = "TTree" if self._is_tree else "RNTuple"
-        self.columns, self.length = list(self.tree.keys()), self.tree.num_entries
+        self.columns = list(self.tree.keys()) if self._is_tree else _field_names(self.tree)
+        self.length = self.tree.num_entries
 
     def empty(self, name: str) -> Array | Lists:
         return self._column(name, self.tree[name].array(entry_stop=0))
@@ -100,12 +101,18 @@ class RootTable(ColumnTable):
         for stop in [*stored, self.length]:
             if stop - start >= size or start < stop == self.length:
                 span = {"entry_start": start, "entry_stop": stop}
-                if self._is_tree:
-                    yield [self.tree[name].array(**span, array_cache=None) for name in names]
-                else:
-                    arrays = self.tree.arrays(names, **span)
-                    yield [arrays[name] for name in names]
+                yield [self.tree[name].array(**span, array_cache=None) for name in names]
                 start = stop
+
+
+def _field_names(ntuple: Any) -> list[str]:
+    """uproot's own list takes a time quadratic in the number of fields: seconds, for NanoAOD."""
+    paths: list[str] = []
+    for number, record in enumerate(ntuple.field_records):
+        parent = "" if record.parent_field_id == number else paths[record.parent_field_id]
+        is_item = parent and record.field_name == "_0"
+        paths.append(parent if is_item else f"{parent}.{record.field_name}".removeprefix("."))
+    return list(dict.fromkeys(paths))
 
 
 class ParquetTable(ColumnTable):

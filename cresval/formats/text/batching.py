@@ -1,5 +1,6 @@
 """From a chunk of text to a batch."""
 
+import functools
 from functools import partial
 
 import numpy as np
@@ -72,7 +73,9 @@ def parse(
         )
     offsets = np.concatenate([[0], table[:, s.PARTICLES_END]])
     batch = Batch(
-        Particles(offsets, pids, momenta, ancestry, partial(_graph, dialect, chunk)),
+        Particles(
+            offsets, pids, momenta, ancestry, functools.cache(partial(_graph, dialect, chunk))
+        ),
         weights if weights.shape[1] else np.ones((records, 1)),
         starts,
         had_long_run,

@@ -1,7 +1,7 @@
 """The one reading of the files: objects and observables are computed here and nowhere else."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -122,9 +122,22 @@ def _extract(batch: Batch, names: WeightNames, wanted: Extraction) -> _Extract:
         if classes:
             extract.columns[name] = np.sum(classes, axis=0)
     if entries and wanted.fills:
-        values = entries.values if wanted.moments else np.empty(0)
-        extract.columns.update(entry_counts=entries.counts, bins=entries.bins, values=values)
+        extract.columns.update(
+            entry_counts=entries.counts, bins=entries.bins, factors=entries.factors
+        )
+        for name in ("values", "y_values"):
+            extract.columns[name] = getattr(entries, name) if wanted.moments else np.empty(0)
     return extract
+
+
+def _joined(name: str, batches: Sequence[Mapping[str, Array]]) -> Array:
+    pieces = [own[name] for own in batches]
+    if name in ("factors", "y_values") and any(map(len, pieces)):  # which only some may have
+        usual = float(name == "factors")
+        pieces = [
+            own[name] if len(own[name]) else np.full(len(own["bins"]), usual) for own in batches
+        ]
+    return np.concatenate(pieces)
 
 
 def _write_segment(path: Path, extracts: list[_Extract]) -> dict[str, Any]:
@@ -133,7 +146,7 @@ def _write_segment(path: Path, extracts: list[_Extract]) -> dict[str, Any]:
     with store.create(path) as writer:
         writer.add({"chunks": np.array([extract.totals.sums.records for extract in extracts])})
         for name in filled[0].columns:
-            column = np.concatenate([extract.columns[name] for extract in filled])
+            column = _joined(name, [extract.columns for extract in filled])
             writer.add({name: column.T if column.ndim == 2 else column})
             if name == "kinematics":
                 code_counts = np.array([np.bincount(own, minlength=CODES) for own in column.T])

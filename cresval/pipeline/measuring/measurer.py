@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from cresval.analysis.booking import Booking
-from cresval.analysis.filling import change_covariance, finish, normalisation
+from cresval.analysis.finishing import change_covariance, finish, normalisation
 from cresval.arrays import Floats
 from cresval.errors import CresvalError
 from cresval.formats.weights import SCALE
@@ -19,6 +19,7 @@ from cresval.pipeline.measuring.tally import Tally, tally
 from cresval.pipeline.regions.passes import Outcome, resample
 from cresval.resampling.cells.classes import kept_paths
 from cresval.resampling.plugin import Resampler
+from cresval.stats.axes import inner_bins
 from cresval.stats.comparison import ORIGINAL, Side
 from cresval.stats.gain import Unweighting, added_variance
 from cresval.stats.region_search import RegionSearch, Views
@@ -129,9 +130,8 @@ class Measurer:
         unit, added = self.dataset.sums.mean_size, {}
         for path, booked in self.booking.histograms.items():
             scale = unit * normalisation(booked, found.arrays)[0]
-            added[path] = (
-                added_variance(found.arrays["size_moments"][:, booked.bins])[1:-1] * scale**2
-            )
+            moments = found.arrays["size_moments"][:, booked.bins]
+            added[path] = added_variance(moments)[inner_bins(booked.axes)] * scale**2
         return Side(
             label,
             colour,

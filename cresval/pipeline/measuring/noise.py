@@ -93,14 +93,19 @@ def _scatter(item: tuple[_Job, Sequence[tuple[int, tuple[Segment, Terms]]]], _th
         by_record = {"groups": groups[rows], "amounts": amounts[rows], "counts": counts[rows]}
         by_record["places"] = job.views.bins(stored.read("kinematics").take(rows, axis=1))
         columns = {name: (values, starts) for name, values in by_record.items()}
-        columns["bins"] = stored.read("bins")[entries], offsets_of(counts[rows])[starts]
+        factors, entry_starts = stored.read("factors"), offsets_of(counts[rows])[starts]
+        weights = np.repeat(amounts[rows], counts[rows]) * (factors[entries] if len(factors) else 1)
+        columns |= {
+            "bins": (stored.read("bins")[entries], entry_starts),
+            "weights": (weights, entry_starts),
+        }
         job.shuffle.write(piece, columns)
 
 
 def _sum(item: tuple[_Job, int], _threads: int) -> dict[str, Array]:
     job, share = item
-    columns = job.shuffle.read(share, "groups", "amounts", "counts", "places", "bins")
-    groups, amounts, counts, places, bins = map(np.concatenate, columns)
-    order, weights = np.argsort(groups, kind="stable"), np.repeat(amounts, counts)
+    columns = job.shuffle.read(share, "groups", "amounts", "counts", "places", "bins", "weights")
+    groups, amounts, counts, places, bins, weights = map(np.concatenate, columns)
+    order = np.argsort(groups, kind="stable")
     products = group_products(job.blocks, groups, order, offsets_of(counts), bins, weights)
     return job.views.fill(groups, order, places, amounts) | {"products": products}

@@ -108,7 +108,9 @@ def _tally_segment(job: _Job, segment: Segment) -> Tally:
             weights,
             *(job.weights.variations(segment)[job.variations] if job.variations else ()),
         ]
-        entries = Entries(*map(stored.read, ("entry_counts", "bins", "values")))
+        entries = Entries(
+            *map(stored.read, ("entry_counts", "bins", "values", "y_values", "factors"))
+        )
         result.arrays |= fill_bins(job.booking, entries, starts, columns)
         each = (WeightSums.of(column, starts) for column in columns)
         result.arrays["totals"] = np.array([(own.total, own.event_squares) for own in each])
@@ -140,7 +142,8 @@ def _unweighting(
         entries.bins * SIZES + size_classes(sizes)[entries.records],
         sizes[entries.records],
     )
-    moments = [np.bincount(places, own, booking.bins * SIZES) for own in (entered, entered**2)]
+    first = entered * entries.factors**2 if len(entries.factors) else entered
+    moments = [np.bincount(places, own, booking.bins * SIZES) for own in (first, first * entered)]
     return {
         "size_moments": np.array(moments).reshape(2, booking.bins, SIZES),
         "records_left": left_by_threshold(deciding_sizes(weights, columns[1:])),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cresval.analysis.booking import Booking, Entries
+from cresval.analysis.histograms import Profile
 from cresval.arrays import Ints, offsets_of
 from cresval.errors import suggest
 from cresval.settings import SettingError
@@ -20,15 +21,23 @@ def kept_paths(patterns: Sequence[str], booking: Booking) -> list[str]:
         if not own:
             message = f"no histogram '{pattern}' to keep. {suggest(pattern, paths)}"
             raise SettingError(message, index)
+        if profiles := [path for path in own if isinstance(paths[path].histogram, Profile)]:
+            raise SettingError(
+                f"{profiles[0]} is a profile, which no class of records keeps exact", index
+            )
         found += own
     return list(dict.fromkeys(found))
 
 
 def classes_of(entries: Entries, booking: Booking, paths: Sequence[str]) -> Ints:
-    """Equal for records that enter the same bins of these histograms, in whatever order."""
+    """Equal for records that enter the same bins of these histograms, with the same factors."""
     marks = np.zeros(booking.bins, np.int64)
     random = np.random.default_rng(0).integers(-(2**63), 2**63, booking.bins)
     for path in paths:
         bins = booking.histograms[path].bins
         marks[bins] = random[bins]
-    return np.diff(offsets_of(marks[entries.bins])[offsets_of(entries.counts)])
+    marks = marks[entries.bins]
+    if len(entries.factors):
+        bits = entries.factors.view(np.int64) ^ np.float64(1).view(np.int64)
+        marks *= 2 * (bits ^ (bits >> 32)) + 1
+    return np.diff(offsets_of(marks)[offsets_of(entries.counts)])

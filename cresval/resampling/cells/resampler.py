@@ -158,5 +158,11 @@ class CellResampler(Resampler):
     def _in_order(self, seeds: Ints, weights: Floats) -> Ints:
         if self.seeds == "input":
             return seeds
-        sign = 1 if self.seeds == "largest" else -1
-        return seeds[np.argsort(sign * weights[seeds], kind="stable")]
+        keys = weights[seeds] * (1 if self.seeds == "largest" else -1)
+        if not self.own_event_first:
+            return seeds[np.argsort(keys, kind="stable")]
+        # Earlier cells leave weights that differ by rounding alone, which must decide nothing.
+        order = np.argsort(keys)
+        keys = keys[order]
+        ranks = np.cumsum(np.diff(keys, prepend=keys[:1]) > 1e-11 * np.abs(keys))
+        return (np.sort(ranks << 32 | seeds[order]) & 0xFFFFFFFF).astype(np.int32)

@@ -8,8 +8,9 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from cresval.analysis.booking import Booking
 from cresval.analysis.events import Events
+from cresval.analysis.histograms import Histogram
 from cresval.arrays import Floats
-from cresval.errors import suggest
+from cresval.errors import CresvalError, suggest
 from cresval.objects.definitions import Objects
 from cresval.plugins import find_plugin
 from cresval.resampling.plugin import Records, Resampled, Resampler
@@ -82,7 +83,9 @@ class BinnedResampler(Resampler):
                 (entries.bins >= booked.bins.start) & (entries.bins < booked.bins.stop)
             )
             first = own[np.unique(records[own], return_index=True)[1]]
-            edges = observable.edges or booked.edges
+            if not isinstance(booked.histogram, Histogram):
+                raise CresvalError(f"'{observable.histogram}' is no histogram of one variable")
+            edges = observable.edges or booked.axes[0].edges
             bins[records[first], column] = np.searchsorted(edges, entries.values[first], "right")
         return bins
 

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from cresval.analysis.booking import Booking
-from cresval.analysis.filling import finish, normalisation
+from cresval.analysis.finishing import contents, finish, normalisation
+from cresval.analysis.histograms import Profile, Ratio
 from cresval.atomic import atomic_file
 from cresval.errors import CresvalError
-from cresval.formats import yoda
 from cresval.formats.compression import Compression
 from cresval.formats.weights import WeightNames
+from cresval.formats.yoda import writing as yoda
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
 from cresval.pipeline.inputs.dataset import Extraction, OriginalWeights
@@ -22,6 +23,7 @@ from cresval.pipeline.inputs.headers import read_headers
 from cresval.pipeline.measuring.tally import Tally, tally
 from cresval.pipeline.outputs.paths import refuse_overwriting
 from cresval.report.hists import uhi_text
+from cresval.stats.axes import inner_bins
 from cresval.stats.histogram import Filled
 from cresval.study.file.loading import Loaded
 
@@ -57,29 +59,44 @@ def fill_and_write(
         if Compression().rename(output.name).lower().endswith(".json"):
             text = uhi_text(histograms)
         else:
-            text = _yoda_text(booking, found, variations, histograms)
+            text = _yoda_text(booking, found, variations)
         with atomic_file(output) as file:
             file.write(Compression.of_name(output.name).compress(text.encode()))
     return histograms
 
 
-def _yoda_text(
-    booking: Booking, found: Tally, variations: Sequence[str], histograms: dict[str, Filled]
-) -> str:
+def _yoda_text(booking: Booking, found: Tally, variations: Sequence[str]) -> str:
     sums, blocks = found.arrays, []
     # A path ends at white space, and its variation at a bracket.
     distinct = WeightNames.of([re.sub(r"[\s\[\]]", "_", name) for name in variations]).names
     suffixes = ["", *(f"[{name}]" for name in distinct)]
     for prefix in ("", "/RAW"):
         for column, suffix in enumerate(suffixes):
-            own = [sums[key][column] for key in ("sumw", "variance", "sumwx", "sumwx2")]
-            moments = np.column_stack([*own, sums["bin_events"]])
+            table = [
+                sums["sumw"][column],
+                sums["variance"][column],
+                *sums["moments"][column],
+                sums["bin_events"],
+            ]
             for path, booked in booking.histograms.items():
-                factor = 1.0 if prefix else normalisation(booked, sums)[column]
-                name, label = prefix + path + suffix, histograms[path].x_label
-                blocks.append(
-                    yoda.histogram_text(name, booked.edges, moments[booked.bins], factor, label)
+                name, axes, moments = (
+                    prefix + path + suffix,
+                    booked.axes,
+                    np.array(table).T[booked.bins],
                 )
+                values, variances = (
+                    own[column, inner_bins(axes)] for own in contents(booked, sums)
+                )
+                if isinstance(booked.histogram, Profile):
+                    blocks.append(
+                        yoda.distribution_text(name, axes, moments[1::2], 1, np.sqrt(variances))
+                    )
+                elif not isinstance(booked.histogram, Ratio):
+                    factor = 1.0 if prefix else normalisation(booked, sums)[column]
+                    blocks.append(yoda.distribution_text(name, axes, moments, factor))
+                elif not prefix:
+                    values[moments[1::2, 0][inner_bins(axes)] == 0] = np.nan
+                    blocks.append(yoda.scatter_text(name, axes, values, np.sqrt(variances)))
             total, variance = sums["totals"][column]
             blocks.append(
                 yoda.counter_text(f"{prefix}/_EVTCOUNT{suffix}", total, variance, found.sums.events)

@@ -106,7 +106,8 @@ def _bins(stored: _Histogram, now: _Histogram) -> list[str]:
             pull = (
                 f" ({(new[i] - old[i]) / errors[i]:+.2g} σ)" if key == "sumw" and errors[i] else ""
             )
-            place = f"bin {i} [{edges[i]:g}, {edges[i + 1]:g})"
+            has_one_axis = len(edges) == len(new) + 1
+            place = f"bin {i} [{edges[i]:g}, {edges[i + 1]:g})" if has_one_axis else f"bin {i}"
             lines.append(f"{place}: {key} was {old[i]:.9g}, is {new[i]:.9g}{pull}")
     more = len(lines) - _BINS_SHOWN
     return lines[:_BINS_SHOWN] + [f"has {more} more differences"] * (more > 0)

@@ -7,7 +7,7 @@ from typing import Any
 from cresval.analysis.kinematics import Kinematics
 from cresval.errors import CresvalError
 from cresval.formats.columnar.weight_table import open_weight_table
-from cresval.formats.yoda import is_yoda
+from cresval.formats.yoda.reading import is_yoda
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
 from cresval.pipeline.inputs.dataset import Extraction
@@ -19,6 +19,7 @@ from cresval.pipeline.measuring.measurer import Measurer
 from cresval.settings import one_as_list
 from cresval.stats.comparison import AFTER, AFTER_COLOUR, Comparison
 from cresval.study.commands.compare_yoda import compare_yoda
+from cresval.study.file.data import read_data
 from cresval.study.file.loading import Loaded, StudySource, load_study
 from cresval.study.file.parts import split_into_parts
 from cresval.study.provenance import provenance
@@ -44,7 +45,7 @@ def compare_files(
     loaded = loaded.with_default_tolerances()
     own = loaded.study
     if True in kinds:
-        return compare_yoda(old[0], new[0], own.title, own.tolerances, names)
+        return compare_yoda(old[0], new[0], own, names)
 
     def sample(files: tuple[Path, ...]) -> Sample:
         return Sample.of(
@@ -116,6 +117,7 @@ def compare_events(
             {AFTER: side},
             tolerances.without_bias() if tolerances and no_bias_test else tolerances,
             measurer.unit,
+            data=read_data(study.data, original.histograms, session.warn),
             no_bias_test=no_bias_test,
             file_unit=measurer.file_unit,
             not_compared=dict(sorted(lost.items())),
@@ -157,6 +159,7 @@ def compare_tables(
             study.tolerances,
             measurer.unit,
             file_unit=measurer.file_unit,
+            data=read_data(study.data, original.histograms, session.warn),
             not_compared=dict.fromkeys(sorted(lost), "a weight lost after"),
             warnings=session.warnings,
             provenance=record,

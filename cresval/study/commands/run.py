@@ -18,6 +18,7 @@ from cresval.pipeline.outputs.copies import write_events
 from cresval.pipeline.outputs.paths import OutputForm, plan_outputs
 from cresval.stats.comparison import NO_OBJECTS, Comparison
 from cresval.study.commands.resample import warn_of_moved_weight, warn_of_stale_weights
+from cresval.study.file.data import read_data
 from cresval.study.file.loading import Loaded
 from cresval.study.provenance import provenance
 
@@ -74,6 +75,7 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
             if output
         }
         original, variants = measurer.original(), {}
+        data = read_data(study.data, original.histograms, session.warn)
         for name, style in styles(loaded).items():
             variants[name], outcome = measurer.resampled(study.variants[name].resampler, *style)
             for warning in outcome.warnings:
@@ -92,6 +94,7 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
             study.tolerances,
             measurer.unit,
             study.paper,
+            data=data,
             file_unit=measurer.file_unit,
             warnings=session.warnings,
             provenance=provenance(loaded, session, [dataset]),

@@ -13,6 +13,7 @@ from cresval.stats.comparison import Comparison, Side
 from cresval.stats.size_search import Scan, SizeScan, Trial
 from cresval.stats.tolerances import LIMITS
 from cresval.study.commands.run import open_study, styles
+from cresval.study.file.data import read_data
 from cresval.study.file.loading import Loaded
 from cresval.study.provenance import provenance
 
@@ -84,6 +85,9 @@ def scan(loaded: Loaded, output: Path | None, resources: Resources) -> Scan:
         comparison = replace(
             scanner.base,
             variants=shown,
+            data=read_data(
+                loaded.study.data, scanner.base.original.histograms, measurer.session.warn
+            ),
             warnings=measurer.session.warnings,
             provenance=provenance(loaded, measurer.session, [measurer.dataset]),
         )

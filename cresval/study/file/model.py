@@ -80,6 +80,15 @@ def _paper(text: Any, info: ValidationInfo) -> Any:
         raise ValueError(str(error)) from None
 
 
+def _data(given: Any, info: ValidationInfo) -> dict[str, list[Path]]:
+    blocks = given if isinstance(given, Mapping) else {"": given}
+    files = {name: [_path(text, info) for text in one_as_list(own)] for name, own in blocks.items()}
+    for path in (path for paths in files.values() for path in paths):
+        if not path.is_file():
+            raise ValueError(f"there is no file {path}")
+    return files
+
+
 Files = Annotated[tuple[Path, ...], BeforeValidator(_files, str | list[str])]
 
 
@@ -161,6 +170,9 @@ class Study(Settings):
     tolerances: Tolerances | None = None
     scan: ScanSettings = Field(default_factory=ScanSettings)
     write_events: bool | Texts = False
+    data: Annotated[
+        dict[str, list[Path]], BeforeValidator(_data, str | list[str] | dict[str, str])
+    ] = Field(default={})
     paper: Annotated[Paper | None, BeforeValidator(_paper, str)] = None
     reference: Annotated[Path | None, BeforeValidator(_path, str)] = None
 

@@ -1,0 +1,125 @@
+"""From the sums of all batches to histograms, and to the noise of their changes."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cresval.analysis.booking import Booked, Booking
+from cresval.analysis.histograms import Histogram, Histogram2D, Profile, Ratio
+from cresval.arrays import Array, Floats, offsets_of
+from cresval.stats.histogram import Filled
+
+
+def normalisation(booked: Booked, sums: Mapping[str, Array]) -> Floats:
+    """The factor for each weight column of a histogram."""
+    areas = sums["sumw"][:, booked.bins].sum(axis=1)
+    factors: Floats = np.divide(
+        1, areas, out=np.ones_like(areas), where=(areas != 0) & booked.is_normalised
+    )
+    return factors
+
+
+def _quotients(booked: Booked, sums: Mapping[str, Array]) -> tuple[Floats, Floats]:
+    """Each column's quotients, and one over what is below the line; both 0 where that is."""
+    above, below = (sums["sumw"][:, booked.bins][:, which::2] for which in (0, 1))
+    inverse = np.divide(1, below, out=np.zeros_like(below), where=below != 0)
+    return above * inverse, inverse
+
+
+def contents(booked: Booked, sums: Mapping[str, Array]) -> tuple[Floats, Floats]:
+    """The values and variances of each weight column."""
+    variances = sums["variance"][:, booked.bins]
+    if booked.sums_per_bin == 1:
+        factors = normalisation(booked, sums)[:, None]
+        return sums["sumw"][:, booked.bins] * factors, variances * factors**2
+    values, inverse = _quotients(booked, sums)
+    plain = variances[:, ::2] + values**2 * variances[:, 1::2]
+    remaining = plain - 2 * values * sums["with_next"][:, booked.bins][:, ::2]
+    # For one event, or an efficiency of 1, all that remains is rounding.
+    return values, np.where(remaining > 1e-12 * plain, remaining, 0) * inverse**2
+
+
+def finish(
+    booking: Booking,
+    sums: Mapping[str, Array],
+    variations: Sequence[str],
+    scale_variations: tuple[str, ...],
+    unit: str,
+) -> dict[str, Filled]:
+    """`unit` is that of the weights."""
+    filled = {}
+    for number, (path, booked) in enumerate(booking.histograms.items()):
+        (values, variances), is_sum = contents(booked, sums), booked.sums_per_bin == 1
+        filled[path] = Filled(
+            booked.axes,
+            values[0],
+            variances[0],
+            float(sums["events"][number]),
+            _value_label(booked, unit),
+            is_sum,
+            log_y=getattr(booked.histogram, "log_y", is_sum),
+            sum_absolute=sums["absolute"][booked.bins] * normalisation(booked, sums)[0]
+            if is_sum
+            else None,
+            variations=dict(zip(variations, values[1:], strict=True)),
+            scale_variations=scale_variations,
+            bin_events=sums["bin_events"][booked.bins][
+                booked.sums_per_bin - 1 :: booked.sums_per_bin
+            ],
+        )
+    return filled
+
+
+def change_covariance(
+    booking: Booking, path: str, sums: Mapping[str, Array], products: Floats
+) -> list[Floats]:
+    """The noise of a histogram's change, block by block. `sums` are those after the change."""
+    booked = booking.histograms[path]
+    blocks = booking.blocks.matrices(products, booked.bins)
+    ends = offsets_of(np.array([len(block) for block in blocks]))[1:-1]
+    if booked.sums_per_bin == 2:
+        # A quotient q moves by (the change above − q · the change below) / what is below.
+        values, inverse = _quotients(booked, sums)
+        slopes = np.split(np.column_stack([inverse[0], -values[0] * inverse[0]]).ravel(), ends)
+        return [
+            (block * np.outer(own, own)).reshape(len(own) // 2, 2, -1, 2).sum(axis=(1, 3))
+            for block, own in zip(blocks, slopes, strict=True)
+        ]
+    if not booked.is_normalised:
+        return blocks
+    factor = normalisation(booked, sums)[0]
+    shares = np.split(sums["sumw"][0, booked.bins] * factor, ends)
+    of_area = sum(block.sum() for block in blocks)
+    # A bin's share f moves by (its change − f · the change of the area) / area.
+    crossed = [np.outer(f, block.sum(axis=0)) for f, block in zip(shares, blocks, strict=True)]
+    return [
+        (block - cross - cross.T + np.outer(f, f) * of_area) * factor**2
+        for f, block, cross in zip(shares, blocks, crossed, strict=True)
+    ]
+
+
+def _value_label(booked: Booked, weight_unit: str) -> str:
+    own = booked.histogram
+    if isinstance(own, Ratio):
+        return f"${own.symbol}$"
+    if isinstance(own, Profile):
+        return rf"$\langle {own.y_symbol}\rangle$" + f" [{own.y_unit}]" * bool(own.y_unit)
+    assert isinstance(own, Histogram | Histogram2D)
+    named = (
+        [(own.symbol, own.unit)]
+        if isinstance(own, Histogram)
+        else zip(own.symbols, own.units, strict=True)
+    )
+    continuous = [
+        pair
+        for pair, axis in zip(named, booked.axes, strict=True)
+        if not (axis.categories or axis.is_integer)
+    ]
+    per = "".join(f"/{unit}" for _, unit in continuous if unit)
+    unit = ("1" + per if per else "") if own.normalised else weight_unit + per
+    quantity = r"\sigma"
+    if continuous:
+        below = r"\,".join(rf"\mathrm{{d}}{symbol}" for symbol, _ in continuous)
+        quantity = rf"\mathrm{{d}}{'^2' * (len(continuous) == 2)}\sigma/{below}"
+    prefix = r"1/\sigma\;" * own.normalised
+    return f"${prefix}{quantity}$" + f" [{unit}]" * bool(unit)

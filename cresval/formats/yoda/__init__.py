@@ -1,0 +1,1 @@
+"""YODA text, Rivet's histogram format."""

@@ -1,0 +1,50 @@
+"""All figures of a report."""
+
+import base64
+import html
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from cresval import progress
+from cresval.report import diagnostic_figures as diagnostic
+from cresval.report.canvas import Picture, figure_style, render
+from cresval.report.histogram_figure import histogram_figure
+from cresval.report.map_figure import map_figure
+from cresval.report.terminal import report_text
+from cresval.stats.comparison import Comparison
+from cresval.stats.size_search import Scan
+
+
+def _makers(comparison: Comparison, scan: Scan | None) -> dict[str, Callable[[], Figure | None]]:
+    """By histogram path, or by name."""
+    makers: dict[str, Callable[[], Figure | None]] = {
+        "weights": partial(diagnostic.weights_figure, comparison),
+        "cells": partial(diagnostic.cells_figure, comparison),
+    }
+    if scan:
+        makers["scan"] = partial(diagnostic.tradeoff_figure, scan)
+        makers["scan_sizes"] = partial(diagnostic.sizes_figure, scan)
+    for path in comparison.filled_paths:
+        has_one_axis = len(comparison.original.histograms[path].axes) == 1
+        makers[path] = partial(histogram_figure if has_one_axis else map_figure, comparison, path)
+    return makers
+
+
+def pictures(comparison: Comparison, scan: Scan | None) -> Iterator[tuple[str, Picture]]:
+    makers = _makers(comparison, scan)
+    with figure_style(), progress.task("drawing", len(makers)) as advance:
+        for key, make in makers.items():
+            if figure := make():
+                yield key, render(figure)
+            advance(1)
+
+
+def notebook_html(comparison: Comparison, scan: Scan | None) -> str:
+    images = [
+        f'<img src="data:image/png;base64,{base64.b64encode(picture.png).decode()}" '
+        f'alt="{html.escape(key)}" style="max-height: 28em; max-width: 100%">'
+        for key, picture in pictures(comparison, scan)
+    ]
+    return f"<div><pre>{html.escape(report_text(comparison, scan))}</pre>{''.join(images)}</div>"

@@ -1,0 +1,63 @@
+"""Run Pythia (`pip install pythia8mc`) and write its events as HepMC3.
+
+python pythia.py out.hepmc 1000 "Top:all = on" "Beams:eCM = 13000"
+python pythia.py out.hepmc 1000 "Beams:frameType = 4" "Beams:LHEF = in.lhe"
+"""
+
+import argparse
+from pathlib import Path
+
+import pythia8mc
+
+
+def particle_lines(event):
+    """Each particle, after a vertex that has its mothers; and the number of vertices."""
+    lines, vertices, ends = [], {}, {}
+    for number in range(1, event.size()):
+        particle = event[number]
+        mothers = tuple(own for own in particle.motherList() if 0 < own < number)
+        # In HepMC a particle ends at one vertex only.
+        vertex = next((ends[own] for own in mothers if own in ends), 0)
+        if mothers and not vertex:
+            vertex = vertices[mothers] = -1 - len(vertices)
+            ends |= dict.fromkeys(mothers, vertex)
+            lines.append(f"V {vertex} 0 [{','.join(map(str, mothers))}]")
+        momentum = (particle.px(), particle.py(), particle.pz(), particle.e(), particle.m())
+        numbers = " ".join(f"{own:.12g}" for own in momentum)
+        lines.append(f"P {number} {vertex} {particle.id()} {numbers} {particle.statusHepMC()}")
+    return lines, len(vertices)
+
+
+def generate(path, events, settings, seed=1, weight=1.0):
+    pythia = pythia8mc.Pythia("", False)
+    for setting in ("Print:quiet = on", *settings):
+        if not pythia.readString(setting):
+            raise SystemExit(f"Pythia does not understand '{setting}'")
+    if not pythia.init():
+        raise SystemExit("Pythia cannot start with these settings")
+    with Path(path).open("w") as file:
+        file.write("HepMC::Version 3.02.05\nHepMC::Asciiv3-START_EVENT_LISTING\nW Weight\n")
+        for number in range(1, events + 1):
+            # So an LHE event gets the same shower whatever its weight, and whatever came before.
+            pythia.rndm.init((seed * 1_000_003 + number) % 900_000_000)
+            made, info = pythia.next(), pythia.infoPython()
+            if info.atEndOfFile():
+                break
+            if not made:
+                continue
+            lines, vertices = particle_lines(pythia.event)
+            in_pb = f"{weight * info.sigmaGen() * 1e9} {abs(weight) * info.sigmaErr() * 1e9}"
+            file.write(f"E {number} {vertices} {pythia.event.size() - 1}\nU GEV MM\n")
+            file.write(f"W {weight * info.weight()}\nA 0 GenCrossSection {in_pb} -1 -1\n")
+            file.write("\n".join(lines) + "\n")
+        file.write("HepMC::Asciiv3-END_EVENT_LISTING\n")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("path")
+    parser.add_argument("events", type=int)
+    parser.add_argument("settings", nargs="+")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--weight", type=float, default=1.0, help="a factor on every weight")
+    generate(**vars(parser.parse_args()))
