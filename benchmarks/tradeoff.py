@@ -15,20 +15,22 @@ from cresval.arrays import Floats
 from cresval.pipeline.inputs.sample import find_files
 from cresval.plugins import find_plugin
 
-KEPT = ["ptW", "HT"]
+KEPT = ["ptW", "HT", "mT", "jet1_pt"]
 TARGET = 0.19
+_BEST_STYLE = "#2a9d3a", "-P"
 _SIZES: dict[str, list[float]] = {
     "absolute": [70, 110, 160, 240],
     "absolute-resonant": [100, 160, 240, 360],
     "relative-resonant": [0.3, 0.5, 0.7, 1],
     "safe-absolute": [100, 160, 240, 360],
     "safe-absolute symmetric": [70, 110, 160, 240],
-    "safe-absolute keep": [160, 300, 500, 900],
-    "safe-absolute symmetric keep": [110, 180, 260, 400],
+    "safe-absolute keep=2": [160, 300, 500, 900],
+    "safe-absolute symmetric keep=2": [110, 180, 260],
+    "safe-absolute symmetric keep=4 τ=50": [300, 450, 600, 800],
     "safe-relative": [0.3, 0.5, 0.7, 1],
     "safe-relative symmetric": [0.2, 0.3, 0.45, 0.6],
-    "safe-relative keep": [0.6, 0.9, 1.3, 1.8],
-    "safe-relative symmetric keep": [0.3, 0.45, 0.65, 0.9],
+    "safe-relative keep=2": [0.6, 0.9, 1.3, 1.8],
+    "safe-relative symmetric keep=2": [0.3, 0.45, 0.65],
 }
 
 
@@ -38,7 +40,7 @@ class SEVEN(Analysis):
     def __init__(self, objects: Any) -> None:
         super().__init__(objects)
         self._wjets = find_plugin("analysis", "CRES_WJETS")(objects)
-        self._taken = {name: self._wjets.book()[name] for name in (*KEPT, "jet1_pt", "mT")}
+        self._taken = {name: self._wjets.book()[name] for name in KEPT}
 
     def book(self) -> dict[str, Histogram]:
         ranges = {"y": (-2.4, 2.4), "phi": (-np.pi, np.pi), "dphi": (0, np.pi)}
@@ -60,8 +62,12 @@ class SEVEN(Analysis):
 
 def variant(setting: str, size: float) -> dict[str, Any]:
     preset, *options = setting.split()
-    keys = {"metric": {"symmetric": "symmetric" in options}, "keep": KEPT * ("keep" in options)}
-    return keys | {"preset": preset, "max_cell_size": size}
+    numbers = {
+        key: int(value) for key, _, value in (own.partition("=") for own in options) if value
+    }
+    metric = {"symmetric": "symmetric" in options, "tau": numbers.get("τ", 10)}
+    keep = KEPT[: numbers.get("keep", 0)]
+    return {"preset": preset, "max_cell_size": size, "metric": metric, "keep": keep}
 
 
 def point(results: Sequence[Any], name: str) -> tuple[float, float, float]:
@@ -88,13 +94,15 @@ def draw(curves: Mapping[str, Floats], path: Path) -> None:
     figure = Figure((11, 4.8), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)
     colours = {"safe-absolute": "#1f5fd0", "safe-relative": "#f08c00"}
-    styles = {"": ":o", "symmetric": "--s", "keep": "-.^", "symmetric keep": "-D"}
+    styles = {"": ":o", "symmetric": "--s", "keep=2": "-.^", "symmetric keep=2": "-D"}
     greys = iter(("0.0", "0.4", "0.7"))
     for setting, points in curves.items():
         preset, _, options = setting.partition(" ")
-        colour, style = (
-            (colours[preset], styles[options]) if preset in colours else (next(greys), "-o")
-        )
+        if preset not in colours:
+            colour, style = next(greys), "-o"
+        else:
+            own = options in styles
+            colour, style = (colours[preset], styles[options]) if own else _BEST_STYLE
         label = setting.replace(" ", " + ") + " (paper)" * (preset not in colours)
         for column, axes in enumerate(panels, 1):
             axes.plot(
@@ -106,7 +114,7 @@ def draw(curves: Mapping[str, Floats], path: Path) -> None:
                 label=label,
             )
     for axes, title in zip(
-        panels, ("all seven histograms", "the five that are never kept"), strict=True
+        panels, ("all seven histograms", "the three that are never kept"), strict=True
     ):
         axes.set(yscale="log", xlabel="$r_-$ (0.287 before resampling)", title=title)
         axes.axhline(0.33**2, color="0.6", linewidth=0.8)

@@ -1,23 +1,27 @@
-"""Temporary folders that must not outlive a process that is ended in mid-step."""
+"""What must be cleaned up even if the process is ended in mid-step."""
 
 import contextlib
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-_folders: list[Path] = []
+_cleanups: list[Callable[[], object]] = []
 
 
 @contextlib.contextmanager
-def temporary(*folders: Path) -> Iterator[None]:
-    _folders.extend(folders)
+def if_ended(cleanup: Callable[[], object]) -> Iterator[None]:
+    _cleanups.append(cleanup)
     try:
         yield
     finally:
-        for folder in folders:
-            _folders.remove(folder)
+        _cleanups.remove(cleanup)
 
 
-def remove_all() -> None:
-    for folder in list(_folders):
-        shutil.rmtree(folder, ignore_errors=True)
+def temporary(*folders: Path) -> contextlib.AbstractContextManager[None]:
+    return if_ended(lambda: [shutil.rmtree(folder, ignore_errors=True) for folder in folders])
+
+
+def clean_up() -> None:
+    for cleanup in _cleanups[::-1]:
+        with contextlib.suppress(OSError):
+            cleanup()

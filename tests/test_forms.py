@@ -141,8 +141,8 @@ def test_mev(write, check, tmp_path):
     ("names", "nominal"),
     [
         (["x y", "a=b|c", "z"], 0),
-        (["x", "Default", "WEIGHT"], 2),
-        (["Weight", "", "0"], 1),
+        (["x", "Default", "WEIGHT"], 1),
+        (["Weight", "", "0"], 0),
         (["x", "nominal", "y"], 1),
     ],
 )

@@ -33,9 +33,8 @@ def test_outputs_that_would_mislead(check, cli, tmp_path):
         "count twice" in cli("resample", source, "-o", "out", "--compression", "gz", status=2).err
     )
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["a.hepmc"]
-    said = cli(
-        "resample", source, "-o", "out", "--preset", "absolute", "-p", 1e4, "--max-cell-size", 1
-    ).err
+    saved(source, hepmc2([(n, w, [(21, p[0][1])]) for n, w, p in records_of(check)]))
+    said = cli("resample", source, "-o", "out", "-p", 1e4).err
     assert re.search(r"\d+ negative records have no objects", said)
 
 

@@ -1,5 +1,6 @@
 """Samples of several runs or parts, given apart or joined with `cat`."""
 
+import functools
 import json
 import shutil
 
@@ -13,7 +14,7 @@ def info(cli, path):
     return json.loads(run.out)["cross_section"], run.err
 
 
-@pytest.mark.parametrize("write", WRITERS)
+@pytest.mark.parametrize("write", [*WRITERS[:2], functools.partial(WRITERS[2], strategy=-3)])
 def test_joined_files_that_disagree_get_a_warning(write, check, cli, tmp_path):
     first, alike, other = (
         write(records_of(check, 3000), cross_section=value) for value in (100, 100.1, 300)

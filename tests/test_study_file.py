@@ -63,7 +63,7 @@ def test_as_editors_save_it(encoding, newline, folder):
         ("2e-1", "true", 7, "expected a number"),
         ("2e-1", "-1", 7, "greater than or equal to 0"),
         ("2e-1", ".nan", 7, "finite"),
-        ("relative-resonant", "relative", 6, "Did you mean 'relative-resonant'?"),
+        ("relative-resonant", "relative", 6, "Did you mean 'safe-relative'?"),
         ("*.hepmc", "b.hepmc", 2, "Did you mean 'a.hepmc'?"),
         ("CRES_WJETS", "CRES_WJET", 3, "Did you mean 'CRES_WJETS'?"),
         ("CRES_WJETS", "mine.py", 3, "cannot read"),

@@ -81,7 +81,7 @@ def test_the_scan_widens_until_the_limit_is_bracketed(limit):
     scan = SizeScan(attempt)
     scan.bracket(1)
     if limit == math.inf:
-        assert (scan.recommended > 1e6, scan.first_failing) == (True, None)
+        assert (scan.largest_passing > 1e6, scan.recommended) == (True, None)
     elif limit:
         assert limit / 1.1 <= scan.recommended <= limit < scan.first_failing
     else:
@@ -103,7 +103,7 @@ def test_the_recommended_size_passes_and_the_next_does_not(tmp_path):
         scan["match"]["negative_fraction"], abs=5e-4
     )
     for own, passes in ((size, True), (min(tried for tried in trials if tried > size), False)):
-        changes = {"variants": {"rel": {"max_cell_size": own}}, "tolerances": {"chi2_per_dof": 0.1}}
+        changes = {"variants": {"rel": {"max_cell_size": own}}, "tolerances": {"bias": 0.33}}
         assert cresval.run_study(STUDY, **changes).passed == passes
 
 
@@ -151,7 +151,7 @@ def test_compare_fails_a_distorted_or_scaled_sample(check, cli, tmp_path):
     said = cli(
         "compare", before, distorted, "-A", "CRES_WJETS", "--own-normalisation", status=1
     ).out
-    assert re.search(r"/CRES_WJETS/ptW: χ²/dof = .* > 1, most in bin \d+", said)
+    assert re.search(r"/CRES_WJETS/ptW: bias = .* > 0.33 \(p = .*\), most in bin \d+", said)
     scaled = saved(
         tmp_path / "scaled", hepmc2([(n, [w[0] * 1.01], p) for n, w, p in records], cross_section=5)
     )
@@ -177,7 +177,9 @@ END YODA_ESTIMATE1D_V3
 BEGIN YODA_BINNEDHISTO<S>_V3 /A/cutflow
 ---
 Edges(A1): ["all", "some"]
-1 1 0 0 1
+0 0 0 0 0
+90 90 0 0 90
+40 40 0 0 40
 END YODA_BINNEDHISTO<S>_V3
 """
 
@@ -187,7 +189,7 @@ def test_yoda_2_estimates_and_what_cannot_be_compared(tmp_path):
     files = saved(tmp_path / "a.yoda", YODA2 % 5 + lonely), saved(tmp_path / "b.yoda", YODA2 % 6)
     found = cresval.compare(*files).to_dict()
     assert found["variants"]["after"]["histograms"]["/A/x"]["pulls"] == pytest.approx([2, 0])
-    assert set(found["not_compared"]) == {"/A/cutflow", "/B/x", "/B/cutflow"}
+    assert set(found["not_compared"]) == {"/B/x", "/B/cutflow"}
     assert found["verdict"] == "failed"
     with pytest.raises(cresval.CresvalError, match="line 1: this object has no END"):
         cresval.compare(files[0], saved(tmp_path / "cut.yoda", YODA2[:150]))
@@ -255,4 +257,25 @@ def test_a_report_replaces_the_one_before_and_nothing_else(tmp_path):
     for name in "AB":
         path = saved(tmp_path / "a.yoda", YODA2.replace("/A/", f"/{name}/") % 5)
         cresval.compare(path, path, tmp_path / "out")
-    assert {path.name for path in own.parent.iterdir()} == {"mine.png", "B_x.pdf", "B_x.png"}
+    assert {path.name for path in own.parent.iterdir()} == {
+        "mine.png",
+        *(f"B_{name}.{kind}" for name in ("x", "cutflow") for kind in ("pdf", "png")),
+    }
+
+
+def compared_cases(before, after):
+    return cresval.compare(*(DATA / f"cases/{name}.yoda" for name in (before, after))).to_dict()
+
+
+def test_what_real_rivet_runs_hold_is_judged():
+    named = compared_cases("only-named-weight", "only-named-weight")
+    assert (named["verdict"], "only named weights" in named["warnings"][0]) == ("passed", True)
+    assert compared_cases("integer-axis-before", "integer-axis-after")["verdict"] == "failed"
+    (miss,) = compared_cases("estimate-before", "estimate-nan")["variants"]["after"]["verdict"][
+        "misses"
+    ]
+    assert miss["measure"] == "not_finite"
+    found = compared_cases("total-error-before", "total-error-after")["variants"]["after"]
+    assert [own["max_pull"] for own in found["histograms"].values()] == pytest.approx(
+        [1.3], abs=0.01
+    )

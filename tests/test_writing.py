@@ -41,7 +41,9 @@ def test_only_changed_weights_differ(write, check, cli, tmp_path):
     source = saved(tmp_path / "events", text)
     cli("resample", source, "-o", "out", *RELATIVE)
     before, after = read(source), read(tmp_path / "out/events")
-    pieces = [re.split(rb"(\s+)", own) for own in (text, (tmp_path / "out/events").read_bytes())]
+    # An LHE header is made true of its weights, which this one was not.
+    texts = (own.split(b"</init>")[-1] for own in (text, (tmp_path / "out/events").read_bytes()))
+    pieces = [re.split(rb"(\s+)", own) for own in texts]
     differing = sum(old != new for old, new in zip(*pieces, strict=True))
     assert differing == np.count_nonzero(before.columns != after.columns) > 100
     np.testing.assert_array_equal(after.columns[:, 3:], before.columns[:, 3:])

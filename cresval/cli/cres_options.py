@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cresval.errors import CresvalError, suggest
+from cresval.resampling.presets import PRESETS
 
 _STRATEGIES = {"any": "input", "most_negative": "largest", "least_negative": "smallest"}
 _LEVELS = ("off", "error", "warn", "info", "debug", "trace")
@@ -126,6 +127,9 @@ def _all_or_none(options: argparse.Namespace, *names: str) -> bool:
 
 def variant_changes(options: argparse.Namespace) -> dict[str, Any]:
     """What the options set, as a variant's keys."""
+    distance = PRESETS.get(options.preset, {}).get("metric", {}).get("distance", "absolute")
+    if options.ptweight is not None and distance != "absolute":
+        raise CresvalError("--ptweight belongs to the absolute distance, which is not in use")
     objects: dict[str, Any] = {}
     if jets := _given(
         algorithm=options.jetalgorithm, radius=options.jetradius, min_pt=options.jetpt
@@ -149,7 +153,7 @@ def variant_changes(options: argparse.Namespace) -> dict[str, Any]:
         objects["other_particles"] = "all"
     return _given(
         objects=objects or None,
-        preset=options.preset,
+        preset=options.preset or (None if options.study else "cres"),
         metric=_given(tau=options.ptweight, symmetric=options.symmetric) or None,
         keep=options.keep and [name.strip() for text in options.keep for name in text.split(",")],
         cross_processes=options.cross_processes,

@@ -2,7 +2,7 @@
 
 import json
 import logging
-import os
+import shlex
 from argparse import Namespace
 from collections import defaultdict
 from pathlib import Path
@@ -93,23 +93,12 @@ def run_schema(_options: Namespace) -> None:
 
 
 def run_init(options: Namespace) -> None:
-    from cresval.atomic import write_text
     from cresval.pipeline.inputs.sample import find_files
-    from cresval.shipped import ROOT
-    from cresval.study.file import schema
+    from cresval.study.commands.init import write_starter
 
-    folder, starter = Path(options.folder), Path(schema.__file__).parent / "starter"
-    sample = [
-        os.path.relpath(path.resolve(), folder.resolve()) for path in find_files(options.files)
-    ]
-    written = json.dumps(sample or str(ROOT / "reference/samples/wjj-lowpt"), ensure_ascii=False)
-    texts = {name: (starter / name).read_text("utf-8") for name in ("study.yaml", "my_analysis.py")}
-    texts["study.yaml"] = texts["study.yaml"].replace("SAMPLE", written)
-    texts["study.schema.json"] = json.dumps(schema.study_schema(), indent=1) + "\n"
-    for name in texts:
-        if (folder / name).exists():
-            raise CresvalError(f"{folder / name} exists already; choose another folder")
-    for name, text in texts.items():
-        write_text(folder / name, text)
-        print(f"wrote {folder / name}")
-    _log.info(f"set the objects to your process's, then: cresval scan {folder / 'study.yaml'}")
+    written = write_starter(Path(options.folder), find_files(options.files))
+    print(*(f"wrote {path}" for path in written), sep="\n")
+    _log.info(
+        "the objects are guessed from the first records. Give them your generator's cuts, then: "
+        f"cresval scan {shlex.quote(str(written[0]))}"
+    )

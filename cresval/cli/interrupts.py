@@ -29,8 +29,8 @@ def _end_at_last(listening: int) -> None:
         pass
     interrupted.set()
     time.sleep(_SECONDS_TO_CLEAN_UP)
-    from cresval.leftovers import remove_all
+    from cresval.leftovers import clean_up
 
-    remove_all()
+    clean_up()
     os.write(2, b"cresval: error: interrupted\n")
     os._exit(INTERRUPTED)

@@ -148,6 +148,7 @@ def resample_files(
     With a `study` they override those of its `variant`, and `inputs` may be None for its sample.
     `analyses` have the histograms to `keep`. `weights_only` is true, "root" or "parquet".
     """
+    how = Compression.parse(compression) if compression else None
     given = {
         "allow_truncated": allow_truncated,
         "independent_records": independent_records,
@@ -166,11 +167,14 @@ def resample_files(
             raise CresvalError("give --preset or --study, not both")
         loaded = load_study(study, None, given, without_sample=bool(inputs))
         parts = loaded.parts_for(inputs) if inputs else loaded.parts
+        has_tau = "tau" in keys.get("metric", {})
         keys, own = overlay(loaded.variant_keys(variant), keys), loaded.study
+        if has_tau and keys["metric"].get("distance", "absolute") != "absolute":
+            raise CresvalError("--ptweight belongs to the absolute distance, which is not in use")
         analyses, objects, reading = analyses or own.analyses, own.own_objects, own.reading
     resampler = validate(Variant, keys).resampler
     booking = booking_to_keep(resampler, one_as_list(analyses), objects)
-    how = Compression.parse(compression) if compression else None
+
     form = OutputForm(
         how,
         bool(weights_only),

@@ -21,7 +21,7 @@ _WEIGHTS_3 = re.compile(rb"^W[^\n]*\n?", re.MULTILINE)
 _QUOTED = re.compile(rb'[ \t]*"(.*?)"(?=[ \t]+"|[ \t\r]*(?:\n|\Z))', re.DOTALL)
 
 
-_WEIGHT_ATTRIBUTE = re.compile(rb"\nA[ \t]+-?\d+[ \t]+(\S{0,80}?(?i:weight|wgt)\S{0,80})")
+_WEIGHT_ATTRIBUTE = re.compile(rb"\nA[ \t]+0[ \t]+(\S{0,80}?(?i:weight|wgt)\S{0,80})")
 
 
 class _HepMC(Dialect):

@@ -18,7 +18,7 @@ from pydantic import BaseModel
 
 from cresval.atomic import writing
 from cresval.errors import CresvalError, ResourceError
-from cresval.leftovers import temporary
+from cresval.leftovers import if_ended, temporary
 from cresval.pipeline.execution.store import SCRATCH_FORMAT
 from cresval.plugins import source_file
 
@@ -82,19 +82,25 @@ def scratch_folder(
         for stale in home.glob("format*"):
             if stale != folder:
                 shutil.rmtree(stale, ignore_errors=True)
-        keep = False
-        try:
-            yield folder
-        except (KeyboardInterrupt, ResourceError, MemoryError):
-            size = sum(path.stat().st_size for path in folder.rglob("[!.]*") if path.is_file())
-            keep = size >= (1 if chosen else _WORTH_KEEPING_BYTES)
-            if keep:
+
+        def close(*, resumable: bool) -> None:
+            files = folder.rglob("[!.]*") if resumable else ()
+            size = sum(path.stat().st_size for path in files if path.is_file())
+            if size >= (1 if chosen else _WORTH_KEEPING_BYTES):
                 note = f"finished steps are kept in {home}; the same command resumes from them"
                 logging.getLogger("cresval").info(note)
+                return
+            shutil.rmtree(home, ignore_errors=True)
+            for path in made:
+                with contextlib.suppress(OSError):
+                    path.rmdir()
+
+        resumable = False
+        try:
+            with if_ended(lambda: close(resumable=True)):
+                yield folder
+        except (KeyboardInterrupt, ResourceError, MemoryError):
+            resumable = True
             raise
         finally:
-            if not keep:
-                shutil.rmtree(home, ignore_errors=True)
-                for path in made:
-                    with contextlib.suppress(OSError):
-                        path.rmdir()
+            close(resumable=resumable)

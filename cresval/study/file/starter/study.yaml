@@ -3,7 +3,7 @@
 format: 1
 title: My study
 
-# Files or patterns, relative to this file: HepMC2, HepMC3 or LHE, compressed or not.
+# Event files or patterns, relative to this file.
 sample: SAMPLE
 # Parts that were generated apart and must be added go under `parts:` instead:
 # parts:
@@ -15,21 +15,22 @@ analyses: [GENERIC, my_analysis.py]
 
 variants:
   relative:
-    objects:  # for W + jets; keep those that your process has
-      jets: {algorithm: anti-kt, radius: 0.4, min_pt: 30, max_eta: 4.4}
-      leptons: {min_pt: 20}
-      missing: {min_pt: 25}
-      w: {min_mt: 40}
-      # photons: {min_pt: 20}
-      # resonances: {Z: {mass_window: [66, 116]}}
-    metric: {distance: relative}
-    max_cell_size: 0.05
+    preset: safe-relative
+    objects: &objects  # guessed from the first records; null leaves a kind out
+      OBJECTS
+    max_cell_size: 0.1
+    # metric: {symmetric: true}  # more gain, if the sample has no preferred azimuth or beam
+    # keep: [HT]                 # these histograms stay exactly as they are
+  absolute:
+    preset: safe-absolute
+    objects: *objects
+    max_cell_size: 30
 
-# With tolerances the study passes or fails. χ²/dof = 0.1 is a change of a third of the error.
+# With tolerances the study passes or fails. 0.33 is a bias of a third of the original's error.
 tolerances:
-  chi2_per_dof: 0.1
+  bias: 0.33
   # histograms:
-  #   /MY_ANALYSIS/HT: {max_pull: 0.5}
+  #   /MY_ANALYSIS/HT: {bias_percent: 1}
 
 # Also write the resampled events, into events/ of the results.
 write_events: false
