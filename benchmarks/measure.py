@@ -54,11 +54,11 @@ def in_turn(jobs: Mapping[str, Job], rounds: int) -> list[Run]:
 
 
 def measure(command: Sequence[object], watched: Path | None = None) -> Run:
-    """`watched` is a folder whose scratch data is measured once a second."""
+    """`watched` is a folder whose scratch data is measured every two seconds."""
     done, sizes = threading.Event(), [0]
 
     def watch(folder: Path) -> None:
-        while not done.wait(1):
+        while not done.wait(2):
             with contextlib.suppress(OSError):
                 sizes.append(
                     sum(path.stat().st_size for path in folder.glob(".cresval-scratch-*/**/[!.]*"))
@@ -76,7 +76,7 @@ def measure(command: Sequence[object], watched: Path | None = None) -> Run:
         output.seek(0)
         log.seek(0)
         said = log.read()
-        if status:
+        if status > 1 or (status and CRESVAL[-1] not in command):  # ours gives 1 for a verdict
             sys.exit(f"{command[0]} failed:\n{said[-2000:]}")
         return Run(seconds, 1024 * int(said.split()[-1]), output.read(), said, max(sizes))
 

@@ -27,6 +27,14 @@ LEPTONS = ["--leptonalgorithm", "anti-kt", "--leptonradius", "0.1", "--leptonpt"
 
 
 class Benchmarks:
+    """Each case is a method. The `quick` ones run by default."""
+
+    quick: Sequence[str] = (
+        *("headline", "relative", "threads", "study", "hadrons", "clustered", "lhe"),
+        *("unlimited", "jets", "degenerate", "variations", "startup"),
+    )
+    long: Sequence[str] = ("defaults", "scaling", "budget")
+
     def __init__(self, options: argparse.Namespace, work: Path) -> None:
         self.files, self.options, self.work = find_files(options.sample), options, work
         self.out = work / "out"
@@ -37,18 +45,22 @@ class Benchmarks:
     def ours(self, label: str, files: Sequence[Path], options: Sequence[object]) -> Run:
         return in_turn({label: self.job(files, options)}, 1)[0]
 
-    def against_cres(self, files: Sequence[Path], options: Sequence[str]) -> None:
+    def against_cres(self, files: Sequence[Path], options: Sequence[str], *also: str) -> None:
+        """cresval runs once more with each of the flags `also`."""
         jobs = {"cresval": self.job(files, options)}
+        jobs |= {flag: self.job(files, [*options, flag]) for flag in also}
         if not shutil.which("cres"):
             in_turn(jobs, self.options.repeat)
             print("  cres is not on the PATH; `cargo install cres` builds it")
             return
-        jobs["cres"] = lambda: cres(files, options, self.out)
-        ours, theirs = in_turn(jobs, self.options.repeat)
-        speed, memory = theirs.seconds / ours.seconds, ours.memory / theirs.memory
-        print(
-            f"  {ours.records:,} records: {speed:.1f} times as fast, in {memory:.2f} of the memory"
+        *runs, theirs = in_turn(
+            jobs | {"cres": lambda: cres(files, options, self.out)}, self.options.repeat
         )
+        for label, ours in zip(jobs, runs, strict=True):
+            print(
+                f"  {label}, {ours.records:,} records: {theirs.seconds / ours.seconds:.1f} times "
+                f"as fast, in {ours.memory / theirs.memory:.2f} of the memory"
+            )
 
     def headline(self) -> None:
         """cres's objects, τ = 10, size 50"""
@@ -93,11 +105,12 @@ class Benchmarks:
 
     def clustered(self) -> None:
         """30 turned copies of 300 such events, with photons clustered into leptons"""
-        self._on_hadrons(300, 30, [*JOB, *LEPTONS])
+        self._on_hadrons(300, 30, [*JOB, *LEPTONS], "--weights-only")
 
-    def _on_hadrons(self, events: int, copies: int, options: Sequence[str]) -> None:
+    def _on_hadrons(self, events: int, copies: int, options: Sequence[str], *also: str) -> None:
         if source := self.options.hadrons:
-            self.against_cres([inputs.turned_hadrons(source, events, copies, self.work)], options)
+            turned = inputs.turned_hadrons(source, events, copies, self.work)
+            self.against_cres([turned], options, *also)
         else:
             print("  skipped: needs --hadrons FILE")
 
@@ -164,36 +177,21 @@ class Benchmarks:
             )
 
 
-QUICK = [
-    "headline",
-    "relative",
-    "threads",
-    "study",
-    "hadrons",
-    "clustered",
-    "lhe",
-    "unlimited",
-    "jets",
-    "degenerate",
-    "variations",
-    "startup",
-]
-LONG = ["defaults", "scaling", "budget"]
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    add = parser.add_argument
-    add(
-        "cases", nargs="*", default=QUICK, help=f"default: {' '.join(QUICK)}; also {' '.join(LONG)}"
+def main(kind: type[Benchmarks]) -> None:
+    parser = argparse.ArgumentParser(description=sys.modules[kind.__module__].__doc__)
+    add, listed = (
+        parser.add_argument,
+        f"default: {' '.join(kind.quick)}; also {' '.join(kind.long)}",
     )
+    add("cases", nargs="*", default=kind.quick, help=listed)
+    add("--unit", default=ROOT / "reference/samples/wj-unit", help="events with weights ±1")
     add("--sample", default=ROOT / "reference/samples/wjj", help="parton-level HepMC2, zstd")
     add("--hadrons", type=Path, help="a hadron-level HepMC file")
     add("--copies", type=int, nargs="+", default=[3, 10, 34], help="the sizes for `budget`")
     add("--repeat", type=int, default=3, help="rounds of a comparison; the fastest counts")
     add("--work", type=Path, help="keeps the generated inputs; use one folder per sample")
     options = parser.parse_args()
-    if unknown := set(options.cases) - {*QUICK, *LONG}:
+    if unknown := set(options.cases) - {*kind.quick, *kind.long}:
         parser.error(f"unknown case {unknown.pop()}")
     if not shutil.which("time"):
         parser.error("GNU time is not installed")
@@ -202,10 +200,11 @@ def main() -> None:
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     print(hardware())
     with tempfile.TemporaryDirectory() as temporary:
-        benchmarks = Benchmarks(options, options.work or Path(temporary))
+        benchmarks = kind(options, options.work or Path(temporary))
         tiny = inputs.first_records(benchmarks.files, 2000, benchmarks.work)
         # These compile, if need be.
-        for warm_up in (JOB, RELATIVE, [*RELATIVE, "--memory", "100kB"]):
+        safe = ["--preset", "safe-relative", "--symmetric", "--max-cell-size", "0.2"]
+        for warm_up in (JOB, safe, [*RELATIVE, "--memory", "100kB"]):
             cresval_resample(
                 [tiny, inputs.as_lhe([tiny], benchmarks.work)], warm_up, benchmarks.out
             )
@@ -217,4 +216,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(Benchmarks)

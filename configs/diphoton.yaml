@@ -11,5 +11,6 @@ variants:
         pair: {decays: [photon, photon], mass_window: [0, 14000]}
     metric: {distance: relative, symmetric: true}
     own_event_first: true
+    skip_crowds: true
     seeds: largest
     max_cell_size: 0.1

@@ -8,5 +8,6 @@ variants:
       jets: {min_pt: 50, max_eta: null, max_rapidity: 3}
     metric: {distance: relative, symmetric: true}
     own_event_first: true
+    skip_crowds: true
     seeds: largest
     max_cell_size: 0.1

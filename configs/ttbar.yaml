@@ -13,6 +13,7 @@ variants:
         top: {decays: [b_jet, Wjj], mass_window: [166.5, 178.5], mass: 172.5}
     metric: &metric {distance: relative, symmetric: true}
     own_event_first: true
+    skip_crowds: true
     seeds: largest
     max_cell_size: 1.5
   without-top:
@@ -20,5 +21,6 @@ variants:
     objects: {jets: *jets, leptons: *leptons}
     metric: *metric
     own_event_first: true
+    skip_crowds: true
     seeds: largest
     max_cell_size: 1.5

@@ -11,11 +11,13 @@ variants:
         Z: {decays: [[e+, e-], [mu+, mu-]], mass_window: [66, 116]}
     metric: {distance: relative}
     own_event_first: true
+    skip_crowds: true
     seeds: largest
     max_cell_size: 0.2
   absolute:
     objects: *objects
     metric: {distance: absolute, tau: 10}
     own_event_first: true
+    skip_crowds: true
     seeds: largest
     max_cell_size: 30

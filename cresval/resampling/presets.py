@@ -7,6 +7,7 @@ _PAPER_OBJECTS: dict[str, Any] = {"jets": {}, "leptons": {}, "missing": {}}
 _SAFE: dict[str, Any] = {
     "objects": _PAPER_OBJECTS | {"w": {"neutrino": "prompt"}},
     "own_event_first": True,
+    "skip_crowds": True,
     "seeds": "largest",
 }
 

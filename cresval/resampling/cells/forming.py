@@ -37,6 +37,8 @@ class State(NamedTuple):
     # no later cell has touched it. Cells go by their seed.
     last_cell: Ints
     untouched: Bools
+    # A cell of so many records that stays negative uses up the turns of its nearer half.
+    crowd: int
 
 
 class Cells(NamedTuple):
@@ -177,6 +179,7 @@ def _look_ahead(
         seed = int(np.int64(seeds[i]))
         if (
             used < len(lists.members)
+            and state.pending[seed]
             and state.guesses[seed] < 0
             and not _looks_settled(twins, state, seeds, lists, seed)
             and not _needs_no_search(twins, state, settled, seed)
@@ -220,7 +223,7 @@ def _commit(
         seed = int(np.int64(seeds[done]))
         listed = lists.members[lists.ends[done] : lists.ends[done + 1]]
         count = 0
-        if weights[seed] >= 0:
+        if weights[seed] >= 0 or not state.pending[seed]:
             state.pending[seed] = False
         elif _needs_no_search(twins, state, settled, seed):
             state.pending[seed] = settled[twins.places[seed]] == _PUT_OFF
@@ -259,6 +262,9 @@ def _average(twins: Twins, state: State, settled: Ints, members: Ints, total: fl
     """Give the members their mean, unless they all have it from one earlier cell."""
     seed = members[0]
     state.pending[seed] = False
+    if total < 0 and len(members) >= state.crowd:
+        for member in members[: len(members) // 2]:
+            state.pending[member] = False
     earlier = state.last_cell[seed]
     repeats = total < 0 and earlier >= 0 and state.untouched[earlier]
     for member in members:

@@ -26,6 +26,8 @@ from cresval.threads import for_each
 if TYPE_CHECKING:
     from cresval.analysis.events import Events
 
+_CROWD = 12
+
 
 class CellResampler(Resampler):
     """Averages each negative weight with its nearest neighbours."""
@@ -38,6 +40,7 @@ class CellResampler(Resampler):
     max_cell_size: Limit = None
     seeds: Literal["input", "largest", "smallest"] = "input"
     own_event_first: bool = False
+    skip_crowds: bool = False
     keep: Texts = Field(default=[])
     cross_processes: bool = False
 
@@ -137,9 +140,9 @@ class CellResampler(Resampler):
             if self.metric.kind == FUNCTION and (found := violations(space, rows, 200)):
                 raise CresvalError(f"{self.metric.label} is not a metric: {found[0]}")
             tree = build_tree(space, points, rows, twins, threads)
-            state = State(
-                weights, weights.copy() if threads > 1 else np.empty(0), reach, pending, *marks
-            )
+            guesses = weights.copy() if threads > 1 else np.empty(0)
+            crowd = _CROWD if self.skip_crowds else count + 1
+            state = State(weights, guesses, reach, pending, *marks, crowd)
             state.last_cell[rows] = -1
             seeds = self._in_order(rows[pending[rows]], weights)
             for cells, turns in form_cells(
