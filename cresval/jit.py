@@ -154,6 +154,12 @@ def _cache_folder(module: str) -> str:
     return ""
 
 
+def is_compiled(module: str) -> bool:
+    """Whether the cache has any kernel of `module`; also true if there can be no cache."""
+    folder = _cache_folder(module)
+    return not folder or any(Path(folder).glob("*.nbi"))
+
+
 class _CompileNote(event.Listener):  # type: ignore[misc]
     """Explains the wait, once, when a kernel is not in the cache."""
 

@@ -5,10 +5,13 @@ import json
 
 import numpy as np
 import pytest
-from helpers import hepmc3, process, program, records_of, saved
+from helpers import DATA, hepmc3, process, program, records_of, saved
 from playwright.sync_api import sync_playwright
 
 import cresval
+from cresval.report.canvas import literal
+from cresval.report.formulas import as_html, as_unicode
+from cresval.report.table import Table, latex_document, latex_text
 
 TITLE = r"</title><script>document.title='x'</script> <b>$\frac{ & 50% #1_^~ {{7*7}} é ≤ 中 «»"
 NAMES = ["=1+1 | ../x", "[b] $a$ _<img src=x onerror=alert(1)>"]
@@ -25,6 +28,7 @@ def report(tmp_path_factory, check):
     study = {"title": TITLE, "sample": events, "analyses": ["CRES_WJETS"], "variants": variants}
     results = cresval.run_study(study, folder / "out", tolerances={"max_pull": 0.01})
     assert TITLE in str(results)
+    assert str(results).count("they are not tests") == 1
     return folder / "out"
 
 
@@ -84,6 +88,14 @@ def test_the_page_in_a_browser(width, report):
         assert sections == ["verdict", "tables", "histograms", "diagnostics", "repeat"]
         assert "Verdict: failed" in page.inner_text("#verdict")
         assert "most in bin" in page.inner_text("#verdict")
+        assert "<i>.hepmc, " in page.inner_text("#verdict")
+        assert page.locator("#tables table").count() == len(NAMES) + 1
+        assert "MISS: max pull" in page.locator("tr.missed").first.inner_text()
+        assert page.evaluate(
+            """[...document.querySelectorAll('.scrolls')].every(own =>
+            own.scrollWidth <= own.clientWidth || own.previousElementSibling.matches('.cue')
+            && own.previousElementSibling.offsetHeight > 0)"""
+        )
         widths = page.evaluate("[...document.images].map(own => own.naturalWidth)")
         assert (len(widths), min(widths) > 0) == (8, True)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
@@ -97,3 +109,34 @@ def test_the_page_in_a_browser(width, report):
             complaints,
         ) == ([], [])
         browser.close()
+
+
+def test_formulas_and_symbols_reach_every_output(tmp_path):
+    title = r"$p_T^{W} \to \ell\nu$ at $\sqrt{s}$, √s → e⁺"
+    assert as_unicode(title) == "p_T^W → ℓν at √s, √s → e⁺"
+    assert as_html(title + " <").startswith("p<sub>T</sub><sup>W</sup> → ℓν")
+    assert literal(title) == title
+    assert latex_text(title).endswith(r"$\sqrt{s}$, $\surd$s $\to$ e$^{+}$")
+    for text in (r"$\input{/etc/passwd}$", "$a^b^c$", "$a}{$", "$a%$", "$a_$", "from $5 to $6"):
+        assert as_unicode(text) == text
+    random = np.random.default_rng(0)
+    parts = [*"^_{} a1", r"\sqrt", r"\mathrm", r"\bar", r"\text", r"\mu", r"\,", r"\log", r"\%"]
+    formulas = [f"${''.join(random.choice(parts, random.integers(1, 6)))}$" for _ in range(3000)]
+    rows = [[own] for own in [title, *formulas] if as_unicode(own) != own]
+    assert len(rows) > 100
+    path = saved(tmp_path / "a.tex", latex_document(title, [Table(title, [title], rows)]))
+    process(program("pdflatex"), "-halt-on-error", "-interaction=nonstopmode", path, cwd=tmp_path)
+
+
+def test_an_interrupted_report_leaves_no_earlier_verdict(monkeypatch, tmp_path):
+    before, after = (DATA / f"cases/integer-axis-{name}.yoda" for name in ("before", "after"))
+    assert cresval.compare(before, before, tmp_path).passed
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("cresval.report.folder.pictures", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        cresval.compare(before, after, tmp_path)
+    assert json.loads((tmp_path / "results.json").read_text())["verdict"] == "failed"
+    assert not [*tmp_path.glob("*.html"), *tmp_path.glob("figures/*")]

@@ -17,8 +17,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
+from cresval.report.formulas import as_unicode, pieces
 from cresval.report.table import one_line
 from cresval.stats.axes import Axis
+from cresval.stats.comparison import Side
 
 _STYLE: Any = mplhep.style.ROOT | {
     "font.size": 17,
@@ -68,8 +70,16 @@ def render(figure: Figure) -> Picture:
 
 
 def literal(text: str, width: int = 70) -> str:
-    """Users' text, which matplotlib is not to read as mathematics."""
+    """Users' text, of which matplotlib is to read only sound formulas as mathematics."""
     line = one_line(text)
+    parts = list(pieces(line))
+    if len(as_unicode(line)) <= width and any(is_formula for _, is_formula in parts):
+        mixed = "".join(
+            f"${own}$" if formula else own.replace("$", r"\$") for own, formula in parts
+        )
+        if _can_set(mixed):
+            return mixed
+    line = as_unicode(line)
     shortened = (
         line
         if len(line) <= width
@@ -78,13 +88,22 @@ def literal(text: str, width: int = 70) -> str:
     return (shortened + "…" * (shortened != line)).replace("$", r"\$")
 
 
+def _can_set(text: str) -> bool:
+    try:
+        MathTextParser("path").parse(text)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
 def axis_label(text: str) -> str:
     """A label with its mathematics if matplotlib can set that, else as it is written."""
-    try:
-        MathTextParser("path").parse(one_line(text))
-    except (ValueError, RecursionError):
-        return literal(text)
-    return one_line(text)
+    return one_line(text) if _can_set(one_line(text)) else literal(text)
+
+
+def side_label(side: Side, path: str = "") -> str:
+    size = f", size {side.max_cell_size:g}" if side.max_cell_size else ""
+    return literal(side.label, 30) + size + " (kept)" * bool(path and side.histograms[path].kept)
 
 
 def legend(axes: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None:

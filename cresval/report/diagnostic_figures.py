@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from cresval.arrays import Floats
-from cresval.report.canvas import LINE_WIDTH, legend, literal
+from cresval.report.canvas import LINE_WIDTH, legend, literal, side_label
 from cresval.stats.comparison import Comparison, Side
 from cresval.stats.diagnostics import LOG_EDGES, MEMBER_BINS
 from cresval.stats.size_search import Scan
@@ -41,9 +41,7 @@ def _log_steps(axes: Axes, curves: list[tuple[Side, Floats]], edges: Floats, flo
 
 
 def _side_entries(sides: list[Side]) -> list[tuple[Line2D, str]]:
-    return [
-        (Line2D([], [], color=s.colour, linewidth=LINE_WIDTH), literal(s.label, 32)) for s in sides
-    ]
+    return [(Line2D([], [], color=s.colour, linewidth=LINE_WIDTH), side_label(s)) for s in sides]
 
 
 def weights_figure(comparison: Comparison) -> Figure | None:

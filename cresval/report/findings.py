@@ -4,6 +4,7 @@ import shlex
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from cresval.stats.comparison import NO_OBJECTS, ORIGINAL, Comparison
 from cresval.stats.size_search import Scan, SizeScan
@@ -14,6 +15,7 @@ from cresval.stats.verdict import FALSE_ALARMS, INCONCLUSIVE, NOT_JUDGED, PASSED
 class Findings:
     status: str
     headline: str
+    inputs: list[str]
     variants: list[tuple[str, list[str]]]  # a sentence on each, and its misses and remarks
     unjudged: dict[str, str]
     not_compared: dict[str, list[str]]  # objects, by reason
@@ -28,9 +30,13 @@ def findings(comparison: Comparison, scan: Scan | None) -> Findings:
             if scan and name in scan.sizes
             else verdict.status
         )
-        details = [*map(str, verdict.misses), *verdict.remarks, *_measured(comparison, name)]
-        if status != NOT_JUDGED or details:
-            variants.append((f"{side.label}: {said}", details))
+        size = f" at size {side.max_cell_size:g}" if side.max_cell_size and not scan else ""
+        # A histogram's table has its other misses.
+        firsts = {own.histogram or str(own): own for own in reversed(verdict.misses)}
+        missed = [f"missed: {own}" for own in verdict.misses if own in firsts.values()]
+        details = [*_measured(comparison, name), *missed]
+        said = f": {said}" * (status != NOT_JUDGED)
+        variants.append((f"{side.label}{size}{said}", details + verdict.remarks))
         unjudged |= verdict.unjudged
     headline = f"Tolerances: {comparison.tolerances}."
     if status == NOT_JUDGED:
@@ -49,7 +55,22 @@ def findings(comparison: Comparison, scan: Scan | None) -> Findings:
     by_reason = defaultdict(list)
     for path, reason in comparison.not_compared.items():
         by_reason[reason].append(path)
-    return Findings(status, headline, variants, unjudged, dict(by_reason))
+    return Findings(status, headline, _inputs(comparison), variants, unjudged, dict(by_reason))
+
+
+def _inputs(comparison: Comparison) -> list[str]:
+    by_role = defaultdict(list)
+    for own in comparison.provenance["inputs"]:
+        by_role[own["role"]].append(Path(own["path"]))
+    lines = []
+    for (role, paths), side in zip(by_role.items(), comparison.sides.values(), strict=False):
+        where = Path(*paths[0].parts[-2:])
+        more = f" and {len(paths) - 1:,} more" * (len(paths) > 1)
+        sizes = (
+            f", {side.sums.records:,} records in {side.sums.events:,} events" if side.sums else ""
+        )
+        lines.append(f"{role}: {where}{more}{sizes}")
+    return lines
 
 
 def _why_inconclusive(comparison: Comparison, unjudged: Mapping[str, str]) -> str:
@@ -68,21 +89,27 @@ def _measured(comparison: Comparison, name: str) -> Iterator[str]:
         for path, change in comparison.changes[name].items()
         if change.bias_tests and path not in unjudged and not change.after.kept
     ]
+    if (before := comparison.original.sums) and side.sums:
+        said = f"r₋ {before.negative_fraction:.4f} → {side.sums.negative_fraction:.4f}"
+        if name in comparison.gains:
+            old, new = (comparison.gains[own].records_left for own in (ORIGINAL, name))
+            said += f"; gain {comparison.gain_factor(name):.3g}"
+            said += f" ({old:,.0f} → {new:,.0f} records to simulate)"
+        yield said
     if biases:
-        yield "largest bias: {:.2f} errors, at most {:.2f}, in {}".format(*max(biases))
-    if side.search and side.search.change.any():
+        yield "worst histogram: {2}, bias {0:.2f} errors, at most {1:.2f}".format(*max(biases))
+    elif (chi2 := comparison.worst(name, "chi2_per_dof")) > 0:
+        changes = comparison.changes[name].items()
+        path = next(path for path, own in changes if own.measures["chi2_per_dof"] == chi2)
+        yield f"worst histogram: {path}, χ²/dof {chi2:.3g}"
+    is_a_miss = any(own.histogram is None and own.place for own in comparison.verdicts[name].misses)
+    if side.search and side.search.change.any() and not is_a_miss:
         region, chance = side.search.worst()
         searched = f"{len(side.search):,} unbooked regions"
         if chance < FALSE_ALARMS:
             yield f"surest bias in {searched} (p = {chance:.1g}): {region}"
         else:
-            yield f"no bias is seen in {searched}; {region}"
-    if name in comparison.gains:
-        before, after = (comparison.gains[own].records_left for own in (ORIGINAL, name))
-        yield (
-            f"gain {comparison.gain_factor(name):.3g}: {after:,.0f} records are left after "
-            f"unweighting, against {before:,.0f} without resampling"
-        )
+            yield f"no bias is seen in {searched}"
 
 
 def _best(scan: Scan, name: str) -> str:

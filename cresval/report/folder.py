@@ -12,18 +12,29 @@ from cresval.atomic import atomic_file, file_name
 from cresval.report import summary
 from cresval.report.figures import pictures
 from cresval.report.findings import findings
+from cresval.report.formulas import as_html, as_unicode
 from cresval.report.hists import uhi_text
 from cresval.report.table import Table, cell_text, latex_document, markdown_text
-from cresval.report.tables import DIAGNOSTICS, all_tables, bin_table
+from cresval.report.tables import DIAGNOSTICS, all_tables, bin_table, overview
 from cresval.stats.comparison import Comparison
 from cresval.stats.size_search import Scan
 
 _CONTENTS, _CONTENTS_FORMAT = "contents.json", 1
-_REMOVABLE = re.compile(r"scan\.json|(figures|histograms|tables)/[\w+-][\w.+-]*")
+_REMOVABLE = re.compile(
+    r"(results|scan)\.json|tables\.(md|tex)|(figures|histograms|tables)/[\w+-][\w.+-]*"
+)
+
+
+def withdraw_report(path: Path) -> None:
+    """Remove an earlier report, so that it cannot pass for the verdict on new results."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        earlier = json.loads((path / _CONTENTS).read_bytes())["files"]
+        for name in ["index.html", *filter(_REMOVABLE.fullmatch, earlier)]:
+            (path / name).unlink(missing_ok=True)
 
 
 class _Folder:
-    """Knows which files are a report's, so that an earlier one's do not pass for part of it."""
+    """Lists the files of a report, for the next one to remove."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -35,15 +46,12 @@ class _Folder:
         self._written.append(name)
 
     def finish(self) -> None:
-        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-            earlier = json.loads((self._path / _CONTENTS).read_bytes())["files"]
-            for name in filter(_REMOVABLE.fullmatch, set(earlier) - set(self._written)):
-                (self._path / name).unlink(missing_ok=True)
         contents = {"format": _CONTENTS_FORMAT, "files": self._written}
         self.write(_CONTENTS, summary.json_text(contents))
 
 
 def write_report(path: Path, comparison: Comparison, scan: Scan | None) -> None:
+    withdraw_report(path)
     folder = _Folder(path)
     # The numbers come first, so that they are safe whatever happens to a figure.
     folder.write("results.json", summary.json_text(summary.results(comparison, scan)))
@@ -86,12 +94,12 @@ def _page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["cell"] = cell_text
+    environment.filters |= {"cell": cell_text, "formulas": as_html, "plain": as_unicode}
     return environment.get_template("page.html").render(
         title=comparison.title,
         findings=findings(comparison, scan),
         warnings=comparison.warnings,
-        tables=[table for name, table in tables.items() if name not in DIAGNOSTICS],
+        tables=overview(comparison, scan),
         diagnostics=[table for name, table in tables.items() if name in DIAGNOSTICS],
         histograms={path: bin_table(comparison, path) for path in comparison.filled_paths},
         images=images,

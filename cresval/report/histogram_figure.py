@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cresval.arrays import Bools, Floats
-from cresval.report.canvas import axis_label, legend, literal, mark_discrete_bins
+from cresval.report.canvas import axis_label, legend, literal, mark_discrete_bins, side_label
 from cresval.stats.comparison import Comparison, Side
 from cresval.stats.histogram import Filled
 
@@ -30,12 +30,8 @@ class _Bins:
 
     @property
     def centres(self) -> Floats:
-        return self.across(0.5)
-
-    def across(self, share: float) -> Floats:
-        """The places that are this far through each bin, as drawn."""
         low, high = self.edges[:-1], self.edges[1:]
-        return low * (high / low) ** share if self.log_x else low + share * (high - low)
+        return np.where(self.log_x & (low > 0), np.sqrt(np.abs(low * high)), (low + high) / 2)
 
     def of(self, values: Floats) -> Floats:
         """From an array with flow bins."""
@@ -56,10 +52,10 @@ def histogram_figure(comparison: Comparison, path: str) -> Figure:
     data = comparison.data.get(path)
     used = used if data is None else np.union1d(used, np.flatnonzero(~np.isnan(data.values)))
     edges = before.edges[used[0] : used[-1] + 2]
-    log_x = before.axes[0].log and edges[0] > 0
+    log_x = before.axes[0].log and edges[0] >= 0
     bins = _Bins(slice(used[0], used[-1] + 1), edges, log_x)
 
-    heights = [3.2, 1.25, 1] + [1.25] * (bool(before.scale_variations) + bool(data))
+    heights = [3.2, 1.25, 1.4] + [1.25] * (bool(before.scale_variations) + bool(data))
     height = 1.3 + 1.35 * sum(heights)
     figure = Figure((8, height))
     margins = {"left": 0.15, "right": 0.955, "top": 1 - 0.45 / height, "bottom": 0.85 / height}
@@ -77,16 +73,27 @@ def histogram_figure(comparison: Comparison, path: str) -> Figure:
     panels[-1].set_xlabel(axis_label(before.axes[0].label) or literal(path))
     panels[-1].set_xlim(edges[0], edges[-1])
     if log_x:
-        panels[-1].set_xscale("log")
-        sparse = edges[-1] / edges[0] > 300
-        panels[-1].xaxis.set_major_locator(ticker.LogLocator(subs=(1,) if sparse else (1, 2, 5)))
-        panels[-1].xaxis.set_major_formatter("{x:g}")
-        panels[-1].xaxis.set_minor_locator(ticker.NullLocator())
+        _log_axis(panels[-1], edges)
     else:
         mark_discrete_bins(panels[-1].xaxis, before.axes[0], bins.shown)
     for panel in panels:
         panel.yaxis.set_label_coords(-0.125, 1 if panel is panels[0] else 0.5)
     return figure
+
+
+def _log_axis(axes: Axes, edges: Floats) -> None:
+    """A first bin that starts at 0 is drawn linearly."""
+    lowest = edges[edges > 0][0]
+    if edges[0] > 0:
+        axes.set_xscale("log")
+    else:
+        axes.set_xscale("symlog", linthresh=lowest, linscale=0.3)
+    steps = (1,) if edges[-1] / lowest > 500 else (1, 2, 5)
+    ticks = np.outer(10.0 ** np.arange(-12, 13), steps).ravel()
+    ticks = np.append(edges[edges == 0], ticks[(ticks >= lowest) & (ticks <= edges[-1])])
+    axes.set_xticks(ticks if len(ticks) > 1 else edges[[0, -1]])
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_locator(ticker.NullLocator())
 
 
 def _width(comparison: Comparison, side: Side) -> float:
@@ -147,7 +154,7 @@ def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) ->
         positive = np.where(curve > 0, curve, np.nan) if is_log else curve
         width = _width(comparison, side)
         line = bins.steps(axes, positive, side.colour, linewidth=width)
-        entries.append((line, literal(side.label, 32) + " (kept)" * side.histograms[path].kept))
+        entries.append((line, side_label(side, path)))
         if is_log and np.any(curve < 0):
             sizes = np.where(curve < 0, -curve, np.nan)
             axes.hlines(sizes, bins.edges[:-1], bins.edges[1:], side.colour, ":", linewidth=1.2)
@@ -237,16 +244,15 @@ def _pulls(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
     pulls = np.array([changes[path].pulls[bins.shown] for changes in comparison.changes.values()])
     # Always with the ±1 band in view, or a harmless pull would fill the panel.
     reach = _reach(pulls, 1.4)
-    _small_panel(axes, "pull", -reach, reach)
+    _small_panel(axes, "change / error", -reach, reach)
     axes.axhspan(-1, 1, color="0.93", linewidth=0, zorder=0.5)
     axes.axhline(0, color="black", linewidth=1)
     for number, (name, side) in enumerate(comparison.variants.items()):
         _curve_with_arrows(axes, bins, pulls[number], side, _width(comparison, side))
         errors = comparison.changes[name][path].pull_errors[bins.shown]
-        places = bins.across((number + 1) / (len(pulls) + 1))
-        axes.vlines(
-            places, pulls[number] - errors, pulls[number] + errors, side.colour, linewidth=1.3
-        )
+        low, high = (np.nan_to_num(pulls[number] + sign * errors) for sign in (-1, 1))
+        style = _BAND | {"color": side.colour, "alpha": 0.25, "zorder": 1}
+        axes.stairs(high, bins.edges, baseline=low, **style)
 
 
 def _against_data(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:

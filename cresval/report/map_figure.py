@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colors
 from matplotlib.figure import Figure
 
-from cresval.report.canvas import axis_label, literal, mark_discrete_bins
+from cresval.report.canvas import axis_label, literal, mark_discrete_bins, side_label
 from cresval.stats.comparison import Comparison
 
 _ACROSS = 3
@@ -28,11 +28,13 @@ def map_figure(comparison: Comparison, path: str) -> Figure:
         and np.ptp(np.log10(positives)) > 1.5
     )
     norm = colors.LogNorm() if is_log else colors.Normalize()
-    panels = [(comparison.original.label, values, "viridis", norm, axis_label(before.y_label))]
+    panels = [
+        (side_label(comparison.original), values, "viridis", norm, axis_label(before.y_label))
+    ]
     pulls = np.array([changes[path].pulls for changes in comparison.changes.values()])
     reach = max(np.nanmax(np.abs(pulls), initial=0), 1)
     for side, own in zip(comparison.variants.values(), pulls, strict=True):
-        label = side.label + " (kept)" * side.histograms[path].kept
+        label = side_label(side, path)
         panels.append((label, own, "RdBu_r", colors.Normalize(-reach, reach), "pull"))
 
     x, y = before.axes
@@ -42,7 +44,7 @@ def map_figure(comparison: Comparison, path: str) -> Figure:
             x.edges, y.edges, shown.reshape(x.size - 2, -1).T, cmap=palette, norm=norm
         )
         figure.colorbar(mesh, label=label)
-        axes.set_title(literal(title, 36), fontsize=15)
+        axes.set_title(title, fontsize=15)
         axes.set(xlabel=axis_label(x.label), ylabel=axis_label(y.label))
         mark_discrete_bins(axes.xaxis, x)
         mark_discrete_bins(axes.yaxis, y)

@@ -5,12 +5,20 @@ import io
 import math
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+
+from cresval.report.formulas import SUBSCRIPTS, SUPERSCRIPTS, SYMBOLS, as_unicode, pieces
 
 Cell = str | float | int | None
 
-_LATEX_SYMBOLS = {"χ²": r"$\chi^2$", "r₋": r"$r_-$", "f_ESS": r"$f_\mathrm{ESS}$"}
+_LATEX_SYMBOLS = (
+    {"r₋": r"$r_-$", "f_ESS": r"$f_\mathrm{ESS}$"}
+    | {symbol: f"$\\{name}$" for name, symbol in SYMBOLS.items()}
+    | {symbol: f"$^{{{plain}}}$" for plain, symbol in SUPERSCRIPTS.items()}
+    | {symbol: f"$_{{{plain}}}$" for plain, symbol in SUBSCRIPTS.items()}
+    | {"µ": r"$\mu$", "ϕ": r"$\phi$", "ᵀ": "$^T$", "ₜ": "$_t$"}
+)
 
 
 def one_line(text: str) -> str:
@@ -32,6 +40,7 @@ class Table:
     columns: list[str]
     rows: list[list[Cell]]
     note: str = ""
+    marked: Collection[int] = ()  # rows that miss a tolerance
 
     def markdown(self) -> str:
         def line(cells: Iterable[Cell]) -> str:
@@ -62,7 +71,7 @@ class Table:
         return text.getvalue()
 
     def latex(self) -> str:
-        """Needs the packages booktabs and graphicx, and the macro that `latex_document` defines."""
+        """Needs the packages and the macro of `latex_document`."""
 
         def line(cells: Iterable[str]) -> str:
             # The braces keep a first cell like `[1, 2)` or `*` from becoming an argument of `\\`.
@@ -81,7 +90,8 @@ class Table:
 
 def markdown_text(text: str) -> str:
     # An underscore within a word means nothing to Markdown.
-    return re.sub(r"[\\`*\[\]<>|#&~$!]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", one_line(text))
+    special = r"[\\`*\[\]<>|#&~$!]|(?<![^\W_])_|_(?![^\W_])"
+    return re.sub(special, r"\\\g<0>", as_unicode(one_line(text)))
 
 
 def latex_text(text: str) -> str:
@@ -94,13 +104,19 @@ def latex_text(text: str) -> str:
             unicode_to_latex(known, unknown_char_policy="replace", unknown_char_warning=False)
         )
 
-    pieces = re.split(f"({'|'.join(_LATEX_SYMBOLS)})", one_line(text))
-    return "".join(_LATEX_SYMBOLS.get(piece) or escaped(piece) for piece in pieces)
+    def with_symbols(plain: str) -> str:
+        parts = re.split(f"({'|'.join(_LATEX_SYMBOLS)})", plain)
+        return "".join(_LATEX_SYMBOLS.get(part) or escaped(part) for part in parts)
+
+    return "".join(
+        f"${own}$".replace(r"\text", r"\mathrm") if is_formula else with_symbols(own)
+        for own, is_formula in pieces(one_line(text))
+    )
 
 
 def _latex_heading(text: str) -> str:
     """On several lines, or a wide table would be scaled down beyond reading."""
-    lines = textwrap.wrap(one_line(text), 12, break_long_words=False)
+    lines = [text] if "$" in text else textwrap.wrap(one_line(text), 12, break_long_words=False)
     stacked = r"\\".join(f"{{}}{latex_text(line)}" for line in lines)
     return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{stacked}\end{{tabular}}"
 

@@ -1,17 +1,19 @@
 """The tables of a report."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from cresval.report.table import Cell, Table
-from cresval.stats.comparison import Comparison, PaperSample
+from cresval.report.variant_tables import caveat, variant_table
+from cresval.stats.comparison import Comparison
 from cresval.stats.histogram import BIAS_MEASURES, MEASURES
 from cresval.stats.size_search import Scan, Trial
 from cresval.stats.weights import negative_fraction
 
 NOT_A_TEST = "These measure the whole change, bias and noise; they are not hypothesis tests."
-DIAGNOSTICS = ("cells", "classes")
+DIAGNOSTICS = ("cancellation", "cells", "classes")
 _MOST_CLASSES = 12
 
 
@@ -26,8 +28,14 @@ def all_tables(comparison: Comparison, scan: Scan | None = None) -> dict[str, Ta
     return {name: table for name, table in tables.items() if table.rows}
 
 
-def _published(comparison: Comparison, name: str) -> PaperSample:
-    return comparison.paper.samples.get(name, PaperSample()) if comparison.paper else PaperSample()
+def overview(comparison: Comparison, scan: Scan | None) -> list[Table]:
+    """What the page and the terminal show; the tables by measure are left to the files."""
+    variants = [variant_table(comparison, name) for name in comparison.variants]
+    variants[-1] = replace(variants[-1], note=caveat(comparison))
+    tables = [_scan(scan)] if scan else []
+    return [
+        own for own in [*tables, *variants, _weights(comparison), _data(comparison)] if own.rows
+    ]
 
 
 def _paper_note(comparison: Comparison) -> str:
@@ -45,7 +53,7 @@ def _measure(comparison: Comparison, measure: str) -> Table:
     columns: list[tuple[str, list[Cell]]] = []
     for name, side in comparison.variants.items():
         columns.append((side.label, [comparison.changes[name][p].measures[measure] for p in paths]))
-        published = _published(comparison, name).histograms
+        published = comparison.published(name).histograms
         values: list[Cell] = [published.get(path, {}).get(measure) for path in paths]
         if any(value is not None for value in values):
             columns.append((f"{side.label} (paper)", values))
@@ -120,7 +128,7 @@ def _weights(comparison: Comparison) -> Table:
     for name, side in comparison.sides.items():
         row: list[Cell] = [side.label, side.cross_section]
         if before and side.sums:
-            own, paper = side.sums, _published(comparison, name)
+            own, paper = side.sums, comparison.published(name)
             row += [own.records, own.negative_fraction, paper.negative_fraction]
             row += [own.ess_fraction, paper.ess_fraction]
             if gain := comparison.gains.get(name):

@@ -154,6 +154,9 @@ class Comparison:
                 gains[name] = side.unweighting.at_safe_threshold(variances, at_most)
         return gains
 
+    def published(self, name: str) -> PaperSample:
+        return self.paper.samples.get(name, PaperSample()) if self.paper else PaperSample()
+
     def chi2_to_data(self, name: str, path: str) -> float:
         return self.data[path].chi2_per_dof(
             self.sides[name].histograms[path], self.original.histograms[path]

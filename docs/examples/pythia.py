@@ -45,9 +45,10 @@ def generate(path, events, settings, seed=1, weight=1.0):
                 break
             if not made:
                 continue
-            lines, vertices = particle_lines(pythia.event)
+            record = pythia.event if pythia.event.size() else pythia.process
+            lines, vertices = particle_lines(record)
             in_pb = f"{weight * info.sigmaGen() * 1e9} {abs(weight) * info.sigmaErr() * 1e9}"
-            file.write(f"E {number} {vertices} {pythia.event.size() - 1}\nU GEV MM\n")
+            file.write(f"E {number} {vertices} {record.size() - 1}\nU GEV MM\n")
             file.write(f"W {weight * info.weight()}\nA 0 GenCrossSection {in_pb} -1 -1\n")
             file.write("\n".join(lines) + "\n")
         file.write("HepMC::Asciiv3-END_EVENT_LISTING\n")

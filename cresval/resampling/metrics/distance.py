@@ -12,7 +12,6 @@ from cresval.arrays import Floats
 from cresval.jit import inline, kernel
 from cresval.resampling.metrics.pairing import best_pairing, combine
 from cresval.resampling.metrics.space import (
-    FIXED,
     FUNCTION,
     MAXIMUM_NORM,
     RELATIVE,
@@ -54,11 +53,19 @@ def _relative(points: Floats, i: int, j: int, alpha: float, beta: float) -> floa
     return float(alpha * abs(points[i, 0] - points[j, 0]) + beta * angle)
 
 
-@kernel
+@inline
 def distance(space: Space, work: PairingSpace, a: int, b: int, limit: float) -> float:
     """The distance of records `a` and `b`; may be given as ∞ if it is above `limit`."""
-    if space.symmetry != FIXED:
-        return symmetric_distance(space, work, a, b, limit)
+    return _distance(space, work, work.arcs, a, b, limit)
+
+
+@kernel
+def _distance(
+    space: Space, work: PairingSpace, arcs: Floats | None, a: int, b: int, limit: float
+) -> float:
+    # numba drops the other branch only where None is an argument.
+    if arcs is not None:
+        return symmetric_distance(space, work, arcs, a, b, limit)
     points, costs = space.coordinates, work.costs
     i, j = np.int64(space.starts[a]), np.int64(space.starts[b])
     if space.kind == FUNCTION:

@@ -32,7 +32,7 @@ class PairingSpace(NamedTuple):
     marks: Ints
     terms: Floats  # (objects, 8), for symmetric distances
     choices: Ints  # (objects, 8)
-    arcs: Floats  # (arcs, 8)
+    arcs: Floats | None  # (arcs, 8); without them, the symmetric distance is not even compiled
 
     @classmethod
     def of(cls, space: Space) -> "PairingSpace":
@@ -41,7 +41,8 @@ class PairingSpace(NamedTuple):
         # The spare columns keep two threads' arrays out of one cache line.
         marks, choices = np.empty((3, size + 9), np.int64), np.empty((objects, 8), np.int64)
         costs, reals = np.empty(size * size + 16), np.empty((3, size + 9))
-        return cls(costs, reals, marks, np.empty((objects, 8)), choices, np.empty((64, 8)))
+        arcs = np.empty((64, 8)) if space.symmetry else None
+        return cls(costs, reals, marks, np.empty((objects, 8)), choices, arcs)
 
     def another(self) -> "PairingSpace":
-        return PairingSpace._make(np.empty_like(array) for array in self)
+        return PairingSpace._make(own if own is None else np.empty_like(own) for own in self)

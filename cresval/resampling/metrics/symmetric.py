@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cresval.arrays import Ints
+from cresval.arrays import Floats, Ints
 from cresval.jit import inline, kernel
 from cresval.resampling.metrics import best_turn as t
 from cresval.resampling.metrics.pairing import combine
@@ -72,7 +72,9 @@ def _list_objects(space: Space, choices: Ints, a: int, b: int) -> int:
 
 
 @kernel
-def symmetric_distance(space: Space, work: PairingSpace, a: int, b: int, limit: float) -> float:
+def symmetric_distance(
+    space: Space, work: PairingSpace, arcs: Floats, a: int, b: int, limit: float
+) -> float:
     """May be given as ∞ if it is above `limit`."""
     terms, choices, bottleneck = work.terms, work.choices, space.norm == MAXIMUM_NORM
     n = _list_objects(space, choices, a, b)
@@ -114,7 +116,7 @@ def symmetric_distance(space: Space, work: PairingSpace, a: int, b: int, limit: 
                 continue
             if row == n - 1 or choices[row, _SIZE] > _FEW:
                 if space.kind == ABSOLUTE:
-                    so_far = t.best_absolute_turn(terms, row + 1, room, work.arcs)
+                    so_far = t.best_absolute_turn(terms, row + 1, room, arcs)
                 else:
                     so_far = t.best_relative_turn(terms, row + 1, space.norm, room)
                 if combine(so_far, terms[row, _REMAINING], bottleneck) > room:

@@ -10,6 +10,7 @@ from cresval.errors import CresvalError
 from cresval.formats.weights import UNKNOWN
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import Session, open_session
+from cresval.pipeline.execution.warmup import compiling_ahead
 from cresval.pipeline.inputs.dataset import Dataset, Extraction, Weights
 from cresval.pipeline.inputs.extraction import read_sample
 from cresval.pipeline.inputs.headers import Headers, read_headers
@@ -76,15 +77,15 @@ def rewrite(
     analyses = [(type(own), own.objects) for own in booking.analyses] if booking else []
     settings = sample, resampler, options, analyses
     with open_session(resources, folder, "resample", sample.files, settings) as session:
-        headers = read_headers(session, "headers", sample)
-        averaged = stored = headers.select(options.variations)
-        outputs = plan_outputs(headers, folder, options.form, session.warn)
-        warn_of_stale_weights(session, headers, averaged)
-        if options.min_weight.value or options.form.discard_weightless:
-            stored = headers.select(["all", *averaged])
-        dataset = read_sample(
-            session, "sample", sample, Extraction((resampler,), stored, booking, fills=False)
-        )
+        with compiling_ahead(session, [resampler], draws=False):
+            headers = read_headers(session, "headers", sample)
+            averaged = stored = headers.select(options.variations)
+            outputs = plan_outputs(headers, folder, options.form, session.warn)
+            warn_of_stale_weights(session, headers, averaged)
+            if options.min_weight.value or options.form.discard_weightless:
+                stored = headers.select(["all", *averaged])
+            wanted = Extraction((resampler,), stored, booking, fills=False)
+            dataset = read_sample(session, "sample", sample, wanted)
         outcome = resample(session, dataset, resampler, averaged)
         for warning in outcome.warnings:
             session.warn(warning)

@@ -10,6 +10,7 @@ from cresval.atomic import file_name
 from cresval.errors import CresvalError
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
+from cresval.pipeline.execution.warmup import compiling_ahead
 from cresval.pipeline.inputs.dataset import Extraction
 from cresval.pipeline.inputs.extraction import read_sample
 from cresval.pipeline.inputs.headers import read_headers
@@ -43,16 +44,17 @@ def open_study(
     resamplers = tuple(variant.resampler for variant in study.variants.values())
     settings = sample, resamplers, study.analyses, study.own_objects, study.variations, writes
     with open_session(resources, output, purpose, sample.files, settings) as session:
-        headers = read_headers(session, "headers", sample)
-        filled = stored = loaded.variations(headers)
-        if writes:
-            warn_of_stale_weights(session, headers, filled)
-            stored = headers.select(["all", *filled])
-        booking = study.booking()
-        wanted = Extraction(
-            resamplers, stored, booking, Kinematics(study.own_objects), checksums=True
-        )
-        dataset = read_sample(session, "sample", sample, wanted)
+        with compiling_ahead(session, resamplers, draws=output is not None):
+            headers = read_headers(session, "headers", sample)
+            filled = stored = loaded.variations(headers)
+            if writes:
+                warn_of_stale_weights(session, headers, filled)
+                stored = headers.select(["all", *filled])
+            booking = study.booking()
+            wanted = Extraction(
+                resamplers, stored, booking, Kinematics(study.own_objects), checksums=True
+            )
+            dataset = read_sample(session, "sample", sample, wanted)
         for name, variant in study.variants.items():
             shape = dataset.shapes.get(wanted.prefix(variant.resampler))
             if shape and not shape.objects:
@@ -80,7 +82,10 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
             variants[name], outcome = measurer.resampled(study.variants[name].resampler, *style)
             for warning in outcome.warnings:
                 session.warn(f"{name}: {warning}")
-            if name in targets:
+            if output and name in targets:
+                from cresval.report.folder import withdraw_report
+
+                withdraw_report(output)
                 written = write_events(
                     session, outcome.name, dataset, outcome.weights, targets[name]
                 )

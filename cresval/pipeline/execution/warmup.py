@@ -1,0 +1,82 @@
+"""On a first run, other processes compile what later steps need while the files are read.
+
+They only fill numba's cache, so nothing depends on whether they succeed.
+"""
+
+import contextlib
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from cresval.jit import is_compiled
+from cresval.leftovers import if_ended
+from cresval.pipeline.execution.session import Session
+from cresval.resampling.cells.resampler import CellResampler
+from cresval.resampling.plugin import Resampler
+
+_START = "import sys; sys.path[0] = sys.argv[1]; from {} import main; main(*sys.argv[2:])"
+
+
+@contextlib.contextmanager
+def compiling_ahead(
+    session: Session, resamplers: Sequence[Resampler], *, draws: bool
+) -> Iterator[None]:
+    """A block that succeeds ends when they are done."""
+    kinds = {bool(own.metric.symmetric) for own in resamplers if isinstance(own, CellResampler)}
+    jobs = []
+    has_spare_core = session.threads > 1 and not session.cluster
+    if has_spare_core and kinds and not is_compiled("cresval.resampling.cells.forming"):
+        jobs = [["symmetric" if kind else "cells"] for kind in kinds]
+        jobs.append(["objects", *["fonts"] * draws])
+    command = [sys.executable, "-c", _START.format(__name__), str(Path(__file__).parents[3])]
+    helpers: list[subprocess.Popen[bytes]] = []
+
+    def stop() -> None:
+        for helper in helpers:
+            helper.kill()
+            helper.wait()
+
+    with if_ended(stop):
+        try:
+            with contextlib.suppress(OSError):
+                for job in jobs:
+                    quiet = subprocess.DEVNULL
+                    helpers.append(
+                        subprocess.Popen([*command, *job], stdin=quiet, stdout=quiet, stderr=quiet)
+                    )
+            yield
+            for helper in helpers:
+                helper.wait()
+        finally:
+            stop()
+
+
+def main(*jobs: str) -> None:
+    import gc
+
+    from cresval.analysis.events import Events
+    from cresval.formats.batch import Particles
+    from cresval.resampling.plugin import Records
+    from cresval.resampling.points import Points
+
+    gc.set_threshold(100_000)
+    count, random = 1000, np.random.default_rng(0)
+    metric = {"distance": "relative", "symmetric": "symmetric" in jobs}
+    resampler = CellResampler.model_validate({"preset": "safe-relative", "metric": metric})
+    if "objects" in jobs:
+        momenta = random.normal(0, 50, (4 * count, 4))
+        momenta[:, 3] = np.linalg.norm(momenta[:, :3], axis=1)
+        pids, history = np.tile([-11, 12, 21, 21], count), np.zeros(4 * count, np.uint8)
+        resampler.describe(Events(Particles(4 * np.arange(count + 1), pids, momenta, history)))
+    else:
+        coordinates, starts = random.random((count, 3)), np.arange(count) % 2 == 0
+        points = Points.of_objects(np.arange(count + 1), np.full(count, 21), coordinates)
+        weights = random.normal(0.5, 1, count)
+        resampler.resample(
+            Records(weights, points, list[Particles]().__iter__, 2, event_starts=starts)
+        )
+    if "fonts" in jobs:
+        import matplotlib.font_manager  # noqa: F401
