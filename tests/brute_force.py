@@ -45,13 +45,14 @@ def distance(a, b, metric):
     return np.linalg.norm(parts, norm) if parts else 0.0
 
 
-def resample(weights, distances, limit, order="input"):
+def resample(weights, distances, limit, order="input", skip_crowds=False):
     weights = np.array(weights, float)
     seeds = np.flatnonzero(weights < 0)
     if order != "input":
         seeds = sorted(seeds, key=lambda i: weights[i] * (1 if order == "largest" else -1))
+    had_their_turn = set()
     for seed in seeds:
-        if weights[seed] >= 0:
+        if weights[seed] >= 0 or seed in had_their_turn:
             continue
         own = distances[seed]
         near = [
@@ -64,6 +65,8 @@ def resample(weights, distances, limit, order="input"):
             cell.append(i)
             total += weights[i]
         weights[cell] = total / len(cell)
+        if skip_crowds and total < 0 and len(cell) >= 12:
+            had_their_turn.update(cell[: len(cell) // 2])
     return weights
 
 

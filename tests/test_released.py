@@ -1,0 +1,44 @@
+"""What version 0.1 stored, and the code written for it, still serve. It wrote data/format1."""
+
+import json
+import shutil
+
+import numpy as np
+from helpers import CHECK, DATA
+
+import cresval
+
+STORED = DATA / "format1"
+
+
+def assert_contains(new, old, place=""):
+    if isinstance(old, dict):
+        for key in old.keys() - {"provenance"}:
+            assert_contains(new[key], old[key], f"{place}/{key}")
+    elif isinstance(old, list):
+        assert len(new) == len(old), place
+        for own, earlier in zip(new, old, strict=True):
+            assert_contains(own, earlier, place)
+    elif isinstance(old, float):
+        np.testing.assert_allclose(new, old, rtol=1e-9, atol=1e-9, err_msg=place)
+    else:
+        assert new == old, place
+
+
+def test_its_study_reference_and_results(cli, tmp_path):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    shutil.copy(CHECK, tmp_path)
+    cli("check", "study.yaml")
+    stale = tmp_path / "out/figures/MY_ANALYSIS_HT.pdf"
+    stale.parent.mkdir()
+    stale.touch()
+    assert cresval.run_study("study.yaml", "out", analyses="GENERIC").to_dict()["format"] == 1
+    assert not stale.exists()
+    old = json.loads((STORED / "out/results.json").read_text())
+    assert_contains(cresval.run_study("study.yaml").to_dict(), old)
+
+
+def test_its_yoda_file(tmp_path):
+    cresval.analyse(CHECK, tmp_path / "new.yoda", analyses=str(STORED / "my_analysis.py"))
+    results = cresval.compare(STORED / "histograms.yoda", tmp_path / "new.yoda")
+    assert "no bin of any histogram has changed" in str(results)
