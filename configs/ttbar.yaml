@@ -15,7 +15,7 @@ variants:
     own_event_first: true
     skip_crowds: true
     seeds: largest
-    max_cell_size: 0.8
+    max_cell_size: 0.86
   without-top:
     label: without it
     objects: {jets: *jets, leptons: *leptons}

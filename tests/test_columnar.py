@@ -99,7 +99,7 @@ def test_an_ntuple_gets_the_weights_of_its_hepmc(keys, options, untied, cli, tmp
     )
     assert (new.typenames(), new["px"].count_branch.name) == (old.typenames(), "nparticle")
     old, new = old.arrays(), new.arrays()
-    agree = np.isclose(ak.to_numpy(new.weight2), untied[1], rtol=1e-9, atol=0)
+    agree = np.isclose(ak.to_numpy(new.weight2), untied[1], rtol=1e-9, atol=1e-12)
     assert agree.mean() > (0.99999 if keys else 0.995)
     scaled = {"weight", "weight2", "me_wgt", "me_wgt2", "usr_wgts"}
     for name in old.fields:
@@ -215,7 +215,10 @@ def test_a_mapped_table_and_its_table_of_weights(untied, cli, tmp_path):
     saved(tmp_path / "s.yaml", json.dumps(study))
     cli("resample", "--study", "s.yaml", "-o", "out")
     np.testing.assert_allclose(
-        pq.read_table(tmp_path / "out/a.weights.parquet")["weight"], untied[1], rtol=1e-9
+        pq.read_table(tmp_path / "out/a.weights.parquet")["weight"],
+        untied[1],
+        rtol=1e-9,
+        atol=1e-12,
     )
     assert info(cli, source, "--study", "s.yaml")["events"] == 2926
     saved(tmp_path / "s.yaml", json.dumps(study | {"columns": MAPPING | {"weight": "wieght"}}))

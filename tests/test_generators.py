@@ -138,7 +138,7 @@ def test_cross_sections_that_disagree(cli, shared):
         assert words in said
 
 
-def pythia_for(path, *settings):
+def pythia_for(path, *settings, matching=False):
     try:
         import pythia8mc
     except ImportError:
@@ -146,6 +146,8 @@ def pythia_for(path, *settings):
     pythia = pythia8mc.Pythia("", False)
     for setting in ("Beams:frameType = 4", f"Beams:LHEF = {path}", "Print:quiet = on", *settings):
         assert pythia.readString(setting)
+    if matching:
+        pythia.setUserHooksPtr(pythia8mc.JetMatchingMadgraph())
     assert pythia.init()
     return pythia
 
@@ -222,6 +224,40 @@ def test_the_classes_of_a_merged_sample_keep_their_sums(memory, shared, cli, tmp
             assert (
                 bool(re.search(r"cross section of process \d, npNLO = \d changed", said)) == misses
             )
+
+
+def test_the_cross_section_after_pythias_merging_veto_stays(shared, cli, tmp_path):
+    source = shared / "public/lhe/madgraph-2.2.1-Z-fxfx.lhe.gz"
+    for folder, options in (("apart", []), ("crossed", ["--cross-processes"])):
+        cli(
+            "resample",
+            source,
+            "--max-cell-size",
+            25,
+            "-o",
+            folder,
+            "--compression",
+            "none",
+            *options,
+        )
+    apart, crossed = (next((tmp_path / own).iterdir()) for own in ("apart", "crossed"))
+    matching = "merge = on", "scheme = 1", "setMad = off", "doFxFx = on", "qCut = 20", "qCutME = 10"
+    matching += "nJetMax = 2", "coneRadius = 1", "etaJetMax = 1000", "jetAlgorithm = 2"
+    settings = "PartonLevel:MPI = off", "HadronLevel:all = off", "Check:event = off"
+    pythia = pythia_for(
+        apart, *settings, *(f"JetMatching:{own}" for own in matching), matching=True
+    )
+    before, passed = read(source), []
+    while not pythia.infoPython().atEndOfFile():
+        if pythia.next() and pythia.infoPython().weight():
+            passed.append(pythia.infoPython().nTried() - 1)
+    assert 3000 < len(set(passed)) == len(passed) < 9500
+    pulls = []
+    for path in (apart, crossed):
+        changes = read(path).weights - before.weights
+        survives = np.isin(np.arange(len(changes)), passed)
+        pulls.append(changes[survives].sum() / np.sqrt(survives.var() * np.sum(changes**2)))
+    assert abs(pulls[0]) < 3 < abs(pulls[1])
 
 
 def test_thinning_keeps_the_classes_too(shared, cli, tmp_path):

@@ -41,7 +41,8 @@ class Measured:
         """With the errors of the data and of the original, and without correlations."""
         inner, widths = original.inner, original.widths
         variances = self.errors**2 + original.variance[inner] / widths**2
-        counted = variances > 0
+        # An empty histogram, as for a lepton flavour that was not generated, predicts nothing.
+        counted = (variances > 0) & original.variance.any()
         squares = (prediction.sumw[inner] / widths - self.values)[counted] ** 2
         return float(np.mean(squares / variances[counted])) if counted.any() else math.nan
 
