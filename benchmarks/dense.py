@@ -44,8 +44,8 @@ class Dense(Benchmarks):
         self.against_cres(self.files[:1], [*UNLIMITED, "--max-cell-size", "50"])
 
     def unit_weights(self) -> None:
-        """cres's objects at size 100, on the files of --unit"""
-        self.against_cres(self._unit_files(), [*UNLIMITED, "--max-cell-size", "100"])
+        """cres's objects at size 100, on the first five files of --unit"""
+        self.against_cres(self._unit_files()[:5], [*UNLIMITED, "--max-cell-size", "100"])
 
     def symmetric(self) -> None:
         """the safe presets on --unit: plain, symmetric at equal r₋, and keeping two histograms"""

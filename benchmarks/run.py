@@ -203,8 +203,9 @@ def main(kind: type[Benchmarks]) -> None:
         benchmarks = kind(options, options.work or Path(temporary))
         tiny = inputs.first_records(benchmarks.files, 2000, benchmarks.work)
         # These compile, if need be.
-        safe = ["--preset", "safe-relative", "--symmetric", "--max-cell-size", "0.2"]
-        for warm_up in (JOB, safe, [*RELATIVE, "--memory", "100kB"]):
+        symmetric = ["--preset", "safe-relative", "--symmetric", "--max-cell-size", "0.2"]
+        cresval_resample(find_files(options.unit)[:1], symmetric, benchmarks.out)
+        for warm_up in (JOB, [*RELATIVE, "--memory", "100kB"]):
             cresval_resample(
                 [tiny, inputs.as_lhe([tiny], benchmarks.work)], warm_up, benchmarks.out
             )

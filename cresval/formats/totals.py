@@ -117,7 +117,9 @@ class FileTotals:
         if self.was_truncated:
             kept = f"{self.sums.events:,} complete events ({self.sums.records:,} records)"
             warn(f"{path} is cut off; its {kept} are kept")
-        stated = [*filter(None, self.members), (self.cross_section or 0, self.error)]
+        # An LHE file lists its last member too, and may have been given another cross section.
+        last = [(self.cross_section or 0, self.error)] * (self.strategy is None)
+        stated = [*filter(None, self.members), *last]
         if self.members and (pair := disagreeing(stated)):
             warn(
                 f"{path} was joined from files whose cross sections differ: "

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from cresval.errors import CresvalError
 from cresval.formats.compression import Compression
+from cresval.formats.source import ReadOptions
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.inputs.sample import PathLike, Sample, find_files
 from cresval.pipeline.inputs.spooling import moved, spooled
@@ -157,7 +158,8 @@ def resample_files(
     }
     given = {key: value for key, value in given.items() if value not in (None, False)}
     if study is None:
-        reading, objects = validate(Study, given).reading, None
+        # The default analysis would import awkward, which takes half a second.
+        reading, objects = validate(Study, given).reading if given else ReadOptions(), None
         if variant:
             raise CresvalError("--variant goes with --study")
         parts = parts_of(inputs or [])
