@@ -113,6 +113,16 @@ def test_a_sample_without_the_symmetry_is_refused(shared, cli):
     )
 
 
+def test_a_slight_asymmetry_is_only_warned_of(caplog):
+    random, count = np.random.default_rng(0), 20_000
+    momenta = massless(
+        np.full(count, 50), random.normal(0.08, 1, count), random.uniform(-np.pi, np.pi, count)
+    )
+    ones, keys = np.ones(count, int), {"metric": {"symmetric": True}, "objects": OBJECTS}
+    cresval.resample_arrays(ones, ones, 21 * ones, momenta, **keys)
+    assert "not quite symmetric: the mean of the sign of y" in caplog.text
+
+
 def test_only_equal_beams_are_exchanged(cli, tmp_path):
     records = random_records(3, 200, lambda i: 1)
     pairs = [brute_force.moved(own, 1, side) for own in records[::3] for side in (1, -1)]

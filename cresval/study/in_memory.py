@@ -25,7 +25,7 @@ from cresval.pipeline.regions.checks import parted_in_words
 from cresval.pipeline.regions.one_region import call_plugin, replay_of
 from cresval.resampling.cells.classes import classes_of, kept_paths
 from cresval.resampling.cells.resampler import CellResampler
-from cresval.resampling.metrics.asymmetry import asymmetry_sums, refuse_asymmetry
+from cresval.resampling.metrics.asymmetry import asymmetry_sums, check_symmetry
 from cresval.resampling.metrics.axioms import violations
 from cresval.resampling.plugin import Records, Resampled
 from cresval.resampling.points import Points
@@ -117,7 +117,9 @@ def _resample(
         )
     if isinstance(resampler, CellResampler) and resampler.metric.symmetric:
         sums = asymmetry_sums(resampler.metric.space(points, resampler.objects), weights, starts)
-        refuse_asymmetry(sums, resampler.metric, points.types, resampler.objects, "the sample")
+        about = resampler.metric, points.types, resampler.objects, "the sample"
+        if warning := check_symmetry(sums, *about):
+            _log.warning(warning)
     threads = threads or available_threads()
     result = call_plugin(
         resampler,

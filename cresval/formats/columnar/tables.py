@@ -137,6 +137,9 @@ class Container:
         self.path, self._file, self.directory, self.names = path, file, None, [""]
         if is_root:
             uproot = library("uproot", path)
+            # Twice as fast, with the same bytes. uproot's public switch reaches only the writing.
+            if inflater := getattr(uproot.compression, "_decompress_ZLIB", None):
+                inflater.library = "isal"
             with reading(path):
                 self.directory = uproot.open(file, array_cache=None)
                 if self.directory.file.fEND > (size := os.fstat(file.fileno()).st_size):

@@ -17,7 +17,7 @@ from cresval.pipeline.inputs.dataset import (
     load_points,
 )
 from cresval.resampling.cells.resampler import CellResampler
-from cresval.resampling.metrics.asymmetry import asymmetry_sums, refuse_asymmetry
+from cresval.resampling.metrics.asymmetry import asymmetry_sums, check_symmetry
 from cresval.resampling.plugin import Resampler
 from cresval.stats.weights import count_parted
 
@@ -41,9 +41,9 @@ def fit_symmetry(session: Session, dataset: Dataset, resampler: CellResampler) -
     sums = session.run(
         "resampling", f"{dataset.name}/symmetry-{prefix}", _asymmetry, items, at_once=4
     )
-    refuse_asymmetry(
-        np.sum(sums, axis=0), resampler.metric, types, resampler.objects, f"the sample of {first}"
-    )
+    total, where = np.sum(sums, axis=0), f"the sample of {first}"
+    if warning := check_symmetry(total, resampler.metric, types, resampler.objects, where):
+        session.warn(warning)
     if resampler.metric.symmetric is True and None in beams:
         session.warn(
             f"{first} does not state its beams, and `symmetric` takes them to be equal; "
