@@ -11,6 +11,8 @@ from pathlib import Path
 import pytest
 from helpers import CHECK, CRESVAL, ROOT, process, program, require
 
+import cresval
+
 PIP = [sys.executable, "-m", "pip", "-q"]
 
 
@@ -32,9 +34,9 @@ def test_from_a_wheel_and_from_a_git_url(tmp_path):
         "env": os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"},
     }
     installed = sorted(site.rglob("*"))
-    process(*CRESVAL, "study", "wjj_compare", **outside)
-    results = json.loads((tmp_path / "results/wjj_compare/results.json").read_text())
-    assert results["original"]["records"] == 301618
+    process(*CRESVAL, "study", "wjj_precision", **outside)
+    results = json.loads((tmp_path / "results/wjj_precision/results.json").read_text())
+    assert results["original"]["records"] == 79294
     assert results["provenance"]["inputs"][0]["path"].startswith(str(site))
     assert "compiling" not in process(*CRESVAL, "check", "wjj_precision", **outside).stderr
     assert sorted(site.rglob("*")) == installed  # so it would work read-only
@@ -62,13 +64,23 @@ def blocks(page, language):
 
 
 def test_the_tutorial(tmp_path):
-    shutil.copytree(ROOT / "reference/samples/wjj-lowpt", tmp_path / "events")
+    shutil.copytree(ROOT / "reference/samples/wj-unit", tmp_path / "events")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     script = "\n".join(blocks("tutorial.md", "sh"))
     run = process("bash", "-ec", script, cwd=tmp_path, env=os.environ | {"PATH": path})
-    size = json.loads((tmp_path / "scan/scan.json").read_text())["recommended"]["relative"]
-    assert f"recommended cell size {size:g}" in run.stdout
-    assert json.loads((tmp_path / "proof/results.json").read_text())["verdict"] == "passed"
+    best = json.loads((tmp_path / "scan/scan.json").read_text())["best"]
+    assert f"--variant {best['variant']} --max-cell-size {best['max_cell_size']:g}" in run.stdout
+    proof = json.loads((tmp_path / "proof/results.json").read_text())
+    assert proof["verdict"] == "passed"
+    assert proof["variants"]["after"]["records"] == pytest.approx(100_000 / best["gain"], rel=0.01)
+    before, after = (next((tmp_path / own).glob("*.zst")) for own in ("events", "resampled"))
+    assert (best["gain"] > 1.1, after.stat().st_size < before.stat().st_size) == (True, True)
+
+
+def test_the_example_analysis(tmp_path):
+    (tmp_path / "a.py").write_text(*blocks("analyses.md", "python"))
+    found = cresval.analyse(CHECK, analyses=str(tmp_path / "a.py"))
+    assert found["/MY_JETS/njets_by_pt"].values().min() > 1
 
 
 def test_the_python_examples(tmp_path, monkeypatch, capsys):

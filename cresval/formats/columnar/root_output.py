@@ -62,7 +62,7 @@ def new_tree(
 ) -> Iterator[TreeWriter]:
     uproot = library("uproot", shown)
     # Every ROOT reads zlib, and isal makes it five times as fast.
-    compression = uproot.ZLIB(1)
+    compression = uproot.ZLIB(3)
     compression.library = "isal"
     with writing("the output", shown):
         path.parent.mkdir(parents=True, exist_ok=True)
