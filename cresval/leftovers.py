@@ -18,7 +18,11 @@ def if_ended(cleanup: Callable[[], object]) -> Iterator[None]:
 
 
 def temporary(*folders: Path) -> contextlib.AbstractContextManager[None]:
-    return if_ended(lambda: [shutil.rmtree(folder, ignore_errors=True) for folder in folders])
+    def remove() -> None:
+        for folder in folders:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    return if_ended(remove)
 
 
 def clean_up() -> None:

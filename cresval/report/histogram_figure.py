@@ -251,7 +251,7 @@ def _pulls(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
         _curve_with_arrows(axes, bins, pulls[number], side, _width(comparison, side))
         errors = comparison.changes[name][path].pull_errors[bins.shown]
         low, high = (np.nan_to_num(pulls[number] + sign * errors) for sign in (-1, 1))
-        style = _BAND | {"color": side.colour, "alpha": 0.25, "zorder": 1}
+        style: dict[str, Any] = _BAND | {"color": side.colour, "alpha": 0.25, "zorder": 1}
         axes.stairs(high, bins.edges, baseline=low, **style)
 
 

@@ -2,10 +2,9 @@
 
 import json
 import os
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-
-import numpy as np
 
 from cresval.analysis.events import Events
 from cresval.atomic import write_text
@@ -19,6 +18,8 @@ from cresval.study.file import schema
 
 _EXAMPLE = ROOT / "reference/samples/wj-unit"
 _FILES_LOOKED_AT = 4
+# Any sample has a few b quarks, and photon pairs of any mass.
+_SHARES = dict.fromkeys(("lepton", "photon", "missing", "W", "Z"), 0.1) | {"b_jet": 0.3, "H": 0.3}
 _EVERYTHING = {
     "jets": {"tags": "b"},
     "leptons": {},
@@ -31,19 +32,17 @@ _EVERYTHING = {
 
 def common_objects(files: Sequence[Path]) -> set[str]:
     """Those that a good share of the first records have."""
-    objects, counts, records = validate(Objects, _EVERYTHING), 0, 0
-    names = ("b_jet", "lepton", "photon", "missing", "W", "Z", "H")
+    objects, counts, records = validate(Objects, _EVERYTHING), Counter[str](), 0
     for path in files[:: -(-len(files) // _FILES_LOOKED_AT)]:
         with open_events(path) as file:
             if batch := next(filter(len, file.batches()), None):
                 found = Events(batch.particles).collection(objects)
-                having = [set(found.records[objects.is_of(name, found.codes)]) for name in names]
-                counts, records = np.add(counts, list(map(len, having))), records + len(batch)
+                for name in _SHARES:
+                    counts[name] += len(set(found.records[objects.is_of(name, found.codes)]))
+                records += len(batch)
     if not records:
         raise CresvalError(f"{files[0]}: the sample has no events")
-    # Any sample has a few b quarks, and photon pairs of any mass.
-    shares = [0.3 if name in ("b_jet", "H") else 0.1 for name in names]
-    return {name for name, common in zip(names, counts / records > shares, strict=True) if common}
+    return {name for name, share in _SHARES.items() if counts[name] > share * records}
 
 
 def _objects_block(found: set[str]) -> str:
