@@ -4,6 +4,14 @@ import pytest
 from helpers import CHECK, SHARED, read, require
 
 from cresval.cli import main
+from cresval.report.canvas import Picture
+
+
+@pytest.fixture(autouse=True)
+def quick_figures(request, monkeypatch):
+    """Figures are built, but rendered only where a test looks at them: each takes a second."""
+    if not request.node.get_closest_marker("renders"):
+        monkeypatch.setattr("cresval.report.figures.render", lambda _: Picture(b"", b""))
 
 
 @pytest.fixture

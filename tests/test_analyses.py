@@ -158,6 +158,7 @@ def test_partons_tag_jets_and_make_a_top(tmp_path):
         assert ak.mean(gaps < 1e-3) > 0.7
 
 
+@pytest.mark.renders
 def test_pythias_w_is_drawn_over_the_atlas_points(shared, tmp_path):
     settings = ["Beams:eCM = 7000", "WeakSingleBoson:ffbar2W = on", "24:onMode = off"]
     settings += ["24:onIfAny = 11", "PartonLevel:MPI = off", "HadronLevel:all = off"]
@@ -167,12 +168,14 @@ def test_pythias_w_is_drawn_over_the_atlas_points(shared, tmp_path):
         "variants": {"a": {"preset": "safe-relative", "max_cell_size": 0.2}},
         "data": str(next((shared / "public/yoda").glob("ATLAS*"))),
     }
-    results, path = cresval.run_study(study), "/ATLAS_2011_I925932/d01-x01-y01"
+    results, path = cresval.run_study(study, tmp_path), "/ATLAS_2011_I925932/d01-x01-y01"
+    assert (tmp_path / "figures/ATLAS_2011_I925932_d01-x01-y01.png").stat().st_size > 10_000
     _, half_widths, _, data, errors, _ = np.loadtxt(study["data"], skiprows=7, max_rows=11).T
     found = results.to_dict()
     for name, side in (("original", found["original"]), ("a", found["variants"]["a"])):
         own, widths = results.histograms(name)[path], 2 * half_widths
         gaps = own.values() / widths - data
-        assert np.all(np.abs(gaps / data)[:3] < 0.25)
+        # These hold four fifths of the area. Beyond them Pythia itself is off by up to a third.
+        assert np.all(np.abs(gaps / data)[:2] < 0.15)
         expected = np.mean(gaps**2 / (errors**2 + own.variances() / widths**2))
         assert side["chi2_per_dof_to_data"][path] == pytest.approx(expected)

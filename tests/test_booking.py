@@ -38,6 +38,7 @@ PATHS = {f"/A/{name}" for name in ("pt", "hard", "share", "mean", "map", "n", "s
 VARIANTS = {"a": {"preset": "safe-relative", "max_cell_size": 1}}
 
 
+@pytest.mark.renders
 def test_every_kind_is_tested_drawn_and_compared_from_yoda(tmp_path):
     keys = {"analyses": [str(saved(tmp_path / "a.py", SOURCE))]}
     results = cresval.run_study(

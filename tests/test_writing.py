@@ -37,7 +37,9 @@ def with_trials(check, events=100):
 
 @pytest.mark.parametrize("write", WRITERS)
 def test_only_changed_weights_differ(write, check, cli, tmp_path):
-    text = write(with_trials(check), NAMES).replace(b"\n", b" \r\n")[:-3]
+    # In an LHE file the trials would go into the weights.
+    names = [name.replace("NTrials", "n") for name in NAMES] if write is WRITERS[2] else NAMES
+    text = write(with_trials(check), names).replace(b"\n", b" \r\n")[:-3]
     source = saved(tmp_path / "events", text)
     cli("resample", source, "-o", "out", *RELATIVE)
     before, after = read(source), read(tmp_path / "out/events")

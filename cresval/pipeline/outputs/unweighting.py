@@ -9,6 +9,7 @@ import numpy as np
 
 from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError
+from cresval.formats.codes import process_in_words
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.execution.store import Stored
 from cresval.pipeline.inputs.dataset import (
@@ -103,8 +104,16 @@ def _process_factors(session: Session, dataset: Dataset, raw: Unweighted) -> dic
     for pair in session.run("unweighting", "processes", _process_sums, items, 4):
         for code in pair[0]:
             sums[int(code)] += pair[0][code], pair[1][code]
-    factors = {code: before / after for code, (before, after) in sums.items() if after}
-    return {code: own for code, own in factors.items() if 0.5 < own < 2} if len(sums) > 1 else {}
+    factors = {}
+    for code, (before, after) in sums.items() if len(sums) > 1 else ():
+        if after and 0.5 < before / after < 2:
+            factors[code] = before / after
+        elif before != after:
+            session.warn(
+                f"unweighting leaves too little of {process_in_words(code)} to restore its sum; "
+                "a smaller --minweight would"
+            )
+    return factors
 
 
 def unweight(
