@@ -243,7 +243,7 @@ def _hatch(axes: Axes, bins: _Bins, unclear: Bools) -> None:
 def _pulls(axes: Axes, comparison: Comparison, path: str, bins: _Bins) -> None:
     pulls = np.array([changes[path].pulls[bins.shown] for changes in comparison.changes.values()])
     # Always with the ±1 band in view, or a harmless pull would fill the panel.
-    reach = _reach(pulls, 1.4)
+    reach = _reach(pulls, float(np.clip(1.15 * np.nanmax(np.abs(pulls), initial=0), 1.4, 12)))
     _small_panel(axes, "change / error", -reach, reach)
     axes.axhspan(-1, 1, color="0.93", linewidth=0, zorder=0.5)
     axes.axhline(0, color="black", linewidth=1)

@@ -71,11 +71,15 @@ class Measurer:
         )
         side = self.reweighted(outcome.name, outcome.weights, label, colour)
         kept = kept_paths(resampler.boundaries[0], self.booking)
+        # Groups that share a cell change a kept bin by amounts that cancel exactly.
+        exact = {
+            path: replace(own, kept=True, noise=[0 * block for block in own.noise or ()])
+            for path, own in side.histograms.items()
+            if path in kept
+        }
         side = replace(
             side,
-            histograms={
-                path: replace(own, kept=path in kept) for path, own in side.histograms.items()
-            },
+            histograms=side.histograms | exact,
             cells=outcome.cells,
             processes=side.processes if resampler.boundaries[1] else {},
             max_cell_size=getattr(resampler, "max_cell_size", None),
