@@ -1,5 +1,6 @@
 """What all figures share: the style, text that stays text, and saving."""
 
+import base64
 import contextlib
 import io
 import logging
@@ -46,6 +47,10 @@ LINE_WIDTH = 2.0
 class Picture:
     pdf: bytes
     png: bytes
+
+    @property
+    def png_in_base64(self) -> str:
+        return base64.b64encode(self.png).decode()
 
 
 @contextlib.contextmanager

@@ -1,6 +1,5 @@
 """All figures of a report."""
 
-import base64
 import html
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -43,7 +42,7 @@ def pictures(comparison: Comparison, scan: Scan | None) -> Iterator[tuple[str, P
 
 def notebook_html(comparison: Comparison, scan: Scan | None) -> str:
     images = [
-        f'<img src="data:image/png;base64,{base64.b64encode(picture.png).decode()}" '
+        f'<img src="data:image/png;base64,{picture.png_in_base64}" '
         f'alt="{html.escape(key)}" style="max-height: 28em; max-width: 100%">'
         for key, picture in pictures(comparison, scan)
     ]

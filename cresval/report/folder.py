@@ -1,6 +1,5 @@
 """Writing a report into a folder."""
 
-import base64
 import contextlib
 import json
 import re
@@ -80,7 +79,7 @@ def _write_figures(folder: _Folder, comparison: Comparison, scan: Scan | None) -
         taken.add(name.lower())
         folder.write(f"figures/{name}.pdf", picture.pdf)
         folder.write(f"figures/{name}.png", picture.png)
-        images[key] = base64.b64encode(picture.png).decode()
+        images[key] = picture.png_in_base64
     return images
 
 

@@ -28,12 +28,7 @@ def caveat(comparison: Comparison) -> str:
 def variant_table(comparison: Comparison, name: str) -> Table:
     side, verdict = comparison.variants[name], comparison.verdicts[name]
     paper = comparison.published(name).histograms
-    blocks = (
-        [comparison.tolerances, *comparison.tolerances.histograms.values()]
-        if comparison.tolerances
-        else []
-    )
-    limited = {key for block in blocks for key in block.limits}
+    limited = comparison.tolerances.limited_measures if comparison.tolerances else set()
     hidden = tuple(set(_ON_REQUEST) - limited) + ("bias",) * bool(comparison.no_bias_test)
     columns = []
     for key in (key for key in _HEADINGS if not key.startswith(hidden)):

@@ -55,8 +55,13 @@ class Tolerances(HistogramTolerances):
         return None if self.bias_percent is None else math.inf
 
     @property
+    def limited_measures(self) -> set[str]:
+        """Those with a limit for any histogram."""
+        return {name for block in [self, *self.histograms.values()] for name in block.limits}
+
+    @property
     def limits_histograms(self) -> bool:
-        return any(block.limits for block in [self, *self.histograms.values()])
+        return bool(self.limited_measures)
 
     def without_bias(self) -> "Tolerances":
         """For a change of unknown noise. Where no other limit is left, χ²/dof ≤ 1 steps in."""
