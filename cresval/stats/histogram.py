@@ -100,7 +100,7 @@ class Change:
     @cached_property
     def pulls(self) -> Floats:
         """Per bin, (after − before) / σ(before)."""
-        return self._ratio(self.shifts, np.sqrt(self.before.variance[self.before.inner]))
+        return self._ratio(self.shifts, self._errors_before)
 
     @cached_property
     def cumulative_pulls(self) -> Floats:
@@ -123,7 +123,7 @@ class Change:
 
     @cached_property
     def pull_errors(self) -> Floats:
-        return self._ratio(self.errors, np.sqrt(self.before.variance[self.before.inner]))
+        return self._ratio(self.errors, self._errors_before)
 
     @cached_property
     def bias_tests(self) -> dict[str, BiasTest]:
@@ -131,7 +131,7 @@ class Change:
         if self.after.noise is None:
             return {}
         errors, contents = (
-            np.sqrt(self.before.variance[self.before.inner]),
+            self._errors_before,
             np.abs(self.before.sumw[self.before.inner]),
         )
         # A share of a bin that is hardly known would drown the others.
@@ -152,6 +152,10 @@ class Change:
             figures[f"{name}_upper"] = test.upper if test else math.nan
         test = self.bias_tests.get("bias")
         return figures | {"bias_p_value": test.p_value() if test else math.nan}
+
+    @cached_property
+    def _errors_before(self) -> Floats:
+        return np.sqrt(self.before.variance[self.before.inner])
 
     def _with_flows(self, values: Floats) -> Floats:
         padded = np.zeros(len(self.before.sumw))
