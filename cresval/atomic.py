@@ -10,6 +10,8 @@ from typing import BinaryIO
 
 from cresval.errors import ResourceError
 
+_SYNC_BYTES = 2**23
+
 
 @contextlib.contextmanager
 def writing(what: str, path: Path) -> Iterator[None]:
@@ -45,12 +47,26 @@ def sync(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def start_syncing(file: BinaryIO, start: int) -> None:
-    """Have the disk begin on what follows `start`, which shortens the wait at the end."""
-    if hasattr(os, "posix_fadvise"):
-        file.flush()
-        with contextlib.suppress(OSError):
-            os.posix_fadvise(file.fileno(), start, 0, os.POSIX_FADV_DONTNEED)
+class SyncingFile:
+    """Has the disk begin on what is written, which shortens the wait at the end."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._begun, self.tell, self.seek = file, 0, file.tell, file.seek
+
+    def write(self, data: bytes | bytearray | memoryview) -> None:
+        self._file.write(data)
+        if self.tell() - self._begun > _SYNC_BYTES and hasattr(os, "posix_fadvise"):
+            self._file.flush()
+            with contextlib.suppress(OSError):
+                os.posix_fadvise(self._file.fileno(), self._begun, 0, os.POSIX_FADV_DONTNEED)
+            self._begun = self.tell()
+
+
+@contextlib.contextmanager
+def output_file(path: Path, shown: Path) -> Iterator[SyncingFile]:
+    """A large `atomic_file` that is on the disk when the block ends."""
+    with atomic_file(path, "the output", shown=shown, sync=True) as file:
+        yield SyncingFile(file)
 
 
 def write_text(path: Path, text: str) -> None:

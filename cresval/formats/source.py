@@ -67,6 +67,7 @@ class Copy:
     compression: Compression
     weights: Iterator[NewWeights]  # for each batch that reading gives
     plan: Any  # from `plan_copies`
+    drops_records: bool  # whether it may leave some out
 
 
 class EventSource(ABC):

@@ -10,6 +10,7 @@ from cresval.arrays import offsets_of
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch, Particles, event_starts_of
 from cresval.formats.columnar.libraries import reading
+from cresval.formats.columnar.root_copy import TreeCopy, UnusualTreeError
 from cresval.formats.columnar.root_output import new_tree
 from cresval.formats.columnar.rows import Lists, Rows, whole_events
 from cresval.formats.columnar.source import ColumnSource, common_offsets, stacked
@@ -60,8 +61,8 @@ class NTuple(ColumnSource):
                 letters = table.tree["part"].array(entry_stop=5000, library="np")
             self.part = "".join(sorted({str(own)[:1].translate(_SAME_PART) for own in letters}))
 
-    def _rows(self, more: Sequence[str] = ()) -> Iterator[Rows]:
-        pieces = self._table.pieces([*_NEEDED, *self.names.names, *more], self._batch_size)
+    def _rows(self) -> Iterator[Rows]:
+        pieces = self._table.pieces([*_NEEDED, *self.names.names], self._batch_size)
         return whole_events(pieces, "id", self._batch_size)
 
     def _batch(self, rows: Rows) -> Batch:
@@ -112,16 +113,46 @@ class NTuple(ColumnSource):
         return [(after.events / before.events, after.records / before.records)] * len(runs)
 
     def write(self, copy: Copy, threads: int) -> list[str]:
+        shares = copy.plan or (1.0, 1.0)
+        if copy.drops_records or not self._copy_tree(copy, threads):
+            self._rebuild_tree(copy, shares, threads)
+        assert self._file.directory is not None
+        others = set(self._file.directory.keys(cycle=False)) - {self._table.name, _RESCALED}
+        said = [f"only the tree is copied, and not {', '.join(sorted(others))}"] * bool(others)
+        said += [
+            f"all weights are multiplied by {shares[0]:.9g}, the share of the events that stay"
+        ] * (shares[0] != 1)
+        return said + [_VARIATIONS] * ("me_wgt" in self._table.columns)
+
+    def _with_weights(self, names: Sequence[str], copy: Copy) -> Iterator[tuple[Rows, NewWeights]]:
+        pieces = self._table.pieces(["id", *self.names.names, *names], self._batch_size)
+        for rows, new in zip(
+            whole_events(pieces, "id", self._batch_size), copy.weights, strict=False
+        ):
+            if len(rows) != len(new.keep):
+                raise CresvalError(f"{self.path} changed while cresval was working on it")
+            yield rows, new
+
+    def _copy_tree(self, copy: Copy, threads: int) -> bool:
+        """Whether that could be done."""
+        names = [own for own in ("weight2", *_PER_ENTRY, *_PER_EVENT) if own in self._table.columns]
+        try:
+            tree = TreeCopy(self._file, self._table, names)
+        except UnusualTreeError:
+            return False
+        pieces = (self._new_columns(*item, 1.0, 1.0) for item in self._with_weights(names, copy))
+        notes = [_RESCALED] * bool(self._file.note(_RESCALED))
+        tree.write(copy.path, copy.shown, pieces, notes, threads)
+        return True
+
+    def _rebuild_tree(self, copy: Copy, shares: tuple[float, float], threads: int) -> None:
         tree, names = self._table.tree, self._table.columns
         counters = {
             name: own.name for name in names if (own := tree[name].count_branch) is not None
         }
-        shares = copy.plan or (1.0, 1.0)
 
         def rewritten(item: tuple[Rows, NewWeights]) -> dict[str, Any]:
             rows, new = item
-            if len(rows) != len(new.keep):
-                raise CresvalError(f"{self.path} changed while cresval was working on it")
             columns = {name: rows[name] for name in names} | self._new_columns(rows, new, *shares)
             return (
                 columns
@@ -132,19 +163,10 @@ class NTuple(ColumnSource):
         with new_tree(copy.path, copy.shown, self._table.name, tree.title, counters) as out:
             if not self.has_records:
                 out.extend({name: self._table.empty(name) for name in names})
-            for columns in ordered_map(
-                rewritten, zip(self._rows(names), copy.weights, strict=False), threads
-            ):
+            for columns in ordered_map(rewritten, self._with_weights(names, copy), threads):
                 out.extend(columns)
             if (rescaled := shares[0] * float(self._file.note(_RESCALED) or 1)) != 1:
                 out.directory[_RESCALED] = repr(rescaled)
-        assert self._file.directory is not None
-        others = set(self._file.directory.keys(cycle=False)) - {self._table.name, _RESCALED}
-        said = [f"only the tree is copied, and not {', '.join(sorted(others))}"] * bool(others)
-        said += [
-            f"all weights are multiplied by {shares[0]:.9g}, the share of the events that stay"
-        ] * (shares[0] != 1)
-        return said + [_VARIATIONS] * ("me_wgt" in names)
 
     def _new_columns(
         self, rows: Rows, new: NewWeights, of_events: float, of_entries: float

@@ -56,14 +56,19 @@ def _as_awkward(lists: Lists) -> Any:
     )
 
 
+def fast_zlib(uproot: Any) -> Any:
+    """Every ROOT reads zlib, and isal makes it five times as fast."""
+    compression = uproot.ZLIB(3)
+    compression.library = "isal"
+    return compression
+
+
 @contextlib.contextmanager
 def new_tree(
     path: Path, shown: Path, name: str, title: str, counters: Mapping[str, str]
 ) -> Iterator[TreeWriter]:
     uproot = library("uproot", shown)
-    # Every ROOT reads zlib, and isal makes it five times as fast.
-    compression = uproot.ZLIB(3)
-    compression.library = "isal"
+    compression = fast_zlib(uproot)
     with writing("the output", shown):
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("w+b") as file, uproot.recreate(file, compression=compression) as directory:

@@ -134,14 +134,15 @@ class Container:
     """A ROOT or Parquet file, with the names of its tables."""
 
     def __init__(self, path: Path, file: BinaryIO, *, is_root: bool) -> None:
-        self.path, self._file, self.directory, self.names = path, file, None, [""]
+        self.path, self.stream, self.directory, self.names = path, file, None, [""]
         if is_root:
             uproot = library("uproot", path)
             # Twice as fast, with the same bytes. uproot's public switch reaches only the writing.
             if inflater := getattr(uproot.compression, "_decompress_ZLIB", None):
                 inflater.library = "isal"
             with reading(path):
-                self.directory = uproot.open(file, array_cache=None)
+                # We read in one thread at a time; uproot's own would only pass each basket on.
+                self.directory = uproot.open(file, array_cache=None, use_threads=False)
                 if self.directory.file.fEND > (size := os.fstat(file.fileno()).st_size):
                     raise ValueError(f"it has {size:,} of its {self.directory.file.fEND:,} bytes")
                 kinds = self.directory.classnames(cycle=False)
@@ -154,7 +155,7 @@ class Container:
     def table(self, name: str) -> ColumnTable:
         with reading(self.path):
             if self.directory is None:
-                return ParquetTable(self.path, self._file)
+                return ParquetTable(self.path, self.stream)
             return RootTable(self.path, self.directory, name)
 
     def find(self, *names: str) -> ColumnTable | None:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cresval.arrays import Bools, Floats
-from cresval.atomic import atomic_file, start_syncing
+from cresval.atomic import output_file
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.codes import FINAL_STATE, WEIGHT_POSITIONS
@@ -23,9 +23,6 @@ R = TypeVar("R")
 T = TypeVar("T")
 
 _TRUNCATION_HINT = "--allow-truncated (in a study, `allow_truncated: true`) keeps the whole events"
-
-
-_SYNC_BYTES = 2**23
 _LOOKED_AT = 2**16  # of each chunk, for weights that we do not know
 
 
@@ -78,13 +75,11 @@ class TextFile(EventSource):
                 text = text[:-1]
             return stream.compress(text), chunk.is_last
 
-        with atomic_file(copy.path, "the output", shown=copy.shown, sync=True) as out:
-            is_last, synced = False, out.write(stream.start())
+        with output_file(copy.path, copy.shown) as out:
+            out.write(stream.start())
+            is_last = False
             for data, is_last in self.map_with(rewrite, copy.weights, WEIGHT_POSITIONS, threads):  # noqa: B007
                 out.write(stream.join(data))
-                if out.tell() - synced > _SYNC_BYTES:
-                    start_syncing(out, synced)
-                    synced = out.tell()
             if self.was_truncated and not (is_last and self._is_closed):
                 out.write(stream.join(stream.compress(self.dialect.footer)))
             out.write(stream.end())

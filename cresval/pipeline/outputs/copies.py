@@ -169,9 +169,11 @@ def _write_file(job: _Job, threads: int) -> dict[str, Any]:
         progress.task(path.name, job.source.totals.sums.records) as advance,
     ):
         weights = _new_weights(job, file.names, kept, advance)
-        warnings = file.write(
-            Copy(job.staged, job.output.path, job.compression, weights, job.plan), threads
+        output = job.output
+        copy = Copy(
+            job.staged, output.path, job.compression, weights, job.plan, output.drops_records
         )
+        warnings = file.write(copy, threads)
     if file_state(path) != job.source.state:
         raise CresvalError(f"{path} changed while cresval was working on it")
     return {"sums": asdict(sum(kept, WeightSums())), "warnings": warnings}
