@@ -10,7 +10,9 @@ from cresval import progress
 from cresval.arrays import Array, Bools, Floats, Ints
 from cresval.errors import CresvalError, suggest
 from cresval.objects.definitions import Objects
-from cresval.resampling.cells.forming import State, form_cells
+from cresval.resampling.cells.forming import form_cells
+from cresval.resampling.cells.look_ahead import Searcher
+from cresval.resampling.cells.state import UNSETTLED, State
 from cresval.resampling.cells.log import CellLog
 from cresval.resampling.cells.own_event import cells_within_events
 from cresval.resampling.metrics.axioms import violations
@@ -135,19 +137,20 @@ class CellResampler(Resampler):
         classes.sort(key=len, reverse=True)
         # Pages that are never written cost nothing while the largest tree is built.
         marks = np.empty(count, np.int32), np.zeros(count, bool)
+        guesses, entries = np.empty(count), np.zeros(count, np.int64)
+        crowd = _CROWD if self.skip_crowds else count + 1
 
         def form(rows: Ints, threads: int) -> None:
             if self.metric.kind == FUNCTION and (found := violations(space, rows, 200)):
                 raise CresvalError(f"{self.metric.label} is not a metric: {found[0]}")
             tree = build_tree(space, points, rows, twins, threads)
-            guesses = weights.copy() if threads > 1 else np.empty(0)
-            crowd = _CROWD if self.skip_crowds else count + 1
-            state = State(weights, guesses, reach, pending, *marks, crowd)
-            state.last_cell[rows] = -1
+            settled = np.full(len(tree.heads), UNSETTLED, np.int32)
+            state = State(weights, guesses, reach, pending, *marks, settled, crowd, self.limit)
+            state.last_cell[rows], guesses[rows] = -1, weights[rows]
+            searcher = Searcher(space, pairing, tree, twins, state)
+            survey = searcher.survey(len(rows), entries, threads)
             seeds = self._in_order(rows[pending[rows]], weights)
-            for cells, turns in form_cells(
-                space, pairing, tree, twins, state, seeds, len(rows), self.limit, threads
-            ):
+            for cells, turns in form_cells(searcher, survey, seeds, len(rows), threads):
                 log.add(cells)
                 advance(turns)
 

@@ -4,7 +4,7 @@ Each object has four coordinates that move no faster than it does: (px, py, pz, 
 (α ln pT, β y, β cos φ, β sin φ), a chord being shorter than its arc. Within a set each
 coordinate is sorted, since on a line the sorted pairing is the best one. A user's metric gets
 the distances to a few pivot records instead, which the triangle inequality turns into bounds.
-A symmetric metric gets only what no symmetry changes: pT, and the size of y or pz.
+A symmetric metric gets only what no symmetry changes: pT, the size of y or pz, and `relations`.
 """
 
 import math
@@ -17,6 +17,7 @@ from cresval.arrays import Array, Floats, Ints
 from cresval.jit import kernel
 from cresval.resampling.metrics.distance import users_distance
 from cresval.resampling.metrics.space import ABSOLUTE, FIXED, FUNCTION, MAXIMUM_NORM, TURNED, Space
+from cresval.resampling.neighbours.relations import add_relations
 from cresval.resampling.points import Points
 
 PIVOTS = 16
@@ -35,12 +36,14 @@ class Recipe(NamedTuple):
     ranks: Ints  # (terms,)
     modes: Ints  # (terms,)
     norm: int
+    has_relations: bool = False  # in the last two of each four
 
 
 @dataclass(frozen=True)
 class Embedding:
     widths: Ints  # (types,): the most objects of each type; smaller sets are padded with zeros
     pivots: Points
+    has_relations: bool = False
 
     def size(self, space: Space) -> int:
         if space.kind == FUNCTION:
@@ -53,6 +56,8 @@ class Embedding:
             _pivot_distances(space, rows, self.pivots.starts, self.pivots.coordinates, out)
         else:
             _sorted_coordinates(space, rows, self.widths, np.empty((4, self.widths.max())), out)
+        if self.has_relations:
+            add_relations(space, rows, np.minimum(self.widths, _MAX_GROUPS), out)
         return out
 
     def recipe(self, space: Space) -> Recipe:
@@ -61,7 +66,7 @@ class Embedding:
         widths = self.widths[self.widths > 0]
         modes = np.full(len(widths), EUCLIDEAN if space.kind == ABSOLUTE else POLAR)
         modes[(widths > 1) & (space.norm != 1)] = LARGEST
-        return Recipe(np.minimum(widths, _MAX_GROUPS), modes, space.norm)
+        return Recipe(np.minimum(widths, _MAX_GROUPS), modes, space.norm, self.has_relations)
 
 
 @kernel

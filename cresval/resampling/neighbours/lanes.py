@@ -1,10 +1,11 @@
 """Sixteen numbers that kernels treat as one, in vector registers.
 
 numba does not vectorise loops this short by itself. LLVM maps these to whatever the CPU has.
+Gaps come in fours: the four features of one object, for each of the sixteen lanes.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -13,10 +14,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
-NO_LANE = 2**31 - 1
 
 _I16, _I32, _FLOAT = ir.IntType(16), ir.IntType(32), ir.FloatType()
-_SHORTS, _INTS, _FLOATS = (ir.VectorType(element, LANES) for element in (_I16, _I32, _FLOAT))
+_INTS, _FLOATS = ir.VectorType(_I32, LANES), ir.VectorType(_FLOAT, LANES)
+_FOURS = ir.VectorType(_I16, 4 * LANES)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -31,7 +32,7 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, numba_type, numba_type.vector)
 
 
-_LANES, _SHORT_LANES = _LanesType(_FLOATS), _LanesType(_SHORTS)
+_LANES, _GAPS = _LanesType(_FLOATS), _LanesType(_FOURS)
 
 
 def _operation(returns: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -66,9 +67,13 @@ def _repeat(builder: Any, value: Any) -> Any:
     )
 
 
-def _row(builder: Any, data: Any, row: Any, element: Any) -> Any:
+def _row(builder: Any, data: Any, row: Any, vector: Any) -> Any:
     pointer = builder.gep(data, [builder.mul(row, row.type(LANES))])
-    return builder.bitcast(pointer, ir.VectorType(element, LANES).as_pointer())
+    return builder.bitcast(pointer, vector.as_pointer())
+
+
+def _pick(builder: Any, a: Any, b: Any, places: Sequence[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_I32, len(places)), list(places)))
 
 
 def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
@@ -77,41 +82,106 @@ def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
 
 
 def _saturating(builder: Any, operation: str, a: Any, b: Any) -> Any:
-    return _call(builder, f"llvm.{operation}.sat.v{LANES}i16", _SHORTS, a, b)
+    return _call(builder, f"llvm.{operation}.sat.v{4 * LANES}i16", _FOURS, a, b)
 
 
-@_operation(_SHORT_LANES)
-def gaps(builder: Any, shorts: Any, low_row: Any, high_row: Any, own: Any) -> Any:
-    """How far the uint16 `own` is outside the ranges in two rows of an array, less one."""
-    low, high = (builder.load(_row(builder, shorts, r, _I16), align=2) for r in (low_row, high_row))
-    repeated = _repeat(builder, own)
-    below, above = (
-        _saturating(builder, "usub", low, repeated),
-        _saturating(builder, "usub", repeated, high),
+@_operation(_GAPS)
+def gaps(builder: Any, corners: Any, row: Any, height: Any, query: Any, feature: Any) -> Any:
+    """How far apart two ranges are in four features from `feature` on.
+
+    One range is from `row` of `corners` to `height` rows later. `query` has four rows of the
+    other's lower ends, then four of its upper ends, and so on.
+    """
+    low_row, own_row = builder.add(row, feature), builder.add(feature, feature)
+    low, high, own_low, own_high = (
+        builder.load(_row(builder, data, at, _FOURS), align=2)
+        for data, at in (
+            (corners, low_row),
+            (corners, builder.add(low_row, height)),
+            (query, own_row),
+            (query, builder.add(own_row, own_row.type(4))),
+        )
     )
-    return _saturating(
-        builder, "usub", builder.or_(below, above), ir.Constant(_SHORTS, [1] * LANES)
+    return builder.or_(
+        _saturating(builder, "usub", low, own_high), _saturating(builder, "usub", own_low, high)
     )
 
 
-@_operation(_SHORT_LANES)
-def no_gaps(builder: Any) -> Any:
-    return ir.Constant(_SHORTS, None)
-
-
-@_operation(_SHORT_LANES)
+@_operation(_GAPS)
 def wider(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.icmp_unsigned(">", a, b), a, b)
 
 
-@_operation(_SHORT_LANES)
+@_operation(_GAPS)
 def add_gaps(builder: Any, a: Any, b: Any) -> Any:
     return _saturating(builder, "uadd", a, b)
 
 
+@_operation(_GAPS)
+def first_two(builder: Any, fours: Any) -> Any:
+    """The others become zero."""
+    return builder.and_(fours, ir.Constant(_FOURS, [0xFFFF] * 2 * LANES + [0] * 2 * LANES))
+
+
+def _four(builder: Any, fours: Any) -> list[Any]:
+    return [_pick(builder, fours, fours, range(k * LANES, (k + 1) * LANES)) for k in range(4)]
+
+
+def _as_floats(builder: Any, shorts: Any) -> Any:
+    """The even lanes and then the odd ones, which takes no shuffling; see `in_order`."""
+    half = ir.VectorType(_I32, LANES // 2)
+    pairs = builder.bitcast(shorts, half)
+    even = builder.and_(pairs, ir.Constant(half, [0xFFFF] * half.count))
+    odd = builder.lshr(pairs, ir.Constant(half, [16] * half.count))
+    return builder.sitofp(_pick(builder, even, odd, range(LANES)), _FLOATS)
+
+
+def _length(builder: Any, components: Sequence[Any]) -> Any:
+    first, *others = (_as_floats(builder, own) for own in components)
+    square = builder.fmul(first, first)
+    for own in others:
+        square = _call(builder, f"llvm.fmuladd.v{LANES}f32", _FLOATS, own, own, square)
+    return _call(builder, f"llvm.sqrt.v{LANES}f32", _FLOATS, square)
+
+
 @_operation(_LANES)
-def as_floats(builder: Any, shorts: Any) -> Any:
-    return builder.sitofp(builder.zext(shorts, _INTS), _FLOATS)
+def length(builder: Any, fours: Any) -> Any:
+    return _length(builder, _four(builder, fours))
+
+
+@_operation(_LANES)
+def first_plus_length(builder: Any, fours: Any) -> Any:
+    first, *others = _four(builder, fours)
+    return builder.fadd(_as_floats(builder, first), _length(builder, others))
+
+
+@_operation(_LANES)
+def widest(builder: Any, fours: Any) -> Any:
+    largest, *others = _four(builder, fours)
+    for own in others:
+        largest = builder.select(builder.icmp_unsigned(">", largest, own), largest, own)
+    return _as_floats(builder, largest)
+
+
+@_operation(_LANES)
+def in_order(builder: Any, values: Any) -> Any:
+    """The floats that are made of gaps have their lanes in another order until this."""
+    return _pick(builder, values, values, [k // 2 + k % 2 * LANES // 2 for k in range(LANES)])
+
+
+@_operation(types.none)
+def store_range(builder: Any, query: Any, row: Any, low: Any, high: Any) -> Any:
+    """Set one feature's uint16 ends for `gaps`."""
+    for value, at in ((low, row), (high, builder.add(row, row.type(4)))):
+        repeated = _repeat(builder, value)
+        builder.store(repeated, _row(builder, query, at, repeated.type), align=2)
+
+
+@_operation(types.none)
+def prefetch(builder: Any, data: Any, index: Any) -> Any:
+    """Start loading the cache line with this element of an array."""
+    address = builder.bitcast(builder.gep(data, [index]), cgutils.voidptr_t)
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _I32(0), _I32(3), _I32(1))
 
 
 @_operation(_LANES)
@@ -141,43 +211,18 @@ def root(builder: Any, a: Any) -> Any:
 
 
 @_operation(types.int64)
-def lanes_within(builder: Any, values: Any, limit: Any) -> Any:
-    """A bit for each lane that is not above the float32 `limit`."""
-    within = builder.bitcast(builder.fcmp_ordered("<=", values, _repeat(builder, limit)), _I16)
-    return builder.zext(within, ir.IntType(64))
-
-
-@_operation(types.int64)
 def count_bits(builder: Any, bits: Any) -> Any:
     return builder.ctpop(bits)
 
 
 @_operation(types.none)
-def store_tagged(builder: Any, values: Any, count: Any, limit: Any, ints: Any, row: Any) -> Any:
-    """Store non-negative floats in a row of an int32 array, where they sort the same way.
-
-    The last four bits become the lane's number. Lanes from the int32 `count` on, and values
-    above the float32 `limit`, become NO_LANE.
-    """
-    numbers = ir.Constant(_INTS, list(range(LANES)))
-    cut = builder.and_(builder.bitcast(values, _INTS), ir.Constant(_INTS, [-LANES] * LANES))
-    wanted = builder.and_(
-        builder.icmp_signed("<", numbers, _repeat(builder, count)),
-        builder.fcmp_ordered("<=", values, _repeat(builder, limit)),
-    )
-    nothing = ir.Constant(_INTS, [NO_LANE] * LANES)
-    tagged = builder.select(wanted, builder.or_(cut, numbers), nothing)
-    builder.store(tagged, _row(builder, ints, row, _I32), align=4)
+def store(builder: Any, values: Any, floats: Any, row: Any) -> Any:
+    builder.store(values, _row(builder, floats, row, _FLOATS), align=4)
 
 
-@_operation(types.int32)
-def smallest(builder: Any, ints: Any, row: Any) -> Any:
-    """The smallest tagged value of a row."""
-    values = builder.load(_row(builder, ints, row, _I32), align=4)
-    return _call(builder, f"llvm.vector.reduce.smin.v{LANES}i32", _I32, values)
-
-
-@_operation(types.float32)
-def untagged(builder: Any, tagged: Any) -> Any:
-    """The float in a tagged int32, rounded down."""
-    return builder.bitcast(builder.and_(tagged, _I32(-LANES)), _FLOAT)
+@_operation(types.int64)
+def within(builder: Any, floats: Any, row: Any, limit: Any) -> Any:
+    """A bit for each lane of a stored row that is not above the float64 `limit`."""
+    values = builder.load(_row(builder, floats, row, _FLOATS), align=4)
+    near = builder.fcmp_ordered("<=", values, _repeat(builder, builder.fptrunc(limit, _FLOAT)))
+    return builder.zext(builder.bitcast(near, _I16), ir.IntType(64))

@@ -10,9 +10,9 @@ from cresval.jit import inline, kernel
 from cresval.resampling.metrics.distance import distance
 from cresval.resampling.metrics.space import MAXIMUM_NORM, PairingSpace, Space
 from cresval.resampling.neighbours import lanes as v
-from cresval.resampling.neighbours.features import EUCLIDEAN, LARGEST, Recipe
-from cresval.resampling.neighbours.lanes import LANES, NO_LANE
-from cresval.resampling.neighbours.tree import Tree, Twins
+from cresval.resampling.neighbours.features import EUCLIDEAN, LARGEST, POLAR, Recipe
+from cresval.resampling.neighbours.lanes import LANES
+from cresval.resampling.neighbours.tree import Tree, Twins, aligned
 
 # How a search ends.
 CLOSED, EXHAUSTED, OUT_OF_ROOM = range(3)
@@ -21,77 +21,58 @@ CLOSED, EXHAUSTED, OUT_OF_ROOM = range(3)
 GRID = 2.0**30
 _KEY, _WHAT, _DISTANCE = range(3)
 _SMALL_CELL = 24
-_FEW_CHILDREN = 6
+_NODE, _LEFT = range(2)
+_GROWTH = 1.2
 
 
 class SearchSpace(NamedTuple):
     """One thread's work space. It is sized for the worst case; untouched pages cost nothing."""
 
     pairing: PairingSpace
-    query: Array  # (features,)
-    heap: Floats  # (entries, 3); _WHAT is a record, or −1 − the slot of an opened node
-    bounds: Ints  # (slots, 16): of the children not yet visited, see `lanes.store_tagged`
-    nodes: Ints  # (slots,)
-    queue: Ints  # nodes to open before the heap is asked again
+    query: Array  # (2 · features, 16), see `lanes.gaps`
+    heap: Floats  # (entries, 3); _WHAT is a record, or −1 − one whose key is only a bound
+    bounds: Array  # (slots, 16): on the distance to the children of a node
+    nodes: Ints  # (slots, 2): that node, and a bit for each child that is left to visit
 
     @classmethod
     def for_tree(cls, tree: Tree, pairing: PairingSpace) -> "SearchSpace":
-        nodes = len(tree.children) + 16
+        nodes = tree.leaves + len(tree.first_child) + 16
         return cls(
             pairing.another(),
-            np.empty(tree.leaves.shape[1] + 64, np.uint16),
-            np.empty((len(tree.heads) + nodes, 3)),
-            np.empty((nodes, LANES), np.int32),
-            np.empty(nodes, np.int64),
-            np.empty(128, np.int64),
+            aligned((2 * tree.corners.shape[1] + 4, LANES)),
+            np.empty((len(tree.heads) + 16, 3)),
+            np.empty((nodes, LANES), np.float32),
+            np.empty((nodes, 2), np.int64),
         )
 
 
 @inline
-def _gaps(corners: Array, row: int, stride: int, query: Array, feature: int) -> Any:
-    """Two rounded features can be almost a step nearer than they look; `gaps` allows for it."""
-    low = row + stride * feature
-    return v.gaps(corners, low, low + stride - 1, query[np.uint64(feature)])
+def _bounds(recipe: Recipe, corners: Array, row: int, height: int, query: Array) -> Any:
+    """Lower bounds, in steps, on the distance to 16 points (`height` 0) or boxes.
 
-
-@inline
-def _squared(gaps: Any) -> Any:
-    return v.multiply(v.as_floats(gaps), v.as_floats(gaps))
-
-
-@inline
-def _bounds(recipe: Recipe, corners: Array, row: int, stride: int, query: Array, limit: Any) -> Any:
-    """Lower bounds, in steps, on the distance to 16 points (`stride` 1) or boxes (2)."""
-    enough = limit * limit if recipe.norm == 2 else limit
-    total = v.repeat(np.float32(0))
+    No branch depends on the data, so the processor can start on the next node meanwhile.
+    """
+    total = at_least = v.repeat(np.float32(0))
     feature = 0
     for term in range(len(recipe.ranks)):
         mode, end = recipe.modes[term], feature + 4 * recipe.ranks[term]
-        a = b = c = d = v.no_gaps()
+        gaps = v.gaps(corners, row, height, query, feature)
+        feature += 4
         while feature < end:
-            first = _gaps(corners, row, stride, query, feature)
-            second = _gaps(corners, row, stride, query, feature + 1)
-            third = _gaps(corners, row, stride, query, feature + 2)
-            fourth = _gaps(corners, row, stride, query, feature + 3)
-            if mode == LARGEST:
-                a = v.wider(a, v.wider(v.wider(first, second), v.wider(third, fourth)))
-            else:
-                a, b = v.add_gaps(a, first), v.add_gaps(b, second)
-                c, d = v.add_gaps(c, third), v.add_gaps(d, fourth)
+            more = v.gaps(corners, row, height, query, feature)
+            gaps = v.wider(gaps, more) if mode == LARGEST else v.add_gaps(gaps, more)
             feature += 4
-        value = v.as_floats(a)
-        if mode != LARGEST:
-            squares = v.add(v.add(_squared(b), _squared(c)), _squared(d))
-            if mode == EUCLIDEAN:
-                value, squares = v.repeat(np.float32(0)), v.add(squares, _squared(a))
-            value = v.add(value, v.root(squares))
+        if recipe.has_relations:
+            at_least, gaps = v.larger(at_least, v.widest(gaps)), v.first_two(gaps)
+        if mode == POLAR:
+            value = v.first_plus_length(gaps)
+        else:
+            value = v.length(gaps) if mode == EUCLIDEAN else v.widest(gaps)
         if recipe.norm == MAXIMUM_NORM:
             total = v.larger(total, value)
         else:
             total = v.add(total, v.multiply(value, value) if recipe.norm == 2 else value)
-        if v.lanes_within(total, enough) == 0:
-            break
-    return v.root(total) if recipe.norm == 2 else total
+    return v.in_order(v.larger(v.root(total) if recipe.norm == 2 else total, at_least))
 
 
 @inline
@@ -142,97 +123,102 @@ def grow_cell(
     weights: Floats,
     seed: int,
     limit: float,
-    spare: float,
+    spare: int,
     members: Ints,
     distances: Floats,
 ) -> tuple[int, int]:
     """List `seed` and its neighbours within `limit`; return how that ended, and how many.
 
-    A long list goes on for a share `spare` of its length after the sum of weights reaches zero.
+    The list goes on for `spare` members after the sum of weights reaches zero, and a long one
+    for a fifth of its length. The tree is searched to a radius that grows in rounds: within a
+    round the order of the nodes does not matter, so their cache misses overlap.
     """
-    heap, bounds, query = work.heap, work.bounds, work.query
-    own_place = twins.places[seed]
-    features = tree.leaves.shape[1]
+    heap, bounds, nodes, corners = work.heap, work.bounds, work.nodes, tree.corners
+    own_place, features = twins.places[seed], corners.shape[1]
+    own_leaf = own_place >> 4
     for feature in range(features):
-        query[feature] = tree.leaves[own_place // LANES, feature, own_place % LANES]
+        # Two rounded features can be almost a step nearer than they look.
+        own = corners[own_leaf, feature, own_place & 15]
+        v.store_range(work.query, feature + (feature & -4), np.uint16(own - 1), np.uint16(own + 1))
     # A little less than a step, for the rounding of single precision.
     step = tree.step * (1 - 1e-4)
-    limit_in_steps = np.float32(min(limit / step, 1e15))
+    radius = farthest = min(limit / step, 2.0**18 * features)
     members[0], distances[0] = seed, 0.0
     count, total, wanted = 1, weights[seed], -1
-    size = slots = 0
-    queue = work.queue
-    queue[0], queued = len(tree.children) - 1, 1
+    heap[0, _KEY], heap[0, _WHAT], heap[0, _DISTANCE] = 0.0, tree.heads[own_place], 0.0
+    nodes[0, _NODE], nodes[1, _NODE] = own_leaf, tree.first_child[-1]
+    size, opened, slots = 1, 0, 1 + (tree.leaves > 1)
     while True:
-        opened = 0
-        while opened < queued:
-            node = queue[np.uint64(opened)]
-            opened += 1
-            box = node - len(tree.leaves)
-            if box < 0:
-                found = _bounds(tree.recipe, tree.leaves, node * features, 1, query, limit_in_steps)
-            else:
-                row = 2 * box * features
-                found = _bounds(tree.recipe, tree.boxes, row, 2, query, limit_in_steps)
-            near = v.lanes_within(found, limit_in_steps) & ((1 << tree.children[node]) - 1)
-            if near == 0:
-                continue
-            if box >= 0 and v.count_bits(near) <= _FEW_CHILDREN and queued < len(queue) - LANES:
-                # Opening a few children at once, in any order, overlaps their cache misses.
+        scanned = left = 0
+        while scanned < slots:
+            for slot in range(opened, slots):
+                node = nodes[np.uint64(slot), _NODE]
+                block, height, children = node, 0, len(tree.heads) - LANES * node
+                if node >= tree.leaves:
+                    box = node - tree.leaves
+                    block, height = node + box, features
+                    children = tree.first_child[box + 1] - tree.first_child[box]
+                found = _bounds(tree.recipe, corners, block * features, height, work.query)
+                v.store(found, bounds, slot)
+                exist = (1 << min(children, LANES)) - 1
+                nodes[np.uint64(slot), _LEFT] = v.within(bounds, slot, farthest) & exist
+            if opened == 0:
+                # Start short of the second nearest in the seed's own leaf.
+                others = nodes[0, _LEFT] = nodes[0, _LEFT] & ~(1 << (own_place & 15))
+                many = min(len(tree.heads) - LANES * own_leaf - 1, 2)
+                while radius > 1 and v.count_bits(v.within(bounds, 0, radius) & others) >= many:
+                    radius *= 0.75
+            opened = slots
+            for slot in range(scanned, opened):
+                node = nodes[np.uint64(slot), _NODE]
+                near = v.within(bounds, slot, radius) & nodes[np.uint64(slot), _LEFT]
+                nodes[np.uint64(slot), _LEFT] ^= near
+                left |= nodes[np.uint64(slot), _LEFT]
                 while near:
-                    child = tree.first_child[node] + v.count_bits((near & -near) - 1)
-                    queue[np.uint64(queued)] = child
-                    queued += 1
+                    lane = v.count_bits((near & -near) - 1)
                     near &= near - 1
-                continue
-            v.store_tagged(found, tree.children[node], limit_in_steps, bounds, slots)
-            nearest = v.smallest(bounds, slots)
-            work.nodes[slots] = node
-            slots += 1
-            key = np.floor(v.untagged(nearest) * step * GRID)
-            _push(heap, size, key, float(-slots), float(nearest % LANES))
-            size += 1
-        queued = 0
-        if size == 0:
-            return EXHAUSTED, count
+                    if node < tree.leaves:
+                        head = tree.heads[LANES * node + lane]
+                        key = np.floor(bounds[slot, lane] * step * GRID)
+                        _push(heap, size, key, -1.0 - head, 0.0)
+                        size += 1
+                        v.prefetch(space.starts, head)
+                        v.prefetch(space.counts, head * space.counts.shape[1])
+                        v.prefetch(weights, head)
+                        v.prefetch(twins.following, head)
+                        continue
+                    child = tree.first_child[node - tree.leaves] + lane
+                    nodes[np.uint64(slots), _NODE] = child
+                    slots += child != own_leaf
+                    start = max(child, 2 * child - tree.leaves) * features * LANES
+                    for line in range((1 + (child >= tree.leaves)) * features // 2):
+                        v.prefetch(corners, start + 32 * line)
+            scanned = opened
 
-        key, what, exact = heap[0, _KEY], int(heap[0, _WHAT]), heap[0, _DISTANCE]
-        place = -1
-        if what >= 0:
-            if what != seed:
-                if count == len(members):
-                    return OUT_OF_ROOM, count
-                members[count], distances[count] = what, exact
-                count += 1
-                total += weights[what]
-                if wanted < 0 and total >= 0:
-                    wanted = count + int(spare * max(count - _SMALL_CELL, 0))
-                if count == wanted:
-                    return CLOSED, count
-            what = twins.following[what]
-            stays = what >= 0
-        else:
-            # A node's entry stands for its nearest child not yet visited, in lane `exact`.
-            slot, lane = -1 - what, int(exact)
-            node = work.nodes[slot]
-            if node < len(tree.leaves):
-                place = tree.first_child[node] + lane
+        safe = np.floor(radius * step * GRID) if left else math.inf
+        while size and heap[0, _KEY] < safe:
+            key, what, exact = heap[0, _KEY], int(heap[0, _WHAT]), heap[0, _DISTANCE]
+            if what < 0:
+                what = -1 - what
+                exact = distance(space, work.pairing, seed, what, limit)
+                key, stays = np.floor(exact * GRID), exact <= limit and exact < math.inf
             else:
-                queue[0], queued = tree.first_child[node] + lane, 1
-            bounds[slot, lane] = NO_LANE
-            nearest = v.smallest(bounds, slot)
-            key, exact = np.floor(v.untagged(nearest) * step * GRID), float(nearest % LANES)
-            stays = nearest != NO_LANE
-        if not stays:
-            size -= 1
-            key, what, exact = heap[size, _KEY], int(heap[size, _WHAT]), heap[size, _DISTANCE]
-        _replace_top(heap, size, key, float(what), exact)
-
-        if place >= 0:
-            head = np.int64(tree.heads[place])
-            exact = 0.0
-            if place != own_place:
-                exact = distance(space, work.pairing, seed, int(head), limit)
-            if exact <= limit and exact < math.inf:
-                _push(heap, size, np.floor(exact * GRID), float(head), exact)
-                size += 1
+                if what != seed:
+                    if count == len(members):
+                        return OUT_OF_ROOM, count
+                    members[count], distances[count] = what, exact
+                    count += 1
+                    total += weights[what]
+                    if wanted < 0 and total >= 0:
+                        wanted = count + (spare and spare + max(count - _SMALL_CELL, 0) // 5 - 1)
+                    if count == wanted:
+                        return CLOSED, count
+                what = twins.following[what]
+                stays = what >= 0
+            if not stays:
+                size -= 1
+                key, what, exact = heap[size, _KEY], int(heap[size, _WHAT]), heap[size, _DISTANCE]
+            _replace_top(heap, size, key, float(what), exact)
+        if not left:
+            return EXHAUSTED, count
+        radius = min(radius * _GROWTH, farthest)

@@ -4,6 +4,7 @@ Features are rounded to 16 bits, which only weakens the bounds. Identical record
 place in the tree, so that their number does not slow the search.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +25,11 @@ _BYTES_AT_ONCE = 2**19
 class Tree(NamedTuple):
     """Nodes are numbered level by level: first the leaves, last the root."""
 
-    leaves: Array  # (leaves, features, 16): the points
-    boxes: Array  # (inner nodes, features, 2, 16): the children's lower and upper corners
-    first_child: Ints  # (nodes,): a node, or for a leaf a place
-    children: Ints  # (nodes,)
+    # (blocks, features, 16). A leaf has a block, with its points. The inner nodes follow with two
+    # each, the lower and the upper corners of their children's boxes.
+    corners: Array
+    leaves: int
+    first_child: Ints  # (inner nodes + 1,); a leaf's children are the places from 16 · leaf on
     heads: Ints  # (places,): the first record at each place
     recipe: Recipe
     step: float  # the size of one unit of a feature
@@ -49,7 +51,8 @@ def build_tree(space: Space, points: Points, rows: Ints, twins: Twins, threads: 
     sample = np.ascontiguousarray(heads[:: len(heads) // _SAMPLE + 1])
     widths = np.zeros(len(points.types), np.int64)
     _widths(points.counts, heads, widths)
-    embedding = Embedding(widths, points.take(sample[:: len(sample) // PIVOTS + 1]))
+    pivots = points.take(sample[:: len(sample) // PIVOTS + 1])
+    embedding = Embedding(widths, pivots, has_relations=bool(space.symmetry))
     features, recipe, step = _rounded_features(space, embedding, heads, sample, threads)
 
     order = np.arange(len(heads))
@@ -60,17 +63,22 @@ def build_tree(space: Space, points: Points, rows: Ints, twins: Twins, threads: 
     stacks = [(*part, np.empty((64, 2), np.int64)) for part in ranges]
     for_each(lambda part: _arrange(features, order, *part), stacks, threads)
 
-    leaves = np.empty((-(-len(heads) // LANES), features.shape[1], LANES), np.uint16)
-    placed = np.empty_like(heads)
+    leaves = -(-len(heads) // LANES)
+    first_child, placed = _links(leaves), np.empty_like(heads)
+    corners = aligned((leaves + 2 * len(first_child) - 2, features.shape[1], LANES))
 
     def fill(start: int, stop: int) -> None:
-        _fill_leaves(features, order, heads, twins, start, stop, leaves, placed)
+        _fill_leaves(features, order, heads, twins, start, stop, corners, placed)
 
-    for_blocks(fill, len(leaves) * LANES, threads)
-    first_child, children = _links(len(heads))
-    boxes = np.zeros((len(children) - len(leaves), features.shape[1], 2, LANES), np.uint16)
-    _fill_boxes(leaves, first_child, children, boxes)
-    return Tree(leaves, boxes, first_child, children, placed, recipe, step)
+    for_blocks(fill, leaves * LANES, threads)
+    _fill_boxes(corners, leaves, first_child)
+    return Tree(corners, leaves, first_child, placed, recipe, step)
+
+
+def aligned(shape: tuple[int, ...]) -> Array:
+    """Of uint16, starting at a cache line."""
+    room = np.zeros(math.prod(shape) + 32, np.uint16)
+    return room[-room.ctypes.data % 64 // 2 :][: math.prod(shape)].reshape(shape)
 
 
 def _distinct(space: Space, rows: Ints, twins: Twins, threads: int) -> Ints:
@@ -117,15 +125,13 @@ def _halves(features: Array, order: Ints, start: int, stop: int) -> list[tuple[i
     return [(start, middle), (middle, stop)]
 
 
-def _links(places: int) -> tuple[Ints, Ints]:
-    first_child, children = list[Ints](), list[Ints]()
-    below, first_below, numbered = places, 0, 0
-    while not first_child or below > 1:
-        starts = np.arange(0, below, LANES, dtype=np.int32)
-        first_child.append(starts + first_below)
-        children.append(np.minimum(below - starts, LANES))
-        below, first_below, numbered = len(starts), numbered, numbered + len(starts)
-    return np.concatenate(first_child), np.concatenate(children)
+def _links(leaves: int) -> Ints:
+    """The first child of each inner node, and then the root."""
+    first_child, start, stop = list[Ints](), 0, leaves
+    while stop - start > 1:
+        first_child.append(np.arange(start, stop, LANES))
+        start, stop = stop, stop + len(first_child[-1])
+    return np.concatenate([*first_child, [start]]).astype(np.int32)
 
 
 @kernel
@@ -276,17 +282,16 @@ def _fill_leaves(
 
 
 @kernel
-def _fill_boxes(leaves: Array, first_child: Ints, children: Ints, boxes: Array) -> None:
-    for box in range(len(boxes)):
-        for lane in range(children[len(leaves) + box]):
-            child = first_child[len(leaves) + box] + lane
-            for feature in range(leaves.shape[1]):
-                low, high = 2 * _LARGEST, 0
-                for k in range(children[child]):
-                    if child < len(leaves):
-                        low = min(low, leaves[child, feature, k])
-                        high = max(high, leaves[child, feature, k])
-                    else:
-                        low = min(low, boxes[child - len(leaves), feature, 0, k])
-                        high = max(high, boxes[child - len(leaves), feature, 1, k])
-                boxes[box, feature, 0, lane], boxes[box, feature, 1, lane] = low, high
+def _fill_boxes(corners: Array, leaves: int, first_child: Ints) -> None:
+    for box in range(len(first_child) - 1):
+        for lane in range(LANES):
+            # Spare lanes repeat the last child, as they do in a leaf.
+            child = min(first_child[box] + lane, first_child[box + 1] - 1)
+            block, is_box = max(child, 2 * child - leaves), int(child >= leaves)
+            for feature in range(corners.shape[1]):
+                low, high = corners[block, feature, 0], corners[block + is_box, feature, 0]
+                for k in range(LANES):
+                    low = min(low, corners[block, feature, k])
+                    high = max(high, corners[block + is_box, feature, k])
+                corners[leaves + 2 * box, feature, lane] = low
+                corners[leaves + 2 * box + 1, feature, lane] = high
