@@ -28,6 +28,13 @@ def cli(capsys, tmp_path, monkeypatch):
     return run
 
 
+@pytest.fixture
+def surveyed(monkeypatch):
+    """Small samples are searched as large ones are."""
+    for module in ("look_ahead", "kept_searches"):
+        monkeypatch.setattr(f"cresval.resampling.cells.{module}.SMALL_TREE", 1)
+
+
 @pytest.fixture(scope="session")
 def shared():
     require((SHARED / "expected").is_dir(), f"needs the shared samples in {SHARED}")

@@ -54,7 +54,7 @@ def resampled(records, weights, **settings):
 
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize(("jets", "count"), [([1, 2, 3], 280), ([5, 6], 70), ([7], 24)])
-def test_tree_search_equals_brute_force(metric, jets, count):
+def test_tree_search_equals_brute_force(metric, jets, count, request):
     rng = np.random.default_rng(count)
     records, weights = random_records(rng, count, jets), rng.normal(0.2, 1, count) ** 3
     distances = np.zeros((count, count))
@@ -62,7 +62,10 @@ def test_tree_search_equals_brute_force(metric, jets, count):
         distances[i, j] = distances[j, i] = brute_force.distance(records[i], records[j], metric)
     finite = distances[np.isfinite(distances) & (distances > 0)]
     sizes = [0, *(np.quantile(finite, [0.01, 0.2]) * 1.000001), None]
-    for size, order in zip(sizes, ["input", "largest", "smallest", "input"], strict=True):
+    cases = list(zip(sizes, ["input", "largest", "smallest", "input"], strict=True))
+    for number, (size, order) in enumerate(2 * cases):
+        if number == len(cases):
+            request.getfixturevalue("surveyed")
         limit = math.inf if size is None else float(size)
         result = resampled(records, weights, metric=metric, max_cell_size=limit, seeds=order)
         expected = brute_force.resample(weights, distances, limit, order)

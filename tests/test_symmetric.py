@@ -42,9 +42,12 @@ def random_records(seed, count, gluons):
     return records
 
 
-def distances_of(records, metric):
-    settings = Metric(**metric)
-    codes = np.concatenate([[11, *[21] * (len(own) - 1)] for own in records])
+def pids_of(records, leptons):
+    return np.concatenate([[*leptons, *[21] * (len(own) - len(leptons))] for own in records])
+
+
+def distances_of(records, metric, leptons=(11,)):
+    settings, codes = Metric(**metric), pids_of(records, leptons)
     offsets = offsets_of(np.array([len(own) for own in records]))
     points = settings.points(Collection(offsets, np.concatenate(records), codes))
     space = settings.space(points, Objects(**OBJECTS))
@@ -66,9 +69,8 @@ def test_the_distance_is_the_least_over_all_turns(metric, gluons):
         )
 
 
-def resampled(records, weights, **keys):
-    pids = np.concatenate([[11, *[21] * (len(own) - 1)] for own in records])
-    counts = [len(own) for own in records]
+def resampled(records, weights, leptons=(11,), **keys):
+    pids, counts = pids_of(records, leptons), [len(own) for own in records]
     return cresval.resample_arrays(
         weights, counts, pids, np.concatenate(records), objects=OBJECTS, **keys
     ).weights
@@ -87,6 +89,29 @@ def test_it_is_a_metric_and_the_search_is_exact(metric):
     turned = [brute_force.moved(own, random.uniform(0, 7), 1) for own in records]
     for sample, threads in ((records, 1), (turned, 3)):
         found = resampled(sample, weights, metric=metric, max_cell_size=limit, threads=threads)
+        np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-14)
+
+
+@pytest.mark.usefixtures("surveyed")
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("leptons", [(11,), (11, 13), (11, 11, 13)])
+def test_the_search_is_exact_where_only_signs_and_angles_differ(metric, leptons):
+    """With nearly equal pT and small y, the features that relate the types do the pruning."""
+    random, records = np.random.default_rng(len(leptons)), []
+    for i in range(260):
+        n = len(leptons) + (1, 1, 2, 0)[i % 4]
+        pts, rapidities = random.uniform(49, 51, n), random.choice([-0.5, 0, 0.5], n)
+        records.append(
+            massless(pts, rapidities + random.normal(0, 0.05, n), random.uniform(-4, 4, n))
+        )
+    ours, table = distances_of(records, metric, leptons), np.zeros((260, 260))
+    for a, b in zip(*np.triu_indices(260, 1), strict=True):
+        table[a, b] = table[b, a] = ours(a, b)
+    weights = random.normal(0.3, 1, len(records))
+    for share in (0.03, 0.3):
+        limit = float(np.quantile(table[np.isfinite(table)], share)) * 1.0001
+        found = resampled(records, weights, leptons, metric=metric, max_cell_size=limit)
+        expected = brute_force.resample(weights, table, limit)
         np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-14)
 
 

@@ -10,6 +10,7 @@ import pytest
 from helpers import CHECK, DATA, ROOT, hepmc2, read, records_of, saved
 
 import cresval
+from cresval.resampling.cells import resampler
 from cresval.stats.axes import Axis
 from cresval.stats.histogram import Change, Filled
 from cresval.stats.size_search import SizeScan, Trial
@@ -105,6 +106,23 @@ def test_the_recommended_size_passes_and_the_next_does_not(tmp_path):
     for own, passes in ((size, True), (min(tried for tried in trials if tried > size), False)):
         changes = {"variants": {"rel": {"max_cell_size": own}}, "tolerances": {"bias": 0.33}}
         assert cresval.run_study(STUDY, **changes).passed == passes
+
+
+@pytest.mark.usefixtures("surveyed")
+@pytest.mark.parametrize("preset", ["relative-resonant", "safe-absolute"])
+def test_a_scan_builds_its_trees_once_and_gives_what_studies_give(preset, monkeypatch, tmp_path):
+    built, build = [], resampler.build_tree
+    monkeypatch.setattr(resampler, "build_tree", lambda *a: built.append(a[2][0]) or build(*a))
+    study = STUDY | {"variants": {"own": {"preset": preset}}}
+    cresval.run_scan(study, tmp_path)
+    trials = json.loads((tmp_path / "scan.json").read_text())["variants"]["own"]
+    assert len(trials) > 4
+    assert len(built) == len(set(built)) > 0
+    for trial in (trials[0], *trials[-3:]):
+        changes = {"own": {"max_cell_size": trial["max_cell_size"]}}
+        alone = cresval.run_study(study, variants=changes).to_dict()["variants"]["own"]
+        assert alone["negative_fraction"] == trial["negative_fraction"]
+        assert alone["ess_fraction"] == trial["ess_fraction"]
 
 
 def test_diagnostics_add_up():

@@ -127,7 +127,8 @@ class TreeCopy:
             stored = stored.content
         if type(stored) is not self._uproot.AsDtype or branch.embedded_baskets:
             raise UnusualTreeError
-        return np.dtype(stored.from_dtype.base)
+        number_type: np.dtype[Any] = stored.from_dtype.base
+        return number_type
 
     def _view(self, values: Array, start: int) -> Ints:
         """The description's own copy of `values`."""

@@ -5,6 +5,7 @@ import json
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -83,6 +84,9 @@ class Stored:
     def __contains__(self, name: str) -> bool:
         return name in self._index
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._index)
+
     def shape(self, name: str) -> tuple[int, ...]:
         return tuple(self._index[name][2])
 
@@ -109,3 +113,17 @@ class Stored:
         for row in range(rows):
             self.read_into(out[row], name, row * columns + start)
         return out
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """A folder of scratch files that are read whole."""
+
+    folder: Path
+
+    def get(self, name: str) -> dict[str, Array] | None:
+        stored = Stored(self.folder / name)
+        return {key: stored.read(key) for key in stored} if stored.path.exists() else None
+
+    def put(self, name: str, arrays: Mapping[str, Array]) -> None:
+        save(self.folder / name, arrays)

@@ -18,6 +18,7 @@ from cresval.pipeline.measuring.pairing import pair_up
 from cresval.pipeline.measuring.tally import Tally, tally
 from cresval.pipeline.regions.passes import Outcome, resample
 from cresval.resampling.cells.classes import kept_paths
+from cresval.resampling.cells.kept_searches import KeptSearches
 from cresval.resampling.plugin import Resampler
 from cresval.stats.axes import inner_bins
 from cresval.stats.comparison import ORIGINAL, Side
@@ -64,18 +65,20 @@ class Measurer:
     def original(self, label: str = ORIGINAL) -> Side:
         return replace(self._side(self._original, label, "black"), moves=None, moved=None)
 
-    def resampled(self, resampler: Resampler, label: str, colour: str) -> tuple[Side, Outcome]:
+    def resampled(
+        self, resampler: Resampler, label: str, colour: str, kept: KeptSearches | None = None
+    ) -> tuple[Side, Outcome]:
         dataset = self.dataset
         outcome = resample(
-            self.session, dataset, resampler, dataset.extraction.variations, traced=True
+            self.session, dataset, resampler, dataset.extraction.variations, traced=True, kept=kept
         )
         side = self.reweighted(outcome.name, outcome.weights, label, colour)
-        kept = kept_paths(resampler.boundaries[0], self.booking)
+        unchanged = kept_paths(resampler.boundaries[0], self.booking)
         # Groups that share a cell change a kept bin by amounts that cancel exactly.
         exact = {
             path: replace(own, kept=True, noise=[0 * block for block in own.noise or ()])
             for path, own in side.histograms.items()
-            if path in kept
+            if path in unchanged
         }
         side = replace(
             side,

@@ -24,6 +24,7 @@ from cresval.pipeline.inputs.dataset import (
 )
 from cresval.pipeline.inputs.sample import Sample
 from cresval.plugins import describe_failure, source_file
+from cresval.resampling.cells.kept_searches import KeptSearches
 from cresval.resampling.cells.resampler import CellResampler
 from cresval.resampling.plugin import Records, Resampled, Resampler
 from cresval.resampling.points import Points
@@ -41,6 +42,7 @@ class RegionJob:
     sample: Sample
     folder: Path
     traced: bool  # whether to find out where each record's new weight is from
+    kept: KeptSearches | None = None  # used only for the whole sample
     region: int | None = None  # None for the whole sample
     is_last: bool = True  # whether seeds near a border must have their turn now
 
@@ -145,7 +147,7 @@ def resample_region(job: RegionJob, threads: int) -> dict[str, Any]:
         log = job.resampler.resample_region(records, weights, pending, reach)
         near_border += int(np.count_nonzero(pending))
     elif type(job.resampler) is CellResampler:
-        log = job.resampler.resample_region(records, weights, pending, reach)
+        log = job.resampler.resample_region(records, weights, pending, reach, job.kept)
     if log:
         result = Resampled(weights, log.replay, log.counts)
     else:

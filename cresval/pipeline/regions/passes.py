@@ -33,6 +33,7 @@ from cresval.pipeline.inputs.dataset import (
 from cresval.pipeline.regions.borders import Borders, plan_borders, record_bytes
 from cresval.pipeline.regions.checks import fit_symmetry, parted_warning
 from cresval.pipeline.regions.one_region import RegionJob, resample_region
+from cresval.resampling.cells.kept_searches import KeptSearches
 from cresval.resampling.cells.log import CellLog
 from cresval.resampling.cells.resampler import CellResampler
 from cresval.resampling.neighbours.features import Embedding
@@ -110,6 +111,7 @@ def resample(
     averaged: Sequence[str],
     *,
     traced: bool = False,
+    kept: KeptSearches | None = None,
 ) -> Outcome:
     """Of the dataset's variations, only those in `averaged` follow the nominal weights.
 
@@ -120,7 +122,7 @@ def resample(
         return Outcome(name, OriginalWeights(), None)
     if isinstance(resampler, CellResampler) and resampler.metric.symmetric:
         resampler = fit_symmetry(session, dataset, resampler)
-    outcome = _resample(session, name, dataset, resampler, averaged, traced)
+    outcome = _resample(session, name, dataset, resampler, averaged, traced, kept)
     warnings = [parted_warning(session, name, dataset, outcome.weights, resampler)]
     if outcome.cells and (count := outcome.cells.negative_without_objects):
         warnings.append(f"{count:,} negative records have no objects, and stay as they are")
@@ -134,6 +136,7 @@ def _resample(
     resampler: Resampler,
     averaged: Sequence[str],
     traced: bool,
+    kept: KeptSearches | None,
 ) -> Outcome:
     segments, records = dataset.segments, dataset.sums.records
     prefix, classes = (
@@ -157,6 +160,7 @@ def _resample(
         dataset.sample,
         folder,
         traced,
+        kept,
     )
     capacity = min(session.budget, _LARGEST_REGION)
     if needed > capacity and isinstance(resampler, CellResampler):

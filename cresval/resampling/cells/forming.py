@@ -65,18 +65,22 @@ def form_cells(
     with searcher.work_space() as work:
         for some, lists in ordered_map(look_ahead, blocks(), threads):
             crowded = lists.ends[-1] > _LIST_ROOM // 4
-            block = max(len(some) // 2, _FEWEST_SEEDS) if crowded else min(2 * len(some), _MOST_SEEDS)
+            block = (
+                max(len(some) // 2, _FEWEST_SEEDS) if crowded else min(2 * len(some), _MOST_SEEDS)
+            )
             done = 0
             while done < len(some):
                 before = done
-                done, cells, used = _commit(*searcher.common, work, some, lists, done, out, distances)
+                done, cells, used = _commit(
+                    *searcher.index, searcher.state, work, some, lists, done, out, distances
+                )
                 formed = Cells(
                     out.members[:used], out.sizes[:cells], out.radii[:cells], out.means[:cells]
                 )
                 yield formed, done - before
                 # All weights of the class are equal now, so no further cell changes anything.
                 if cells and formed.sizes[-1] == records:
-                    searcher.common[-1].pending[seeds] = False
+                    searcher.state.pending[seeds] = False
                     return
 
 
@@ -97,7 +101,10 @@ def _commit(
     weights, settled, records = state.weights, state.settled, len(distances)
     cells = used = 0
     while done < len(seeds) and used + records <= len(out.members):
-        soon, later = min(done + PREFETCHED, len(seeds) - 1), min(done + 2 * PREFETCHED, len(seeds) - 1)
+        soon, later = (
+            min(done + PREFETCHED, len(seeds) - 1),
+            min(done + 2 * PREFETCHED, len(seeds) - 1),
+        )
         prefetch(twins.places, seeds[later])
         prefetch(state.untouched, seeds[later])
         prefetch(settled, twins.places[seeds[soon]])

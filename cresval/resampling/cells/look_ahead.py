@@ -40,7 +40,7 @@ _SHORT, _SURVEY_SPARE = 24, 2
 _SURVEYED_AT_ONCE = 2**13
 _NEIGHBOURS_PER_RECORD = 2.5
 # A tree of fewer places stays in the cache in any order.
-_SMALL_TREE = 2**14
+SMALL_TREE = 2**14
 
 
 class Survey(NamedTuple):
@@ -64,7 +64,8 @@ class Searcher:
     def __init__(
         self, space: Space, pairing: PairingSpace, tree: Tree, twins: Twins, state: State
     ) -> None:
-        self.common, self._tree, self._pairing = (space, tree, twins, state), tree, pairing
+        self.index, self.state = (space, tree, twins), state
+        self._tree, self._pairing = tree, pairing
         self._spaces: queue.SimpleQueue[SearchSpace] = queue.SimpleQueue()
 
     @contextlib.contextmanager
@@ -76,22 +77,28 @@ class Searcher:
         yield work
         self._spaces.put(work)
 
-    def look_ahead(self, seeds: Ints, survey: Survey, room: int, *, surveys: bool = False) -> Lists:
+    def look_ahead(self, seeds: Ints, survey: Survey, room: int) -> Lists:
+        return self._lists(self.state, seeds, survey, room, surveys=False)
+
+    def _lists(
+        self, state: State, seeds: Ints, survey: Survey, room: int, *, surveys: bool
+    ) -> Lists:
         lists = Lists.for_seeds(len(seeds), room)
         with self.work_space() as work:
-            _look_ahead(*self.common, work, survey, seeds, np.full(256, -1), lists, surveys)
+            _look_ahead(*self.index, state, work, survey, seeds, np.full(256, -1), lists, surveys)
         return lists
 
-    def survey(self, records: int, entries: Ints, threads: int) -> Survey:
+    def survey(self, records: int, entries: Ints, threads: int, limit: float) -> Survey:
         """Of the pending seeds among so many `records`; `entries` must be zero for those."""
-        heads, state = self._tree.heads, self.common[-1]
-        if len(heads) < _SMALL_TREE:
+        heads, state = self._tree.heads, self.state._replace(limit=limit)
+        if len(heads) < SMALL_TREE:
             return Survey.empty()
 
         def some(start: int) -> tuple[Ints, Lists]:
             seeds = heads[start : start + _SURVEYED_AT_ONCE]
             seeds = seeds[state.pending[seeds]]
-            return seeds, self.look_ahead(seeds, Survey.empty(), len(seeds) * _SHORT, surveys=True)
+            room = len(seeds) * _SHORT
+            return seeds, self._lists(state, seeds, Survey.empty(), room, surveys=True)
 
         room, used = int(_NEIGHBOURS_PER_RECORD * records), 0
         members, distances = np.empty(room, np.int32), np.empty(room)

@@ -1,6 +1,7 @@
 """Cell resampling (Andersen and Maier, arXiv:2109.07851), the first resampler plugin."""
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -11,10 +12,11 @@ from cresval.arrays import Array, Bools, Floats, Ints
 from cresval.errors import CresvalError, suggest
 from cresval.objects.definitions import Objects
 from cresval.resampling.cells.forming import form_cells
-from cresval.resampling.cells.look_ahead import Searcher
-from cresval.resampling.cells.state import UNSETTLED, State
+from cresval.resampling.cells.kept_searches import KeptSearches
 from cresval.resampling.cells.log import CellLog
+from cresval.resampling.cells.look_ahead import Searcher
 from cresval.resampling.cells.own_event import cells_within_events
+from cresval.resampling.cells.state import UNSETTLED, State
 from cresval.resampling.metrics.axioms import violations
 from cresval.resampling.metrics.metric import Metric
 from cresval.resampling.metrics.space import FUNCTION, PairingSpace
@@ -95,7 +97,12 @@ class CellResampler(Resampler):
         return Resampled(weights, log.replay, log.counts)
 
     def resample_region(
-        self, records: Records, weights: Floats, pending: Bools, reach: Array
+        self,
+        records: Records,
+        weights: Floats,
+        pending: Bools,
+        reach: Array,
+        kept: KeptSearches | None = None,
     ) -> CellLog:
         """Change `weights` in place, with the `pending` records as seeds.
 
@@ -106,7 +113,7 @@ class CellResampler(Resampler):
             if self.own_event_first and records.event_starts is not None:
                 self.cancel_within_events(records, weights, log)
                 pending[:] = weights < 0
-            self._form_cells(records, weights, pending, reach, log)
+            self._form_cells(records, weights, pending, reach, kept or KeptSearches(), log)
         except ArithmeticError as error:
             raise CresvalError(f"{self.metric.label}: {error}") from error
         return log
@@ -121,7 +128,13 @@ class CellResampler(Resampler):
             log.add(cells)
 
     def _form_cells(
-        self, records: Records, weights: Floats, pending: Bools, reach: Array, log: CellLog
+        self,
+        records: Records,
+        weights: Floats,
+        pending: Bools,
+        reach: Array,
+        kept: KeptSearches,
+        log: CellLog,
     ) -> None:
         points, count, threads = records.points, len(weights), records.threads
         space = self.metric.space(points, self.objects)
@@ -143,12 +156,13 @@ class CellResampler(Resampler):
         def form(rows: Ints, threads: int) -> None:
             if self.metric.kind == FUNCTION and (found := violations(space, rows, 200)):
                 raise CresvalError(f"{self.metric.label} is not a metric: {found[0]}")
-            tree = build_tree(space, points, rows, twins, threads)
+            tree = kept.tree(rows, twins, partial(build_tree, space, points, rows, twins, threads))
             settled = np.full(len(tree.heads), UNSETTLED, np.int32)
             state = State(weights, guesses, reach, pending, *marks, settled, crowd, self.limit)
             state.last_cell[rows], guesses[rows] = -1, weights[rows]
             searcher = Searcher(space, pairing, tree, twins, state)
-            survey = searcher.survey(len(rows), entries, threads)
+            make = partial(searcher.survey, len(rows), entries, threads)
+            survey = kept.survey(rows, entries, self.limit, make)
             seeds = self._in_order(rows[pending[rows]], weights)
             for cells, turns in form_cells(searcher, survey, seeds, len(rows), threads):
                 log.add(cells)

@@ -1,12 +1,16 @@
 """Scanning the cell size of each variant, from one reading of the files."""
 
 import math
+import shutil
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from cresval.pipeline.execution.resources import Resources
+from cresval.pipeline.execution.scratch import digest
+from cresval.pipeline.execution.store import Shelf
 from cresval.pipeline.measuring.measurer import Measurer
+from cresval.resampling.cells.kept_searches import KeptSearches
 from cresval.resampling.cells.resampler import CellResampler
 from cresval.resampling.plugin import Resampler
 from cresval.stats.comparison import Comparison, Side
@@ -36,12 +40,19 @@ class _Scanner:
         self.warnings: dict[tuple[str, float | None], Sequence[str]] = {}
         self._measurer, self._styles = measurer, styles(loaded)
 
+    def _shelf(self, name: str) -> Shelf:
+        return Shelf(self._measurer.session.scratch / f"searches-{digest(self.resamplers[name])}")
+
+    def forget_searches(self, name: str) -> None:
+        shutil.rmtree(self._shelf(name).folder, ignore_errors=True)
+
     def attempt(self, name: str, size: float | None = None) -> Trial:
         """Resample at `size`, by default as the study says."""
         resampler = self.resamplers[name]
+        kept = KeptSearches(self._shelf(name), _start(resampler))
         if size is not None:
             resampler = resampler.model_copy(update={"max_cell_size": size})
-        side, outcome = self._measurer.resampled(resampler, *self._styles[name])
+        side, outcome = self._measurer.resampled(resampler, *self._styles[name], kept)
         self._measurer.discard(outcome)
         self.sides[name, size], self.warnings[name, size] = side, outcome.warnings
         comparison = replace(self.base, variants={name: side})
@@ -79,6 +90,7 @@ def scan(loaded: Loaded, output: Path | None, resources: Resources) -> Scan:
                 size = own.largest_passing or min(own.trials)
             else:
                 fixed[name] = scanner.attempt(name)
+            scanner.forget_searches(name)
             shown[name] = scanner.sides[name, size]
             for warning in scanner.warnings[name, size]:
                 measurer.session.warn(f"{name}: {warning}")
