@@ -4,6 +4,8 @@ They only fill numba's cache, so nothing depends on whether they succeed.
 """
 
 import contextlib
+import gc
+import importlib
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -11,11 +13,14 @@ from pathlib import Path
 
 import numpy as np
 
+from cresval.analysis.events import Events
+from cresval.formats.batch import Particles
 from cresval.jit import is_compiled
 from cresval.leftovers import if_ended
 from cresval.pipeline.execution.session import Session
 from cresval.resampling.cells.resampler import CellResampler
-from cresval.resampling.plugin import Resampler
+from cresval.resampling.plugin import Records, Resampler
+from cresval.resampling.points import Points
 
 _START = "import sys; sys.path[0] = sys.argv[1]; from {} import main; main(*sys.argv[2:])"
 
@@ -25,12 +30,13 @@ def compiling_ahead(
     session: Session, resamplers: Sequence[Resampler], *, draws: bool
 ) -> Iterator[None]:
     """A block that succeeds ends when they are done."""
-    kinds = {bool(own.metric.symmetric) for own in resamplers if isinstance(own, CellResampler)}
-    jobs = []
-    has_spare_core = session.threads > 1 and not session.cluster
-    if has_spare_core and kinds and not is_compiled("cresval.resampling.cells.forming"):
-        jobs = [["symmetric" if kind else "cells"] for kind in kinds]
-        jobs.append(["objects", *["fonts"] * draws])
+    kinds = {_kind(own) for own in resamplers if isinstance(own, CellResampler)}
+    jobs: list[list[str]] = []
+    if kinds and not session.cluster and not is_compiled("cresval.resampling.cells.forming"):
+        # In the order of need. Each process first spends seconds on imports, so few are started.
+        due = ["objects", *sorted(kinds)]
+        spare = min(session.threads - 1, len(due))
+        jobs = [due[first::spare] for first in range(spare)]
     command = [sys.executable, "-c", _START.format(__name__), str(Path(__file__).parents[3])]
     helpers: list[subprocess.Popen[bytes]] = []
 
@@ -48,35 +54,37 @@ def compiling_ahead(
                         subprocess.Popen([*command, *job], stdin=quiet, stdout=quiet, stderr=quiet)
                     )
             yield
+            if helpers and draws:
+                # Rather than wait idly; this also has matplotlib list its fonts.
+                importlib.import_module("cresval.report.figures")
             for helper in helpers:
                 helper.wait()
         finally:
             stop()
 
 
+def _kind(resampler: CellResampler) -> str:
+    """The settings that decide which kernels a resampler needs."""
+    symmetric = bool(resampler.metric.symmetric)
+    return "cells" + " symmetric" * symmetric + " own_event" * resampler.own_event_first
+
+
 def main(*jobs: str) -> None:
-    import gc
-
-    from cresval.analysis.events import Events
-    from cresval.formats.batch import Particles
-    from cresval.resampling.plugin import Records
-    from cresval.resampling.points import Points
-
     gc.set_threshold(100_000)
     count, random = 1000, np.random.default_rng(0)
-    metric = {"distance": "relative", "symmetric": "symmetric" in jobs}
-    resampler = CellResampler.model_validate({"preset": "safe-relative", "metric": metric})
-    if "objects" in jobs:
-        momenta = random.normal(0, 50, (4 * count, 4))
-        momenta[:, 3] = np.linalg.norm(momenta[:, :3], axis=1)
-        pids, history = np.tile([-11, 12, 21, 21], count), np.zeros(4 * count, np.uint8)
-        resampler.describe(Events(Particles(4 * np.arange(count + 1), pids, momenta, history)))
-    else:
-        coordinates, starts = random.random((count, 3)), np.arange(count) % 2 == 0
-        points = Points.of_objects(np.arange(count + 1), np.full(count, 21), coordinates)
-        weights = random.normal(0.5, 1, count)
-        resampler.resample(
-            Records(weights, points, list[Particles]().__iter__, 2, event_starts=starts)
-        )
-    if "fonts" in jobs:
-        import matplotlib.font_manager  # noqa: F401
+    for job in jobs:
+        metric = {"distance": "relative", "symmetric": "symmetric" in job}
+        keys = {"preset": "safe-relative", "metric": metric, "own_event_first": "own_event" in job}
+        resampler = CellResampler.model_validate(keys)
+        if job == "objects":
+            momenta = random.normal(0, 50, (4 * count, 4))
+            momenta[:, 3] = np.linalg.norm(momenta[:, :3], axis=1)
+            pids, history = np.tile([-11, 12, 21, 21], count), np.zeros(4 * count, np.uint8)
+            resampler.describe(Events(Particles(4 * np.arange(count + 1), pids, momenta, history)))
+        else:
+            coordinates, starts = random.random((count, 3)), np.arange(count) % 2 == 0
+            points = Points.of_objects(np.arange(count + 1), np.full(count, 21), coordinates)
+            weights = random.normal(0.5, 1, count)
+            resampler.resample(
+                Records(weights, points, list[Particles]().__iter__, 2, event_starts=starts)
+            )

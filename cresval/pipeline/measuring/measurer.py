@@ -62,8 +62,12 @@ class Measurer:
     def _regions(self) -> Floats:
         return self._views.regions(self._original.arrays)
 
+    @cached_property
+    def _original_side(self) -> Side:
+        return replace(self._side(self._original, ORIGINAL, "black"), moves=None, moved=None)
+
     def original(self, label: str = ORIGINAL) -> Side:
-        return replace(self._side(self._original, label, "black"), moves=None, moved=None)
+        return replace(self._original_side, label=label)
 
     def resampled(
         self, resampler: Resampler, label: str, colour: str, kept: KeptSearches | None = None

@@ -55,11 +55,13 @@ def open_study(
                 resamplers, stored, booking, Kinematics(study.own_objects), checksums=True
             )
             dataset = read_sample(session, "sample", sample, wanted)
+            measurer = Measurer(session, dataset, booking, filled, headers, study.min_events)
+            measurer.original()  # The resampler's code is still being compiled.
         for name, variant in study.variants.items():
             shape = dataset.shapes.get(wanted.prefix(variant.resampler))
             if shape and not shape.objects:
                 session.warn(f"{name}: {NO_OBJECTS}")
-        yield Measurer(session, dataset, booking, filled, headers, study.min_events)
+        yield measurer
 
 
 def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison:
