@@ -3,7 +3,7 @@
 import json
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,9 @@ from run import UNLIMITED, Benchmarks, main
 
 from cresval.pipeline.inputs.sample import find_files
 
-# Sizes that give about the same r₋ without and with the symmetries.
-EQUAL_GAIN = {"safe-relative": (0.3, 0.13), "safe-absolute": (100, 58)}
+# Sizes that give about the same r₋ without and with the symmetries, on wj and on wj-unit.
+EQUAL_GAIN = {"safe-relative": (0.2, 0.125), "safe-absolute": (50, 39)}
+EQUAL_GAIN_OF_UNIT = {"safe-relative": (0.3, 0.13), "safe-absolute": (100, 58)}
 
 
 def safe(preset: str, size: float, *options: object) -> list[object]:
@@ -40,23 +41,27 @@ class Dense(Benchmarks):
         return path
 
     def fixed_order(self) -> None:
-        """cres's objects at size 50, on the sample's first file"""
-        self.against_cres(self.files[:1], [*UNLIMITED, "--max-cell-size", "50"])
+        """cres's objects at size 50"""
+        self.against_cres(self.files, [*UNLIMITED, "--max-cell-size", "50"])
 
     def unit_weights(self) -> None:
-        """cres's objects at size 100, on the first five files of --unit"""
-        self.against_cres(self._unit_files()[:5], [*UNLIMITED, "--max-cell-size", "100"])
+        """cres's objects at size 100, on --unit"""
+        self.against_cres(self._unit_files(), [*UNLIMITED, "--max-cell-size", "100"])
 
     def symmetric(self) -> None:
-        """the safe presets on --unit: plain, symmetric at equal r₋, and keeping two histograms"""
+        """the safe presets on both samples: plain, symmetric at equal r₋, keeping two histograms"""
+        self._symmetric(self.files, EQUAL_GAIN)
+        self._symmetric(self._unit_files(), EQUAL_GAIN_OF_UNIT)
+
+    def _symmetric(self, files: Sequence[Path], sizes: Mapping[str, tuple[float, float]]) -> None:
         keep = ["-A", "CRES_WJETS", "--keep", "ptW,HT"]
-        for preset, (size, smaller) in EQUAL_GAIN.items():
+        for preset, (size, smaller) in sizes.items():
             settings = {
                 preset: safe(preset, size),
                 "symmetric": safe(preset, smaller, "--symmetric"),
                 "keep": safe(preset, size, *keep),
             }
-            jobs = {name: self.job(self._unit_files(), own) for name, own in settings.items()}
+            jobs = {name: self.job(files, own) for name, own in settings.items()}
             plain, *others = in_turn(jobs, self.options.repeat)
             ratios = (step_ratio(plain, own) for own in others)
             print("  resampling step over plain: symmetric {:.2f}, keep {:.2f}".format(*ratios))

@@ -33,7 +33,7 @@ class Benchmarks:
         *("headline", "relative", "threads", "study", "hadrons", "clustered", "lhe"),
         *("unlimited", "jets", "degenerate", "variations", "startup"),
     )
-    long: Sequence[str] = ("defaults", "scaling", "budget")
+    long: Sequence[str] = ("defaults", "many_hadrons", "scaling", "budget")
 
     def __init__(self, options: argparse.Namespace, work: Path) -> None:
         self.files, self.options, self.work = find_files(options.sample), options, work
@@ -106,6 +106,10 @@ class Benchmarks:
     def clustered(self) -> None:
         """30 turned copies of 300 such events, with photons clustered into leptons"""
         self._on_hadrons(300, 30, [*JOB, *LEPTONS], "--weights-only")
+
+    def many_hadrons(self) -> None:
+        """the same with 150 copies, so that starting Python counts for little"""
+        self._on_hadrons(300, 150, [*JOB, *LEPTONS], "--weights-only")
 
     def _on_hadrons(self, events: int, copies: int, options: Sequence[str], *also: str) -> None:
         if source := self.options.hadrons:
