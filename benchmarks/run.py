@@ -208,7 +208,8 @@ def main(kind: type[Benchmarks]) -> None:
         tiny = inputs.first_records(benchmarks.files, 2000, benchmarks.work)
         # These compile, if need be.
         symmetric = ["--preset", "safe-relative", "--symmetric", "--max-cell-size", "0.2"]
-        cresval_resample(find_files(options.unit)[:1], symmetric, benchmarks.out)
+        for files in (find_files(options.unit)[:1], [tiny]):
+            cresval_resample(files, symmetric, benchmarks.out)
         for warm_up in (JOB, [*RELATIVE, "--memory", "100kB"]):
             cresval_resample(
                 [tiny, inputs.as_lhe([tiny], benchmarks.work)], warm_up, benchmarks.out

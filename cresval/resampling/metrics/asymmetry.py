@@ -1,9 +1,12 @@
 """Whether a sample visibly lacks the symmetries that a symmetric metric relies on."""
 
+import math
+
 import numpy as np
 
 from cresval.arrays import Bools, Floats, Ints
 from cresval.errors import CresvalError
+from cresval.jit import inline, kernel
 from cresval.objects.definitions import Objects
 from cresval.resampling.metrics.metric import Metric
 from cresval.resampling.metrics.space import ABSOLUTE, Space
@@ -21,24 +24,47 @@ def asymmetry_sums(space: Space, weights: Floats, event_starts: Bools) -> Floats
     They are the weighted sum, its variance, the plain sum over events, their number and weight.
     """
     sums = np.zeros((5, space.counts.shape[1], len(_MOMENTS)))
-    rows, firsts = space.starts[:-1].astype(np.int64), np.flatnonzero(event_starts)
-    for column, counts in enumerate(space.counts.T):
-        has = counts > 0
-        a, b, c = space.coordinates[rows[has]].T
-        phi, along = (np.arctan2(b, a), c) if space.kind == ABSOLUTE else (c, b)
-        turns = (np.hypot(a, b) > 1e-3) if space.kind == ABSOLUTE else space.scales[column, 2]
-        moments = np.zeros((len(_MOMENTS), len(has)))
-        moments[:4, has] = np.array([f(n * phi) for n in (1, 2) for f in (np.cos, np.sin)]) * turns
-        moments[4, has] = np.sign(along)
-        events = np.add.reduceat(moments * weights, firsts, axis=1)
-        sums[:3, column] = (
-            events.sum(axis=1),
-            (events**2).sum(axis=1),
-            moments[:, firsts].sum(axis=1),
-        )
-        sums[3:, column] = [[has[firsts].sum()], [weights[has].sum()]]
-        rows += counts
+    _add_moments(space, weights, event_starts, np.zeros(sums.shape[1:]), sums)
     return sums
+
+
+@kernel
+def _add_moments(
+    space: Space, weights: Floats, event_starts: Bools, event: Floats, sums: Floats
+) -> None:
+    for record in range(len(weights)):
+        row, weight = np.int64(space.starts[record]), weights[record]
+        for column in range(len(event)):
+            if space.counts[record, column] == 0:
+                continue
+            moments = _moments(space, column, int(row))
+            row += space.counts[record, column]
+            for k in range(len(moments)):
+                event[column, k] += weight * moments[k]
+                sums[2, column, k] += moments[k] * event_starts[record]
+                sums[3, column, k] += event_starts[record]
+                sums[4, column, k] += weight
+        if record + 1 == len(weights) or event_starts[record + 1]:
+            for column in range(len(event)):
+                for k in range(event.shape[1]):
+                    sums[0, column, k] += event[column, k]
+                    sums[1, column, k] += event[column, k] ** 2
+                    event[column, k] = 0
+
+
+@inline
+def _moments(space: Space, column: int, row: int) -> tuple[float, float, float, float, float]:
+    a, b, c = space.coordinates[row, 0], space.coordinates[row, 1], space.coordinates[row, 2]
+    cos = sin = 0.0
+    if space.kind == ABSOLUTE:
+        along, pt = c, math.sqrt(a * a + b * b)
+        if pt > 1e-3:
+            cos, sin = a / pt, b / pt
+    else:
+        along = b
+        if space.scales[column, 2]:
+            cos, sin = math.cos(c), math.sin(c)
+    return cos, sin, cos * cos - sin * sin, 2 * cos * sin, 1.0 * (along > 0) - (along < 0)
 
 
 def check_symmetry(sums: Floats, metric: Metric, types: Ints, objects: Objects, where: str) -> str:

@@ -18,14 +18,14 @@ from cresval.resampling.metrics.space import ABSOLUTE, MAXIMUM_NORM, RELATIVE, P
 # among these, the number of that type, the same place's row in the other record, the place that
 # it is paired with, and whether the other record's object at this place is taken.
 _TYPE, _OWN, _FIRST, _SIZE, _OTHER, _PARTNER, _TAKEN = range(7)
-# What the terms so far cost whatever the turn, and at least what the remaining ones will.
-_SO_FAR, _REMAINING = 6, 7
+# What a term and the terms so far cost whatever the turn, and at least what the remaining will.
+_LEAST, _SO_FAR, _REMAINING = 5, 6, 7
 _FEW = 3
 
 
 @inline
-def _set_term(space: Space, work: PairingSpace, row: int, partner: int, sign: float) -> float:
-    """Pair two objects, the second on the side `sign`; return the least that this can cost."""
+def _set_term(space: Space, work: PairingSpace, row: int, partner: int, sign: float) -> None:
+    """Pair two objects, the second on the side `sign`."""
     points, terms, column = space.coordinates, work.terms, work.choices[row, _TYPE]
     i, j = work.choices[row, _OWN], work.choices[partner, _OTHER]
     a, b, c = (points[i, 0], points[i, 1], points[i, 2]) if i >= 0 else (0.0, 0.0, 0.0)
@@ -37,7 +37,8 @@ def _set_term(space: Space, work: PairingSpace, row: int, partner: int, sign: fl
         terms[row, t.FLOOR], terms[row, t.RADII] = floor, own * other
         terms[row, t.X] = (a * u + b * sign * v) * inverse
         terms[row, t.Y] = (b * u - a * sign * v) * inverse
-        return math.sqrt(floor)
+        terms[row, _LEAST] = math.sqrt(floor)
+        return
     offset, beta, angle = (
         space.scales[column, 0] * abs(a - u),
         space.scales[column, 1],
@@ -50,7 +51,7 @@ def _set_term(space: Space, work: PairingSpace, row: int, partner: int, sign: fl
     )
     terms[row, t.ANGLE] = angle + 2 * math.pi * (angle < 0) if space.scales[column, 2] else math.nan
     least = offset + beta * abs(b - sign * v)
-    return float(least * least if space.norm == 2 else least)
+    terms[row, _LEAST] = least * least if space.norm == 2 else least
 
 
 @inline
@@ -86,7 +87,8 @@ def symmetric_distance(
         for row in range(n - 1, -1, -1):
             terms[row, _REMAINING], least = remaining, math.inf
             for partner in range(choices[row, _FIRST], choices[row, _FIRST] + choices[row, _SIZE]):
-                least = min(least, _set_term(space, work, row, partner, sign))
+                _set_term(space, work, row, partner, sign)
+                least = min(least, terms[row, _LEAST])
             remaining = combine(remaining, least, bottleneck)
             if remaining > room:
                 break
@@ -108,10 +110,11 @@ def symmetric_distance(
                 row -= 1
                 continue
             choices[row, _PARTNER], choices[partner, _TAKEN] = partner, 1
+            # An object that is alone of its type has its term from above.
+            if choices[row, _SIZE] > 1:
+                _set_term(space, work, row, partner, sign)
             so_far = terms[row - 1, _SO_FAR] if row else 0.0
-            so_far = terms[row, _SO_FAR] = combine(
-                so_far, _set_term(space, work, row, partner, sign), bottleneck
-            )
+            so_far = terms[row, _SO_FAR] = combine(so_far, terms[row, _LEAST], bottleneck)
             if combine(so_far, terms[row, _REMAINING], bottleneck) > room:
                 continue
             if row == n - 1 or choices[row, _SIZE] > _FEW:
