@@ -67,12 +67,13 @@ def compare_yoda(before: Path, after: Path, study: Study, analyses: list[str]) -
             )
 
     totals = _cross_sections(old, new, warnings)
-    for warning in warnings:
-        logging.getLogger("cresval").warning(warning)
     sides = [
         Side(label, colour, {path: _with_band(pair[i]) for path, pair in pairs.items()}, totals[i])
         for i, (label, colour) in enumerate([("before", "black"), (AFTER, AFTER_COLOUR)])
     ]
+    data = read_data(study.data, sides[0].histograms, warnings.append)
+    for warning in warnings:
+        logging.getLogger("cresval").warning(warning)
     inputs = [
         {"path": str(path), "role": role, "sha256": checksum(path)}
         for role, path in (("before", before), (AFTER, after))
@@ -90,7 +91,7 @@ def compare_yoda(before: Path, after: Path, study: Study, analyses: list[str]) -
             why not in harmless and not _VARIATION.fullmatch(path)
             for path, why in not_compared.items()
         ),
-        data=read_data(study.data, sides[0].histograms, warnings.append),
+        data=data,
         no_bias_test="YODA files do not say which events changed",
         warnings=warnings,
         provenance={"versions": versions(), "settings": settings, "inputs": inputs},
