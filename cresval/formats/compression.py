@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import lz4.frame
 from isal import igzip, isal_zlib
@@ -43,9 +43,20 @@ class _Codec:
     stream: Callable[[int], Stream]
 
 
+@dataclass(frozen=True)
+class _LargeReads:
+    """`ZstdFile` asks for 8 kB at a time, which takes several calls for each of zstd's blocks."""
+
+    file: Any
+
+    def read(self, _size: int) -> Any:
+        return self.file.read(2**17)
+
+
 def _open_zstd(file: Any) -> Any:
     # Also accept the large windows of `zstd --long`.
-    return zstd.ZstdFile(file, options={zstd.DecompressionParameter.window_log_max: 31})
+    options: dict[int, int] = {zstd.DecompressionParameter.window_log_max: 31}
+    return zstd.ZstdFile(cast(Any, _LargeReads(file)), options=options)
 
 
 def _compress_zstd(data: Any, level: int) -> bytes:

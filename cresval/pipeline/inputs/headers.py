@@ -1,7 +1,7 @@
 """The weight names of a sample, checked before any long work."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -64,7 +64,9 @@ def _inspect(item: tuple[Path, ReadOptions], _threads: int) -> dict[str, Any]:
 
 
 def read_headers(session: Session, step: str, sample: Sample) -> Headers:
-    files, items = sample.files, [(path, sample.options) for path in sample.files]
+    # Opening a text file unpacks a whole chunk.
+    options = replace(sample.options, chunk_bytes=min(sample.options.chunk_bytes, 2**20))
+    files, items = sample.files, [(path, options) for path in sample.files]
     found = dict(zip(files, session.run("reading", step, _inspect, items, at_once=4), strict=True))
     filled = [path for path in files if found[path]["has_records"]] or files[:1]
     names = [WeightNames(**found[path]["names"]) for path in filled]
