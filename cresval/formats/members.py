@@ -1,5 +1,4 @@
 """Pieces that are compressed on several threads, joined into one member, stream or frame.
-import struct
 
 Some readers, cres among them, stop without a word after the first.
 """
