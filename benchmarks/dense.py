@@ -71,7 +71,8 @@ class Dense(Benchmarks):
         copies = inputs.turned_copies(self.files, 10, self.work)
         for preset, size in (("safe-relative", 0.2), ("safe-absolute", 50)):
             options = safe(preset, size, "--weights-only")
-            one, ten = (self.ours(f"{preset} × {n}", copies[:n], options) for n in (1, 10))
+            jobs = {f"{preset} × {n}": self.job(copies[:n], options) for n in (1, 10)}
+            one, ten = in_turn(jobs, self.options.repeat)
             print(f"  the resampling step takes {step_ratio(one, ten):.1f} times as long")
 
     def scan(self) -> None:
@@ -89,8 +90,9 @@ class Dense(Benchmarks):
         """`study wjj_compare` with empty caches, and again"""
         with tempfile.TemporaryDirectory() as cache:
             command = ["env", "-u", "NUMBA_CACHE_DIR", f"XDG_CACHE_HOME={cache}", *CRESVAL]
-            job = partial(measure, [*command, "study", "wjj_compare", "-o", self.out])
-            first, second = in_turn({"first": job, "second": job}, 1)
+            command += ["study", "wjj_compare", "-o", str(self.out)]
+            first, second = measure(command), measure(command)
+        print(f"  {'first':22}{first}", f"  {'second':22}{second}", sep="\n")
         print(f"  first over second: {first.seconds / second.seconds:.2f}")
 
     def ntuples(self) -> None:

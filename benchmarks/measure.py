@@ -15,6 +15,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
+from cresval.jit import COMPILING
+
 CRESVAL = [sys.executable, "-m", "cresval"]
 # The lines of cres's log at which its phases begin and end.
 _CRES_MARKS = ("Reading events", "Initial sum of weights", "Final sum of weights", "] done")
@@ -43,7 +45,7 @@ Job = Callable[[], Run]
 
 def in_turn(jobs: Mapping[str, Job], rounds: int) -> list[Run]:
     """Print and return each job's fastest run: a shared machine only ever adds time."""
-    by_round = [[job() for job in jobs.values()] for _ in range(rounds)]
+    by_round = [[_without_compiling(job) for job in jobs.values()] for _ in range(rounds)]
     fastest = []
     for label, runs in zip(jobs, zip(*by_round, strict=True), strict=True):
         ordered = sorted(runs, key=lambda run: run.seconds)
@@ -51,6 +53,12 @@ def in_turn(jobs: Mapping[str, Job], rounds: int) -> list[Run]:
         spread = f"  (slowest {ordered[-1].seconds:.1f} s)" * (rounds > 1)
         print(f"  {label:22}{fastest[-1]}{spread}")
     return fastest
+
+
+def _without_compiling(job: Job) -> Run:
+    """No warm-up knows every kernel that a job needs, and one that compiles would skew a ratio."""
+    run = job()
+    return job() if COMPILING in run.log else run
 
 
 def measure(command: Sequence[object], watched: Path | None = None) -> Run:

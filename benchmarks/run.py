@@ -206,14 +206,8 @@ def main(kind: type[Benchmarks]) -> None:
     with tempfile.TemporaryDirectory() as temporary:
         benchmarks = kind(options, options.work or Path(temporary))
         tiny = inputs.first_records(benchmarks.files, 2000, benchmarks.work)
-        # These compile, if need be.
-        symmetric = ["--preset", "safe-relative", "--symmetric", "--max-cell-size", "0.2"]
-        for files in (find_files(options.unit)[:1], [tiny]):
-            cresval_resample(files, symmetric, benchmarks.out)
-        for warm_up in (JOB, [*RELATIVE, "--memory", "100kB"]):
-            cresval_resample(
-                [tiny, inputs.as_lhe([tiny], benchmarks.work)], warm_up, benchmarks.out
-            )
+        # These write the bytecode, and compile most kernels on small inputs.
+        cresval_resample([tiny], [*RELATIVE, "--memory", "100kB"], benchmarks.out)
         measure([*CRESVAL, "check", "wjj_precision"])
         for name in options.cases:
             case: Callable[[], None] = getattr(benchmarks, name)

@@ -18,6 +18,8 @@ from numba.core import caching, event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+COMPILING = "compiling with numba; this takes up to a minute, the first time only"
+
 _PACKAGE = Path(__file__).parent
 _PLAIN_MODULES_IN_KERNELS = (
     __name__,
@@ -169,9 +171,7 @@ class _CompileNote(event.Listener):  # type: ignore[misc]
         module = started.data["dispatcher"].py_func.__module__ or ""
         if not self.noted and module.startswith("cresval."):
             self.noted = True
-            logging.getLogger("cresval").info(
-                "compiling with numba; this takes up to a minute, the first time only"
-            )
+            logging.getLogger("cresval").info(COMPILING)
 
     def on_end(self, ended: Any) -> None:
         pass
