@@ -32,6 +32,7 @@ from cresval.resampling.neighbours.search import (
     OUT_OF_ROOM,
     SearchSpace,
     grow_cell,
+    prefetch_objects,
 )
 from cresval.resampling.neighbours.tree import Tree, Twins
 from cresval.threads import ordered_map
@@ -141,6 +142,11 @@ def _look_ahead(
         prefetch(state.pending, later)
         prefetch(twins.places, later)
         prefetch(state.settled, twins.places[soon])
+        if surveys:
+            prefetch(space.starts, later)
+            prefetch(space.counts, later * space.counts.shape[1])
+            prefetch(twins.following, later)
+            prefetch_objects(space, int(np.int64(soon)))
         entry = 0
         if len(entries):
             prefetch(entries, later)

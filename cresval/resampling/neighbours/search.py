@@ -76,6 +76,16 @@ def _bounds(recipe: Recipe, corners: Array, row: int, height: int, query: Array)
 
 
 @inline
+def prefetch_objects(space: Space, record: int) -> None:
+    """Records lie in input order, so in a large sample each distance would wait for memory."""
+    width = space.coordinates.shape[1]
+    first, last = np.int64(space.starts[record]), np.int64(space.starts[record + 1])
+    v.prefetch(space.coordinates, first * width)
+    v.prefetch(space.coordinates, (first + last) * width >> 1)
+    v.prefetch(space.coordinates, last * width - 1)
+
+
+@inline
 def _precedes(key: float, what: float, other_key: float, other_what: float) -> bool:
     return key < other_key or (key == other_key and what < other_what)
 
@@ -195,6 +205,9 @@ def grow_cell(
                         v.prefetch(corners, start + 32 * line)
             scanned = opened
 
+        for entry in range(size):
+            if heap[entry, _WHAT] < 0:
+                prefetch_objects(space, -1 - int(heap[entry, _WHAT]))
         safe = np.floor(radius * step * GRID) if left else math.inf
         while size and heap[0, _KEY] < safe:
             key, what, exact = heap[0, _KEY], int(heap[0, _WHAT]), heap[0, _DISTANCE]
