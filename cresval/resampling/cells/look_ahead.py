@@ -33,6 +33,7 @@ from cresval.resampling.neighbours.search import (
     SearchSpace,
     grow_cell,
     prefetch_objects,
+    prefetch_record,
 )
 from cresval.resampling.neighbours.tree import Tree, Twins
 from cresval.threads import ordered_map
@@ -143,9 +144,7 @@ def _look_ahead(
         prefetch(twins.places, later)
         prefetch(state.settled, twins.places[soon])
         if surveys:
-            prefetch(space.starts, later)
-            prefetch(space.counts, later * space.counts.shape[1])
-            prefetch(twins.following, later)
+            prefetch_record(space, twins, later)
             prefetch_objects(space, int(np.int64(soon)))
         entry = 0
         if len(entries):

@@ -76,6 +76,14 @@ def _bounds(recipe: Recipe, corners: Array, row: int, height: int, query: Array)
 
 
 @inline
+def prefetch_record(space: Space, twins: Twins, record: int) -> None:
+    """What a search reads first of a record; `prefetch_objects` needs it to have arrived."""
+    v.prefetch(space.starts, record)
+    v.prefetch(space.counts, record * space.counts.shape[1])
+    v.prefetch(twins.following, record)
+
+
+@inline
 def prefetch_objects(space: Space, record: int) -> None:
     """Records lie in input order, so in a large sample each distance would wait for memory."""
     width = space.coordinates.shape[1]
@@ -192,10 +200,8 @@ def grow_cell(
                         key = np.floor(bounds[slot, lane] * step * GRID)
                         _push(heap, size, key, -1.0 - head, 0.0)
                         size += 1
-                        v.prefetch(space.starts, head)
-                        v.prefetch(space.counts, head * space.counts.shape[1])
+                        prefetch_record(space, twins, head)
                         v.prefetch(weights, head)
-                        v.prefetch(twins.following, head)
                         continue
                     child = tree.first_child[node - tree.leaves] + lane
                     nodes[np.uint64(slots), _NODE] = child
