@@ -1,6 +1,7 @@
 """Against a real scheduler and worker processes, on loopback."""
 
 import json
+import logging
 import re
 import socket
 import subprocess
@@ -13,6 +14,7 @@ import pytest
 from helpers import CHECK, CRESVAL, RELATIVE, ROOT, process, saved
 
 import cresval
+from cresval.pipeline.execution.cluster import connect
 
 SAMPLE = ROOT / "reference/samples/wjj"
 JOB = [*CRESVAL, "resample", SAMPLE, "--preset", "relative-resonant", "--max-cell-size", "0.4"]
@@ -130,6 +132,26 @@ def test_a_scheduler_that_is_unreachable_or_dies(cluster, tmp_path):
     assert (run.returncode, "scheduler is lost" in said, "Traceback" in said) == (2, True, False), (
         said
     )
+
+
+def test_dask_is_silent_about_a_broken_connection_only_while_we_hold_it(cluster, tmp_path, caplog):
+    log = logging.getLogger("distributed")
+    level = log.level
+    log.addHandler(caplog.handler)
+    try:
+        with connect(cresval.Resources(scheduler=cluster[0]), tmp_path) as joined:
+            # A message that is under way as the connection breaks, which a kill hits only by luck.
+            stream = joined.client.scheduler_comm
+
+            def break_and_send():
+                stream.send({"op": "heartbeat-client"})
+                stream.comm.abort()
+
+            joined.client.loop.add_callback(break_and_send)
+            wait_until(stream.stopped.is_set)
+    finally:
+        log.removeHandler(caplog.handler)
+    assert (caplog.text, log.level) == ("", level)
 
 
 @pytest.mark.parametrize(

@@ -184,12 +184,10 @@ def _joined(address: str) -> Iterator[Any]:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise ResourceError(f"cannot reach the Dask scheduler at {address}: {error}") from error
-    # A lost connection is reported once, by us, and not again with Dask's tracebacks.
-    log = logging.getLogger("distributed.client")
-    level = log.level
-    log.setLevel(logging.CRITICAL)
-    try:
-        with client:
-            yield client
-    finally:
-        log.setLevel(level)
+    # A lost connection is reported once, by us, and not again with Dask's tracebacks. Any of its
+    # loggers may notice first; all but the client's take their level from the parent.
+    with contextlib.ExitStack() as stack:
+        for log in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
+        yield stack.enter_context(client)
