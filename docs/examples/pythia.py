@@ -9,6 +9,20 @@ from pathlib import Path
 
 import pythia8mc
 
+# The shower that MadGraph's MC@NLO events were matched to; see "aMC@NLO Matching" in Pythia's manual.
+MC_AT_NLO = (
+    *(f"{shower}:pTmaxMatch = 1" for shower in ("SpaceShower", "TimeShower")),
+    *(f"{shower}:MEcorrections = off" for shower in ("SpaceShower", "TimeShower")),
+    *(f"{shower}:alphaSvalue = 0.118" for shower in ("SpaceShower", "TimeShower")),
+    "TimeShower:globalRecoil = on",
+    "TimeShower:globalRecoilMode = 2",
+    "TimeShower:limitPTmaxGlobal = on",
+    "TimeShower:nMaxGlobalRecoil = 1",
+    "TimeShower:nMaxGlobalBranch = 1",
+    "TimeShower:weightGluonToQuark = 1",
+    "Check:epTolErr = 1e-2",
+)
+
 
 def particle_lines(event):
     """Each particle, after a vertex that has its mothers; and the number of vertices."""
