@@ -2,15 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cresval import limits
-from cresval.arrays import Array, Bools, Bytes, Floats, Ints
-
-if TYPE_CHECKING:
-    from cresval.formats.graph import Graph
+from cresval.arrays import Array, Bools, Bytes, Floats, Ints, offsets_of
+from cresval.formats.graph import DECAYED, FINAL, Graph, Resonances
 
 # A cross section and its error, in pb.
 Stated = tuple[float, float]
@@ -24,8 +21,25 @@ class Particles:
     pids: Ints  # (particles,)
     momenta: Floats  # (particles, 4): px, py, pz, E in GeV
     ancestry: Bytes  # (particles,): what decayed among the ancestors, see `codes.FROM_HADRON`
-    graph: "Callable[[], Graph] | None" = None  # made on demand; None if the format has no history
+    graph: Callable[[], Graph] | None = None  # made on demand; None if the format has no history
     missing: Floats | None = None  # (records, 2): px and py, where the file lacks soft particles
+    resonances: Resonances | None = None  # None if the format has no history, or it was not read
+
+    @classmethod
+    def of_graph(cls, graph: Graph) -> "Particles":
+        final = graph.statuses == FINAL
+        if np.any((graph.statuses == DECAYED) & ~graph.is_resonance):
+            ancestry = graph.ancestry[final]
+        else:
+            ancestry = np.zeros(np.count_nonzero(final), np.uint8)
+        return cls(
+            offsets_of(final)[graph.offsets],
+            graph.pids[final].astype(np.int32),
+            graph.momenta[final],
+            ancestry,
+            graph=lambda: graph,
+            resonances=graph.resonances(),
+        )
 
     def __len__(self) -> int:
         return len(self.offsets) - 1

@@ -1,7 +1,7 @@
 """Numbers that all formats and their kernels agree on."""
 
 # How much of a record is wanted.
-# HISTORY tells which of the final state is prompt; EVERYTHING makes a `Graph`.
+# HISTORY finds the resonances and what is prompt; EVERYTHING makes a `Graph`.
 WEIGHT_POSITIONS, FINAL_STATE, HISTORY, EVERYTHING = range(4)
 
 # Bits that say what decayed among a particle's ancestors. The first three make it not prompt.

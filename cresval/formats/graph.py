@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from cresval.arrays import Bools, Bytes, Floats, Ints, offsets_of, ragged_indices
-from cresval.formats.batch import Particles
 from cresval.formats.codes import (
     FROM_B_HADRON,
     FROM_H,
@@ -20,15 +19,24 @@ from cresval.formats.codes import (
 from cresval.jit import kernel
 
 FINAL, DECAYED, INCOMING = 1, 2, 4
-_RESONANCES = {6: FROM_TOP, 24: FROM_W, 23: FROM_Z, 25: FROM_H}
+_RESONANCE_BITS = {6: FROM_TOP, 24: FROM_W, 23: FROM_Z, 25: FROM_H}
 
 
 def heaviest_quarks(pids: Ints) -> Ints:
     """The flavour of each hadron's heaviest quark; 0 for anything else."""
     kind = np.abs(pids)
     is_hadron = (kind < 10**7) & (kind // 10 % 10 != 0) & (kind // 100 % 10 != 0)
-    flavours: Ints = np.maximum(kind // 100 % 10, kind // 1000 % 10) * is_hadron
+    flavours: Ints = np.where(is_hadron, np.maximum(kind // 100 % 10, kind // 1000 % 10), 0)
     return flavours
+
+
+@dataclass(frozen=True)
+class Resonances:
+    """The top quarks and W, Z and Higgs bosons that decayed, each as its last copy."""
+
+    offsets: Ints  # (records + 1,)
+    pids: Ints  # in the order of the file
+    momenta: Floats  # (resonances, 4): px, py, pz, E in GeV
 
 
 @dataclass(frozen=True)
@@ -64,12 +72,15 @@ class Graph:
         kinds, quarks = np.abs(self.pids), heaviest_quarks(self.pids)
         # Some generators give status 2 to the beams, too.
         decayed = (self.statuses == DECAYED) & ((kinds != 2212) | (self.nodes[:, 0] != 0))
-        own = FROM_HADRON * (quarks > 0) + FROM_B_HADRON * (quarks == 5)
-        own = decayed * (own + FROM_TAU * (kinds == 15) + FROM_MUON * (kinds == 13))
-        for kind, bit in _RESONANCES.items():
-            own += bit * (self.last_copies & (kinds == kind))
+        passed_on = np.zeros(len(kinds), np.uint8)
+        passed_on[decayed & (quarks > 0)] |= FROM_HADRON
+        passed_on[decayed & (quarks == 5)] |= FROM_B_HADRON
+        passed_on[decayed & (kinds == 15)] |= FROM_TAU
+        passed_on[decayed & (kinds == 13)] |= FROM_MUON
+        for kind, bit in _RESONANCE_BITS.items():
+            passed_on[self.last_copies & (kinds == kind)] |= bit
         ancestry = np.zeros(len(kinds), np.uint8)
-        _pass_on(*self.links, own.astype(np.uint8), ancestry)
+        _pass_on(*self.links, passed_on, ancestry)
         return ancestry
 
     @cached_property
@@ -80,25 +91,33 @@ class Graph:
         last[parents[np.abs(self.pids[parents]) == np.abs(self.pids[children])]] = False
         return last
 
-    def final_state(self) -> "Particles":
-        from cresval.formats.batch import Particles
+    @property
+    def is_resonance(self) -> Bools:
+        return np.isin(np.abs(self.pids), [*_RESONANCE_BITS])
 
-        final = self.statuses == FINAL
-        decays = np.any((self.statuses == DECAYED) & ~np.isin(np.abs(self.pids), [*_RESONANCES]))
-        ancestry = self.ancestry[final] if decays else np.zeros(np.count_nonzero(final), np.uint8)
-        pids = self.pids[final].astype(np.int32)
-        return Particles(
-            offsets_of(final)[self.offsets], pids, self.momenta[final], ancestry, lambda: self
+    def select(self, chosen: Bools) -> "Graph":
+        """Only these particles. Links through any other are lost."""
+        return Graph(
+            offsets_of(chosen)[self.offsets],
+            self.pids[chosen],
+            self.statuses[chosen],
+            self.momenta[chosen],
+            self.nodes[chosen],
         )
+
+    def resonances(self) -> Resonances:
+        copies = self.select(self.is_resonance)
+        decayed = copies.select(copies.last_copies & (copies.statuses != FINAL))
+        return Resonances(decayed.offsets, decayed.pids.astype(np.int32), decayed.momenta)
 
 
 @kernel
-def _pass_on(parents: Ints, children: Ints, own: Bytes, ancestry: Bytes) -> None:
+def _pass_on(parents: Ints, children: Ints, passed_on: Bytes, ancestry: Bytes) -> None:
     """Parents mostly come before their children, so a few sweeps settle it; cycles are fine."""
     changed = True
     while changed:
         changed = False
         for link in range(len(parents)):
-            bits = ancestry[parents[link]] | own[parents[link]] | ancestry[children[link]]
+            bits = ancestry[parents[link]] | passed_on[parents[link]] | ancestry[children[link]]
             changed |= bits != ancestry[children[link]]
             ancestry[children[link]] = bits

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from cresval.arrays import Bools, Floats
 from cresval.errors import CresvalError
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from cresval.formats.columnar.mapping import ColumnMapping
 
 R = TypeVar("R")
+Stage = Literal["showered", "unshowered"]
 
 
 def are_equal_beams(beams: Sequence[Sequence[float]]) -> bool | None:
@@ -76,6 +77,7 @@ class EventSource(ABC):
     format_name: str
     names: WeightNames
     has_records: bool
+    stage: Stage | None = None  # what the format alone tells
     was_truncated = False
     is_text = False  # whether a copy can be compressed
     drops_records = True  # whether a copy can leave some out

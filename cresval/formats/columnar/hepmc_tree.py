@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cresval.formats.batch import Batch
+from cresval.formats.batch import Batch, Particles
 from cresval.formats.columnar.libraries import reading
 from cresval.formats.columnar.rows import Rows, whole_events
 from cresval.formats.columnar.source import ColumnSource, common_offsets, stacked
@@ -88,7 +88,7 @@ class HepMCTree(ColumnSource):
         weights = (
             self._matrix(rows, _WEIGHTS, count).astype(float) if count else np.ones((len(rows), 1))
         )
-        return Batch(graph.final_state(), weights, *self._events(rows[_NUMBER], len(rows)))
+        return Batch(Particles.of_graph(graph), weights, *self._events(rows[_NUMBER], len(rows)))
 
     def conclude(self, totals: FileTotals) -> None:
         super().conclude(totals)

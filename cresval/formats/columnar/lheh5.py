@@ -12,7 +12,7 @@ import numpy as np
 from cresval.arrays import Array, offsets_of, ragged_indices
 from cresval.atomic import sync, writing
 from cresval.errors import CresvalError
-from cresval.formats.batch import Batch
+from cresval.formats.batch import Batch, Particles
 from cresval.formats.codes import PROCESS_SHIFT
 from cresval.formats.columnar.libraries import library, reading
 from cresval.formats.columnar.rows import Rows
@@ -76,6 +76,7 @@ class _Columns:
 
 class LHEH5(ColumnSource):
     format_name, unwritable, drops_records = "LHEH5", "", False
+    stage = "unshowered"
 
     def __init__(self, probe: Probe, file: Any) -> None:
         path, self._file = probe.path, file
@@ -142,7 +143,9 @@ class LHEH5(ColumnSource):
         graph = Graph(offsets, pids, statuses, stacked([own[taken] for own in stored[4:]]), nodes)
         weights = np.column_stack([rows["weights"], rows["trials"]]).astype(float)
         processes = rows["pid"].astype(np.int64) << PROCESS_SHIFT
-        return Batch(graph.final_state(), weights, np.ones(len(rows), bool), processes=processes)
+        return Batch(
+            Particles.of_graph(graph), weights, np.ones(len(rows), bool), processes=processes
+        )
 
     def conclude(self, totals: FileTotals) -> None:
         super().conclude(totals)

@@ -43,6 +43,8 @@ def _mapping(columns: Sequence[str]) -> ColumnMapping:
 
 
 class NanoAOD(MappedTable):
+    stage = "showered"
+
     def __init__(self, probe: Probe, table: ColumnTable, mapping: ColumnMapping) -> None:
         super().__init__(probe, table, mapping)
         self.format_name = f"NanoAOD, {table.kind}"

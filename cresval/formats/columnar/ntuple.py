@@ -49,6 +49,7 @@ def open_ntuple(probe: Probe) -> "NTuple | None":
 
 class NTuple(ColumnSource):
     format_name, unwritable = "NTuple", ""
+    stage = "unshowered"
     _bytes_per_record = 200
 
     def __init__(self, probe: Probe, file: Container, table: RootTable) -> None:

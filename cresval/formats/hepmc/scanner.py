@@ -106,6 +106,7 @@ def _scan_record(
     momenta, cross_sections = scan.momenta, scan.cross_sections
     cross_sections[record, 0] = cross_sections[record, 1] = math.nan
     particles = first_particle
+    copies = first_copy = s.copies_before(scan, record)
     number, position = read_int(text, start + 1)
     # HepMC2 declares vertices, each of which declares particles; HepMC3 declares particles.
     vertices_due = particles_due = orphans_due = vertex = seen = edges = 0
@@ -170,10 +171,15 @@ def _scan_record(
                 node, position = read_int(text, skip_tokens(text, position, 2))
             if position < 0:
                 return s.BAD_LINE, line, 0
-            if detail == _UNTIL_A_DECAY and status == 2:
+            if detail == _UNTIL_A_DECAY and (status == 2 or s.is_resonance(pid)):
                 return _FOUND_A_DECAY, start, first_particle
             if detail == HISTORY:
                 scan.nodes[particles, 0] = parent
+                if s.is_resonance(pid):
+                    if s.read_copy_momentum(text, momentum, scan.copy_momenta, copies) < 0:
+                        return s.BAD_MOMENTUM, line, 0
+                    s.add_copy(scan.copies, copies, pid, status, parent, 0, node)
+                    copies += 1
                 if node != 0 and status != 1:
                     bits = s.decay_bits(pid, status, parent != 0)
                     edges = s.add_edge(scan.edges, edges, parent or node, node, bits)
@@ -244,16 +250,34 @@ def _scan_record(
             if 0 < scan.edges[edge, 0] <= particles - first_particle:
                 scan.nodes[first_particle + scan.edges[edge, 0] - 1, 2] = scan.edges[edge, 1]
     elif edges:
+        if version == 3 and copies > first_copy:
+            _find_end_vertices(scan.edges[:edges], scan.copies[first_copy:copies])
         s.trace_ancestry(scan, edges, first_particle, particles)
     if in_mev:
         for particle in range(first_particle, particles):
             for component in range(4):
                 momenta[particle, component] /= 1000
+        for copy in range(first_copy, copies):
+            for component in range(4):
+                scan.copy_momenta[copy, component] /= 1000
     scan.records[record, s.START] = start
     scan.records[record, s.END] = end
     scan.records[record, s.NUMBER] = number
     scan.records[record, s.PARTICLES_END] = particles
+    scan.records[record, s.COPIES_END] = copies
     return s.DONE, line, particles
+
+
+@kernel
+def _find_end_vertices(edges: Ints, copies: Ints) -> None:
+    """In HepMC3 a particle ends at its own number, unless a vertex lists it as incoming."""
+    last_number = copies[len(copies) - 1, s.END_NODE]
+    for edge in range(len(edges)):
+        particle, vertex = edges[edge, 0], edges[edge, 1]
+        if vertex < 0 < particle <= last_number:
+            for copy in range(len(copies)):
+                if copies[copy, s.END_NODE] == particle:
+                    copies[copy, s.END_NODE] = vertex
 
 
 @kernel

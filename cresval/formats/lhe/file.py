@@ -33,6 +33,8 @@ def open_lhe(probe: Probe) -> "LHEFile | None":
 
 
 class LHEFile(TextFile):
+    stage = "unshowered"
+
     def __init__(self, probe: Probe) -> None:
         head = probe.text.read_until(_has_first_record)
         if not (infos := run_infos(head)):

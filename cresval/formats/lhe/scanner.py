@@ -148,7 +148,7 @@ def _scan_record(
         trials, last = _value_of(text, start, close, _TRIALS), (record + 1) * weights - 1
         if s.read_weight(text, trials, scan.weights, scan.spans, last) < 0:
             return s.FEWER_WEIGHTS, start, 0
-    particles, edges = first_particle, 0
+    particles, edges, copies = first_particle, 0, s.copies_before(scan, record)
     for node in range(1, count + 1):
         line = position = _skip_space(text, next_line(text, position))
         if line == len(text) - 1:
@@ -164,6 +164,11 @@ def _scan_record(
         position = skip_tokens(text, position, 2)
         if position < 0 or abs(pid) >= 2**31:
             return s.BAD_LINE, line, 0
+        if detail == HISTORY and s.is_resonance(pid):
+            if s.read_copy_momentum(text, position, scan.copy_momenta, copies) < 0:
+                return s.BAD_MOMENTUM, line, 0
+            s.add_copy(scan.copies, copies, pid, status, mother, other_mother, node)
+            copies += 1
         wanted = status == 1 or detail == EVERYTHING
         skipped = -1 if wanted else skip_plain_numbers(text, position, 4)
         position = (
@@ -194,6 +199,7 @@ def _scan_record(
     scan.records[record, s.END] = position
     scan.records[record, s.NUMBER], scan.records[record, s.PROCESS] = 0, process
     scan.records[record, s.PARTICLES_END] = particles
+    scan.records[record, s.COPIES_END] = copies
     return s.DONE, position, particles
 
 

@@ -2,13 +2,14 @@
 
 import functools
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Array, Ints
+from cresval.arrays import Bytes, Floats, Ints
 from cresval.formats.batch import Batch, Particles, Stated, event_starts_of
-from cresval.formats.codes import EVERYTHING
-from cresval.formats.graph import Graph
+from cresval.formats.codes import EVERYTHING, HISTORY
+from cresval.formats.graph import Graph, Resonances
 from cresval.formats.text import scanner_output as s
 from cresval.formats.text.chunks import Chunk
 from cresval.formats.text.dialect import Dialect, Layout
@@ -25,12 +26,30 @@ class ScanError(Exception):
         self.line, self.record, self.at_end = line, record, at_end
 
 
-def _scan(dialect: Dialect, chunk: Chunk, detail: int) -> tuple[list[Array], int]:
-    """The arrays that `_filled` lists, and the number of lines."""
+class _Scanned(NamedTuple):
+    """The parts of a `Scan` that hold records, with weights in the order of the file's first."""
+
+    records: Ints
+    cross_sections: Floats
+    weights: Floats
+    spans: Ints
+    pids: Ints
+    momenta: Floats
+    ancestry: Bytes
+    nodes: Ints
+    copies: Ints
+    copy_momenta: Floats
+
+    def offsets(self, column: int) -> Ints:
+        return np.append(0, self.records[:, column])
+
+
+def _scan(dialect: Dialect, chunk: Chunk, detail: int) -> tuple[_Scanned, int]:
+    """The chunk's records, and its number of lines."""
     text = np.frombuffer(chunk.text, np.uint8)
     lines, marks = count_bytes(text, *dialect.record_mark)
-    pieces: list[list[Array]] = []
-    layout, position, records, particles = chunk.layout, 0, 0, 0
+    pieces: list[_Scanned] = []
+    layout, position, records = chunk.layout, 0, 0
 
     def fault(cause: str, *, at_end: bool = False) -> ScanError:
         return ScanError(cause, chunk.text.count(b"\n", 0, position), records, at_end=at_end)
@@ -44,8 +63,7 @@ def _scan(dialect: Dialect, chunk: Chunk, detail: int) -> tuple[list[Array], int
         if status not in (s.DONE, s.NAMES_CHANGED):
             _refuse_other_formats(dialect, chunk.text, 0, position, records)
             raise fault(s.FAULTS[status], at_end=status == s.CUT_OFF)
-        pieces.append(_filled(scan, count, dialect, layout, particles))
-        particles += len(pieces[-1][-2])
+        pieces.append(_filled(scan, count, dialect, layout))
         if status == s.DONE:
             break
         changed, position = dialect.layout_at(chunk.text, position)
@@ -54,35 +72,48 @@ def _scan(dialect: Dialect, chunk: Chunk, detail: int) -> tuple[list[Array], int
         layout = changed
         scan = s.allocate(text, lines, marks + 1, len(dialect.layout.names.names), detail)
 
-    columns = zip(*pieces, strict=True)
-    return [np.concatenate(own) if len(own) > 1 else own[0] for own in columns], lines
+    return _joined(pieces), lines
+
+
+def _joined(pieces: list[_Scanned]) -> _Scanned:
+    if len(pieces) == 1:
+        return pieces[0]
+    particles = copies = 0
+    for piece in pieces:
+        piece.records[:, s.PARTICLES_END] += particles
+        piece.records[:, s.COPIES_END] += copies
+        particles, copies = particles + len(piece.pids), copies + len(piece.copies)
+    return _Scanned._make(map(np.concatenate, zip(*pieces, strict=True)))
 
 
 def parse(
     dialect: Dialect, chunk: Chunk, detail: int, *, independent_records: bool
 ) -> tuple[Batch, int]:
     """The records of `chunk`, with weights in the order of the file's first, and its lines."""
-    (table, cross_sections, weights, spans, pids, momenta, ancestry, _), lines = _scan(
-        dialect, chunk, detail
-    )
-    records = len(table)
-    starts, had_long_run = np.ones(records, bool), False
+    scanned, lines = _scan(dialect, chunk, detail)
+    table = scanned.records
+    starts, had_long_run = np.ones(len(table), bool), False
     if not independent_records:
         starts, had_long_run = event_starts_of(
             table[:, s.NUMBER], table[:, s.GROUPING] != s.MAY_JOIN, chunk.long_numbers
         )
-    offsets = np.concatenate([[0], table[:, s.PARTICLES_END]])
+    particles = Particles(
+        scanned.offsets(s.PARTICLES_END),
+        scanned.pids,
+        scanned.momenta,
+        scanned.ancestry,
+        graph=functools.cache(partial(_graph, dialect, chunk)),
+        resonances=_resonances(scanned) if detail == HISTORY else None,
+    )
     batch = Batch(
-        Particles(
-            offsets, pids, momenta, ancestry, functools.cache(partial(_graph, dialect, chunk))
-        ),
-        weights if weights.shape[1] else np.ones((records, 1)),
+        particles,
+        scanned.weights if scanned.weights.shape[1] else np.ones((len(table), 1)),
         starts,
         had_long_run,
-        cross_sections,
+        scanned.cross_sections,
         _file_starts(dialect, chunk.text, table),
         table[:, s.START : s.END + 1],
-        spans,
+        scanned.spans,
         table[:, s.PROCESS].copy() if dialect.has_processes else None,
     )
     return batch, lines
@@ -90,17 +121,27 @@ def parse(
 
 def _graph(dialect: Dialect, chunk: Chunk) -> Graph:
     """Few analyses ask for this, so the chunk is scanned once more for those that do."""
-    table, _, _, _, pids, momenta, statuses, nodes = _scan(dialect, chunk, EVERYTHING)[0]
-    return Graph(np.append(0, table[:, s.PARTICLES_END]), pids, statuses, momenta, nodes)
+    scanned, _ = _scan(dialect, chunk, EVERYTHING)
+    offsets, statuses = scanned.offsets(s.PARTICLES_END), scanned.ancestry
+    return Graph(offsets, scanned.pids, statuses, scanned.momenta, scanned.nodes)
 
 
-def _filled(
-    scan: s.Scan, count: int, dialect: Dialect, layout: Layout, earlier_particles: int
-) -> list[Array]:
+def _resonances(scanned: _Scanned) -> Resonances:
+    copies = Graph(
+        scanned.offsets(s.COPIES_END),
+        scanned.copies[:, s.PID],
+        scanned.copies[:, s.STATUS],
+        scanned.copy_momenta,
+        scanned.copies[:, s.ORIGIN :],
+    )
+    return copies.resonances()
+
+
+def _filled(scan: s.Scan, count: int, dialect: Dialect, layout: Layout) -> _Scanned:
     """The part of `scan` that holds `count` records."""
     table = scan.records[:count]
     particles = table[-1, s.PARTICLES_END] if count else 0
-    table[:, s.PARTICLES_END] += earlier_particles
+    copies = table[-1, s.COPIES_END] if count else 0
     columns = len(layout.names.names)
     weights = scan.weights[: count * columns].reshape(count, columns)
     located = count if len(scan.spans) or not columns else 0
@@ -108,10 +149,18 @@ def _filled(
     if layout.names.keys != dialect.layout.names.keys:
         order = layout.names.columns(dialect.layout.names.keys)
         weights, spans = weights[:, order], spans[:, order]
-    final_state = (
-        column[:particles] for column in (scan.pids, scan.momenta, scan.ancestry, scan.nodes)
+    return _Scanned(
+        table,
+        scan.cross_sections[:count],
+        weights,
+        spans,
+        scan.pids[:particles],
+        scan.momenta[:particles],
+        scan.ancestry[:particles],
+        scan.nodes[:particles],
+        scan.copies[:copies],
+        scan.copy_momenta[:copies],
     )
-    return [table, scan.cross_sections[:count], weights, spans, *final_state]
 
 
 def _file_starts(dialect: Dialect, text: bytearray, table: Ints) -> list[tuple[int, Stated | None]]:

@@ -13,8 +13,10 @@ from cresval.jit import inline, kernel
 
 # Columns of `Scan.records`. A record is ALONE, opens a run of records with one NUMBER,
 # or MAY_JOIN the run before it.
-START, END, NUMBER, GROUPING, PARTICLES_END, PROCESS = range(6)
+START, END, NUMBER, GROUPING, PARTICLES_END, PROCESS, COPIES_END = range(7)
 ALONE, OPENS_RUN, MAY_JOIN = range(3)
+# Columns of `Scan.copies`. The last three are those of `Graph.nodes`.
+PID, STATUS, ORIGIN, OTHER_ORIGIN, END_NODE = range(5)
 
 
 (
@@ -55,13 +57,16 @@ FAULTS = {
 class Scan(NamedTuple):
     """The arrays that a scanner fills."""
 
-    records: Ints  # (records, 6)
+    records: Ints  # (records, 7)
     cross_sections: Floats  # (records, 2): value and error, NaN if absent
     weights: Floats  # (records · weights,)
     spans: Ints  # (records · weights, 2): where each weight stands in the text
     pids: Ints  # (particles,), the final state only
     momenta: Floats  # (particles, 4): px, py, pz, E
     ancestry: Bytes  # (particles,); with EVERYTHING, all particles and here their status
+    # With HISTORY, every copy of a top quark or a W, Z or Higgs boson.
+    copies: Ints  # (copies, 5)
+    copy_momenta: Floats  # (copies, 4)
     # Work space for one record's history, a graph whose nodes are the file's own ids.
     nodes: Ints  # (particles, 3): as in `Graph`; HISTORY uses only the first column
     edges: Ints  # (edges, 4): from, to, decay bits, next edge with the same origin
@@ -73,14 +78,17 @@ def allocate(text: Bytes, lines: int, records: int, weights: int, detail: int) -
     values = min(records * weights, len(text) // 2 + weights)
     particles = 0 if detail == WEIGHT_POSITIONS else lines
     edges = 3 * min(limits.MAX_PARTICLES, len(text) // 2) if detail >= HISTORY else 0
+    copies = lines if detail == HISTORY else 0
     return Scan(
-        records=np.empty((records, 6), np.int64),
+        records=np.empty((records, 7), np.int64),
         cross_sections=np.empty((records, 2)),
         weights=np.empty(values),
         spans=np.empty((values if detail == WEIGHT_POSITIONS else 0, 2), np.int32),
         pids=np.empty(particles, np.int32),
         momenta=np.empty((particles, 4)),
         ancestry=np.zeros(particles, np.uint8),
+        copies=np.empty((copies, 5), np.int64),
+        copy_momenta=np.empty((copies, 4)),
         nodes=np.empty((particles if detail >= HISTORY else 0, 3), np.int64),
         edges=np.empty((edges, 4), np.int64),
         table=np.empty((8 * edges, 4), np.int64),
@@ -129,8 +137,38 @@ def decay_bits(pid: int, status: int, has_parent: bool) -> int:
 
 
 @inline
+def is_resonance(pid: int) -> bool:
+    return abs(pid) == 6 or 23 <= abs(pid) <= 25
+
+
+@inline
+def _graph_status(status: int) -> int:
+    """LHE's incoming particles get HepMC's status."""
+    return 4 if status < 0 else min(status, 255)
+
+
+@inline
+def copies_before(scan: Scan, record: int) -> int:
+    return scan.records[record - 1, COPIES_END] if record else 0
+
+
+@inline
+def add_copy(
+    copies: Ints, row: int, pid: int, status: int, origin: int, other: int, end: int
+) -> None:
+    copies[row, PID], copies[row, STATUS] = pid, _graph_status(status)
+    copies[row, ORIGIN], copies[row, OTHER_ORIGIN], copies[row, END_NODE] = origin, other, end
+
+
+@kernel
+def read_copy_momentum(text: Bytes, position: int, momenta: Floats, row: int) -> int:
+    """Not inlined: few particles need it, and the scanners must stay small."""
+    return read_momentum(text, position, momenta, row)
+
+
+@inline
 def add_to_graph(scan: Scan, particle: int, status: int, origin: int, other: int, end: int) -> None:
-    scan.ancestry[particle] = 4 if status < 0 else min(status, 255)
+    scan.ancestry[particle] = _graph_status(status)
     scan.nodes[particle, 0], scan.nodes[particle, 1], scan.nodes[particle, 2] = origin, other, end
 
 
