@@ -11,12 +11,8 @@ from pathlib import Path
 
 def available_threads() -> int:
     """The cores that this process may use."""
-    own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [
-        own or 1,
-        _variable("SLURM_CPUS_PER_TASK") or _variable("SLURM_CPUS_ON_NODE"),
-        _condor("Cpus"),
-    ]
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [cores or 1, _slurm_cpus(), _condor("Cpus")]
     if "_CONDOR_SLOT" in os.environ:  # which also sets this, for programs like ours
         limits.append(_variable("OMP_NUM_THREADS"))
     for folder in _control_groups("cpu"):
@@ -34,9 +30,24 @@ def allowed_memory() -> int:
     names = ("memory.max", "memory.limit_in_bytes")
     written = [_read(folder / name) for folder in _control_groups("memory") for name in names]
     limits += [int(text) for text in written if text.strip().isdigit()]
-    slurm = _variable("SLURM_MEM_PER_CPU") * (_variable("SLURM_CPUS_ON_NODE") or 1)
-    mebibytes = [slurm, _variable("SLURM_MEM_PER_NODE"), _condor("Memory")]
+    mebibytes = [
+        _variable("SLURM_MEM_PER_CPU") * (_slurm_cpus() or 1),
+        _variable("SLURM_MEM_PER_NODE") // _slurm_tasks(),
+        _condor("Memory"),
+    ]
     return min(limit for limit in [*limits, *(2**20 * size for size in mebibytes)] if limit > 0)
+
+
+def _slurm_cpus() -> int:
+    """Those of this task, or 0."""
+    shared = _variable("SLURM_CPUS_ON_NODE")
+    return _variable("SLURM_CPUS_PER_TASK") or math.ceil(shared / _slurm_tasks())
+
+
+def _slurm_tasks() -> int:
+    """The most that `srun` has started on one node, from a list like `4(x2),3`."""
+    counts = re.findall(r"(?:^|,)(\d+)", os.getenv("SLURM_STEP_TASKS_PER_NODE", ""))
+    return max([1, *map(int, counts)])
 
 
 def _variable(name: str) -> int:
@@ -56,8 +67,8 @@ def _control_groups(controller: str) -> Iterator[Path]:
     for line in _read(Path("/proc/self/cgroup")).splitlines():
         _, controllers, group = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
-            own = Path(group.lstrip("/"))
-            yield from (Path("/sys/fs/cgroup", controllers, up) for up in (own, *own.parents))
+            inner = Path(group.lstrip("/"))
+            yield from (Path("/sys/fs/cgroup", controllers, up) for up in (inner, *inner.parents))
 
 
 def _read(path: Path) -> str:

@@ -44,6 +44,7 @@ def test_outputs_that_would_mislead(check, cli, tmp_path):
         ({}, {}, 64),
         ({"SLURM_CPUS_PER_TASK": "3", "SLURM_CPUS_ON_NODE": "12"}, {}, 3),
         ({"SLURM_CPUS_ON_NODE": "12"}, {}, 12),
+        ({"SLURM_CPUS_ON_NODE": "12", "SLURM_STEP_TASKS_PER_NODE": "6(x20),3"}, {}, 2),
         ({"_CONDOR_MACHINE_AD": "/ad"}, {"/ad": "TotalCpus = 64\nCpus = 4\n"}, 4),
         ({}, {"/proc/self/cgroup": "0::/a/b", "/sys/fs/cgroup/a/cpu.max": "250000 100000"}, 3),
         ({}, {"/proc/self/cgroup": "0::/", "/sys/fs/cgroup/cpu.max": "max 100000"}, 64),
@@ -63,6 +64,20 @@ def test_threads_follow_the_batch_slot(variables, files, expected, monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
     monkeypatch.setattr(machine, "_read", lambda path: files.get(str(path), ""))
     assert machine.available_threads() == expected
+
+
+@pytest.mark.parametrize(
+    ("variables", "mebibytes"),
+    [
+        ({"MEM_PER_CPU": "100", "CPUS_PER_TASK": "2", "CPUS_ON_NODE": "8"}, 200),
+        ({"MEM_PER_CPU": "100", "STEP_TASKS_PER_NODE": "8", "CPUS_ON_NODE": "8"}, 100),
+        ({"MEM_PER_CPU": "100", "CPUS_ON_NODE": "3"}, 300),
+        ({"MEM_PER_NODE": "800", "STEP_TASKS_PER_NODE": "4(x2)"}, 200),
+    ],
+)
+def test_memory_is_that_of_the_slurm_task(variables, mebibytes, monkeypatch):
+    monkeypatch.setattr(os, "environ", {f"SLURM_{key}": text for key, text in variables.items()})
+    assert machine.allowed_memory() == mebibytes * 2**20
 
 
 STUCK = """
