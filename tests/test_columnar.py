@@ -196,11 +196,10 @@ def test_nanoaod_objects_and_ratios(shared, cli, tmp_path):
         np.testing.assert_allclose(
             ak.to_numpy(events.missing.pt), ak.to_numpy(nano.GenMET_pt), 1e-6
         )
-        jets, leptons = (
-            events.jets(min_pt=1, max_eta=None, radius=0.01),
-            events.leptons(min_pt=1, prompt=False),
+        leptons = events.leptons(min_pt=15, max_eta=2.5, prompt=False)
+        np.testing.assert_allclose(
+            np.sort(ak.flatten(leptons.pt)), np.sort(ak.flatten(nano.GenDressedLepton_pt)), 1e-6
         )
-        assert (ak.count(leptons.pt), ak.count(jets.pt)) == (29, ak.count(nano.GenJet_pt))
     assert "table of weights" in cli("resample", path, "-o", "out", "--max-cell-size", 300).err
     friend = uproot.open(tmp_path / "out/nano_dy.weights.root")["weights"].arrays()
     assert len(friend) == 40

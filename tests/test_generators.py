@@ -10,7 +10,17 @@ from collections import Counter
 import lz4.frame
 import numpy as np
 import pytest
-from helpers import CHECK, DATA, RELATIVE, process, program, read, require, saved
+from helpers import (
+    CHECK,
+    DATA,
+    RELATIVE,
+    assert_same_events,
+    process,
+    program,
+    read,
+    require,
+    saved,
+)
 
 import cresval
 from cresval.formats.compression import Compression
@@ -102,6 +112,62 @@ def test_the_scale_band(name, tmp_path):
     assert band_of(CASES / name) == pytest.approx([0.9, 1.1], abs=0.03)
     escaped = re.sub(rb"<(/?weight[^>]*)>", rb"&lt;\1&gt;", (CASES / name).read_bytes())
     assert band_of(saved(tmp_path / name, escaped)) == pytest.approx(band_of(CASES / name))
+
+
+def test_single_coupling_orders_are_no_part_of_the_band(shared):
+    assert band_of(CASES / "band-coupling-orders.lhe") == pytest.approx([0.9, 1.1])
+    tops = read(shared / "samples/ttbar-lhe/ttbar.lhe.gz")
+    band = tops.columns[:, tops.names.columns(tops.names.having("scale variation"))].sum(axis=0)
+    # MadGraph's figures are for the whole run, of which these are the first events.
+    assert np.array([band.min(), band.max()]) / tops.weights.sum() == pytest.approx(
+        [0.881, 1.101], abs=0.005
+    )
+
+
+def test_a_band_that_rests_on_a_guess_says_so():
+    guessed = WeightNames.of(["Weight", "dyn=3 muR=2", "dyn=1 muR=2"])
+    assert "more than one central scale. The band takes those of the first, 3" in guessed.remarks[0]
+    after_pythia = WeightNames.of(["Weight", "AUX_tag=_40200_muR=2", "AUX_tag=_0_muR=2"])
+    assert after_pythia.having("scale variation") == ("AUX_tag=_0_muR=2",)
+    assert after_pythia.remarks == []
+
+
+def test_herwigs_multiplicities_in_a_weights_name(cli, tmp_path):
+    found, said = info(cli, CASES / "herwig-fxfx.hepmc")
+    assert (found["events"], found["sum_weights"], found["cross_section"]) == (40, 14, 600)
+    assert said == ""
+    both = [CASES / "herwig-fxfx.hepmc", CASES / "herwig-one-class.hepmc"]
+    cli("resample", *both, "-o", "out", "--max-cell-size", 1e4, "-w", 0.9, "--discard-weightless")
+    for source in both:
+        written = read(tmp_path / "out" / source.name)
+        assert len(written.weights) < 40
+        assert {*map(tuple, written.columns[:, 1:])} == {(13000, -999)}
+    assert len(set(re.findall("np -1 .", (tmp_path / "out" / both[0].name).read_text()))) == 3
+
+
+def test_herwigs_notes_that_differ_in_every_event(tmp_path):
+    text = (CASES / "herwig-one-class.hepmc").read_text().replace("-999.0", "-333")
+    numbers = iter(range(100))
+    text = re.sub("np -1 0", lambda _: f"pt_clust_3='{next(numbers)}.5'", text)
+    found = read(saved(tmp_path / "a.hepmc", text))
+    assert_same_events(found, read(CASES / "herwig-one-class.hepmc"))
+    assert list(found.names.roles.values()) == ["nominal", "bookkeeping", "bookkeeping"]
+
+
+def test_a_variation_that_never_varies_is_pointed_out(cli, tmp_path):
+    text = (CASES / "herwig-one-class.hepmc").read_text().replace("ecom", "sqrts")
+    _, said = info(cli, saved(tmp_path / "a.hepmc", text))
+    assert "'sqrts' is taken as a variation, but it is 13000 in every record" in said
+
+
+def test_lheh5_without_trials(cli, tmp_path):
+    source = CASES / "lheh5-no-trials.h5"
+    cli("resample", source, "-o", "out", *WIDE)
+    found, said = info(cli, source)
+    assert (found["events"], found["negative_records"], found["cross_section"]) == (40, 8, 600)
+    assert said == ""
+    found, _ = info(cli, tmp_path / "out" / source.name)
+    assert (found["negative_records"], found["sum_weights"]) == (0, pytest.approx(24000))
 
 
 def test_the_scale_band_of_a_real_madgraph_file(shared):

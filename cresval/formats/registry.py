@@ -43,12 +43,7 @@ def open_events(path: Path, options: ReadOptions | None = None) -> Iterator[Even
             raise CresvalError(f"{path}: past the limit of {limits.MAX_WEIGHTS:,} weights")
         if probe.options.nominal is not None and source.has_records:
             source.choose_nominal(probe.options.nominal)
-        if guess := source.names.guess:
-            name = source.names.names[source.names.nominal]
-            source.remarks.append(
-                f"does not say which weight is nominal. '{name}' is taken, as {guess}; "
-                "--nominal NAME (in a study, `nominal:`) chooses"
-            )
+        source.remarks += source.names.remarks
         yield source
 
 

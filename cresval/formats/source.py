@@ -88,9 +88,14 @@ class EventSource(ABC):
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path, self.options = path, options
         self.remarks: list[str] = []  # for the user
+        self._used_variations: set[str] | None = None
 
     def choose_nominal(self, name: str) -> None:
         self.names = self.names.with_nominal(name, self.path)
+
+    def use_only(self, variations: Sequence[str]) -> None:
+        """Promise to use no other variations. A table may then have NaN for faults in those."""
+        self._used_variations = set(variations)
 
     @property
     @abstractmethod

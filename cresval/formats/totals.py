@@ -10,7 +10,7 @@ import numpy as np
 
 from cresval.arrays import Floats
 from cresval.formats.batch import Batch, Stated
-from cresval.formats.weights import WeightNames
+from cresval.formats.weights import SCALE, VARIATION, WeightNames
 from cresval.jit import kernel
 from cresval.limits import MAX_RECORDS_PER_EVENT
 from cresval.stats.weights import WeightSums
@@ -18,6 +18,7 @@ from cresval.stats.weights import WeightSums
 Warn = Callable[[str], None]
 
 _LARGE_GROUP = 30
+_ENOUGH_TO_VARY = 10  # events
 _INDEPENDENT_RECORDS = "--independent-records (in a study, `independent_records: true`)"
 
 
@@ -47,8 +48,11 @@ class FileTotals:
     members: list[Stated | None] = field(default_factory=list)
     strategy: int | None = None  # an LHE file's IDWTUP
     described_weight: str | None = None  # the one about which the header makes statements
+    generated_total: float | None = None  # the sum of weights before a skim, if there was one
     rescaled: float = 1.0  # what the header says that cresval has multiplied all weights by
     remarks: list[str] = field(default_factory=list)  # on which cross section is used, and why
+    # The variations that have one value throughout, and "" if the nominal weight has.
+    constant_weights: dict[str, float] = field(default_factory=dict)
     format_name: str = ""
     equal_beams: bool | None = None
     had_long_run: bool = False
@@ -60,6 +64,7 @@ class FileTotals:
         total, remainder = _compensated_sum(weights)
         totals = cls(replace(WeightSums.of(weights, batch.event_starts), total=total), remainder)
         totals.had_long_run = batch.had_long_run
+        totals.constant_weights = _constant_weights(batch, names)
         if names.trials is not None:
             totals.trials = float(batch.weights[batch.event_starts, names.trials].sum())
         values = batch.cross_sections[:, 0]
@@ -71,7 +76,8 @@ class FileTotals:
                 totals.cross_section_record = int(stated[-1])
         for record, header in batch.file_starts:
             if header:
-                totals.members += [header] * (record < len(batch))
+                if record < len(batch):
+                    totals.members.append(header)
             else:  # In HepMC a new file tells that the one before has said its last.
                 last = np.nan_to_num(batch.cross_sections[stated[stated < record][-1:]]).tolist()
                 totals.members.append((last[0][0], abs(last[0][1])) if last else None)
@@ -79,6 +85,11 @@ class FileTotals:
 
     def extend(self, later: "FileTotals") -> None:
         before = self.sums.records
+        if not before:
+            self.constant_weights = later.constant_weights
+        elif later.sums.records:
+            in_both = self.constant_weights.items() & later.constant_weights.items()
+            self.constant_weights = dict(sorted(in_both))
         so_far = None if self.cross_section is None else (self.cross_section, self.error)
         self.members += filter(None, (member or so_far for member in later.members))
         if later.cross_section is not None:
@@ -114,12 +125,19 @@ class FileTotals:
                     f"{path} states {self.cross_section:.6g} pb, but its NTrials give "
                     f"{used:.6g} pb. Histograms go by those, which belong to these very events"
                 )
+        if self.sums.events >= _ENOUGH_TO_VARY and "" not in self.constant_weights:
+            for name, value in list(self.constant_weights.items())[:1]:
+                warn(
+                    f"{path}: the weight '{name}' is taken as a variation, but it is {value:g} in "
+                    "every record. If it is bookkeeping, leave it out of --weights"
+                )
         if self.was_truncated:
             kept = f"{self.sums.events:,} complete events ({self.sums.records:,} records)"
             warn(f"{path} is cut off; its {kept} are kept")
         # An LHE file lists its last member too, and may have been given another cross section.
-        last = [(self.cross_section or 0, self.error)] * (self.strategy is None)
-        stated = [*filter(None, self.members), *last]
+        stated = list(filter(None, self.members))
+        if self.strategy is None:
+            stated.append((self.cross_section or 0, self.error))
         if self.members and (pair := disagreeing(stated)):
             warn(
                 f"{path} was joined from files whose cross sections differ: "
@@ -137,6 +155,22 @@ class FileTotals:
                 "too many for a subtraction group, so they count as independent events. "
                 f"{_INDEPENDENT_RECORDS} does so for all"
             )
+
+
+def _constant_weights(batch: Batch, names: WeightNames) -> dict[str, float]:
+    """See `FileTotals`. A variation of 0 is none of these: a coupling order may well be absent."""
+    if not len(batch) or not names.variations:
+        return {}
+    first = batch.weights[0]
+    # The first few records rule out nearly all columns.
+    candidates = np.flatnonzero((batch.weights[:64] == first).all(axis=0))
+    constant = {}
+    for column in candidates[(batch.weights[:, candidates] == first[candidates]).all(axis=0)]:
+        if column == names.nominal:
+            constant[""] = float(first[column])
+        elif first[column] and names.roles[names.names[column]] in (SCALE, VARIATION):
+            constant[names.names[column]] = float(first[column])
+    return constant
 
 
 def disagreeing(stated: Sequence[Stated]) -> tuple[int, int] | None:

@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 from cresval.errors import CresvalError, suggest
-from cresval.formats.scales import is_central, scale_variations
+from cresval.formats.scales import Band, is_central, scale_band
 
 NOMINAL, SCALE, VARIATION, BOOKKEEPING, UNKNOWN = (
     "nominal",
@@ -20,18 +20,50 @@ NOMINAL, SCALE, VARIATION, BOOKKEEPING, UNKNOWN = (
 _NOMINAL_NAMES = ("", "weight", "0", "default", "nominal")
 _TRIALS = ("ntrials", "extra__ntrials", "irreg__ntrials", "trials", "ncount")
 _BOOKKEEPING = re.compile(
-    r"(extra|irreg)__|sqme_|(n?trials|ncount|meweight|weightnormali[sz]ation|reweight_type|userhook)$",
+    r"(extra|irreg)__|sqme_"
+    r"|(n?trials|ncount|meweight|weightnormali[sz]ation|reweight_type|userhook|ecom)$",
     re.I,
 )
+# Herwig passes on notes about an LHE event as the names of weights with these values.
+_HERWIG_MARKERS = (-111, -222, -333, -999)
+_HERWIG_MULTIPLICITIES = re.compile(r"np[ _]+-?\d+[ _]+-?\d+")
 # MadGraph with Pythia adds the merging scale to every name; other programs say it in words.
 _NOMINAL_WITH_MORE = re.compile(
     r"(aux_)?(weight_merging=|(baseline|central|cv|nominal|default)(?![a-z\d]))", re.I
 )
 
 
-def find_nominal(names: Sequence[str]) -> tuple[int, str]:
+def _numbered_if_repeated(names: Iterable[str]) -> list[str]:
+    seen: Counter[str] = Counter()
+    distinct = []
+    for name in names:
+        seen[name] += 1
+        distinct.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
+    return distinct
+
+
+def _find_markers(names: Sequence[str], values: Sequence[float]) -> dict[str, str]:
+    """Herwig's notes, each with a key that is the same in every event."""
+    markers = {name: -999.0 for name in names if _HERWIG_MULTIPLICITIES.fullmatch(name)}
+    if "ecom" in names:
+        for name, value in zip(names, values, strict=False):
+            if value in _HERWIG_MARKERS and name.lower() not in _NOMINAL_NAMES:
+                markers[name] = value
+        # A real weight may have such a value by chance, but then the nominal one is of its size.
+        sizes = [abs(v) for n, v in zip(names, values, strict=False) if n.lower() in _NOMINAL_NAMES]
+        if sizes and -sizes[0] in _HERWIG_MARKERS:
+            markers = {n: v for n, v in markers.items() if v != -sizes[0] or n.startswith("np")}
+    keys = _numbered_if_repeated(f"Herwig's marker {value:g}" for value in markers.values())
+    return dict(zip(markers, keys, strict=True))
+
+
+def find_nominal(names: Sequence[str], markers: Container[str] = ()) -> tuple[int, str]:
     """The nominal weight's column and, if that is a guess, its grounds."""
-    usable = [i for i, name in enumerate(names) if not _BOOKKEEPING.match(name)] or [0]
+    usable = [
+        column
+        for column, name in enumerate(names)
+        if not _BOOKKEEPING.match(name) and name not in markers
+    ] or [0]
     rules: list[tuple[Callable[[str], object], str]] = [
         (lambda name: name.lower() in _NOMINAL_NAMES, ""),
         (_NOMINAL_WITH_MORE.match, "its name suggests that"),
@@ -40,7 +72,7 @@ def find_nominal(names: Sequence[str]) -> tuple[int, str]:
     ]
     for rule, grounds in rules if names else ():
         if found := [column for column in usable if rule(names[column])]:
-            return found[0], grounds * (len(usable) > 1)
+            return found[0], grounds if len(usable) > 1 else ""
     return 0, ""
 
 
@@ -52,6 +84,7 @@ class WeightNames:
     nominal: int = 0
     guess: str = ""  # why that one is taken as nominal, if the file does not say so
     descriptions: Mapping[str, str] = field(default_factory=dict)  # from the header
+    markers: Mapping[str, str] = field(default_factory=dict)  # see `_find_markers`
 
     @classmethod
     def of(
@@ -59,15 +92,16 @@ class WeightNames:
         written: Sequence[str],
         nominal: int | None = None,
         descriptions: Mapping[str, str] | None = None,
+        values: Sequence[float] = (),
     ) -> "WeightNames":
-        """Tell repeated names apart and, unless it is given, find the nominal weight."""
-        seen: Counter[str] = Counter()
-        names = []
-        for name in map(str.strip, written):
-            seen[name] += 1
-            names.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
-        found = find_nominal(names) if nominal is None else (nominal, "")
-        return cls(tuple(names), *found, dict(descriptions or {}))
+        """Tell repeated names apart and, unless it is given, find the nominal weight.
+
+        `values` are the weights of one record.
+        """
+        names = _numbered_if_repeated(map(str.strip, written))
+        markers = _find_markers(names, values)
+        nominal, guess = find_nominal(names, markers) if nominal is None else (nominal, "")
+        return cls(tuple(names), nominal, guess, dict(descriptions or {}), markers)
 
     def with_nominal(self, name: str, path: Path) -> "WeightNames":
         if name.strip() not in self.names:
@@ -80,22 +114,48 @@ class WeightNames:
     def keys(self) -> tuple[str, ...]:
         """The names by which files are matched: all spellings of the nominal weight are one."""
         return tuple(
-            "" if column == self.nominal and name.lower() in _NOMINAL_NAMES else name
+            ""
+            if column == self.nominal and name.lower() in _NOMINAL_NAMES
+            else self.markers.get(name, name)
             for column, name in enumerate(self.names)
         )
 
     @cached_property
     def roles(self) -> dict[str, str]:
-        numbered = set(self.names) == set(map(str, range(len(self.names))))
-        roles = {
-            name: UNKNOWN if numbered else BOOKKEEPING if _BOOKKEEPING.match(name) else VARIATION
-            for name in self.names
-        }
-        roles |= dict.fromkeys(self.names[self.nominal :][:1], NOMINAL)
-        about = {
-            name: self.descriptions.get(name, "") for name in roles if roles[name] == VARIATION
-        }
-        return roles | dict.fromkeys(scale_variations(about), SCALE)
+        return self._roles_but_for_the_band | dict.fromkeys(self._band.names, SCALE)
+
+    @cached_property
+    def _roles_but_for_the_band(self) -> dict[str, str]:
+        are_numbered = set(self.names) == set(map(str, range(len(self.names))))
+        roles = {}
+        for column, name in enumerate(self.names):
+            if column == self.nominal:
+                roles[name] = NOMINAL
+            elif are_numbered:
+                roles[name] = UNKNOWN
+            elif _BOOKKEEPING.match(name) or name in self.markers:
+                roles[name] = BOOKKEEPING
+            else:
+                roles[name] = VARIATION
+        return roles
+
+    @cached_property
+    def _band(self) -> Band:
+        names = (name for name, role in self._roles_but_for_the_band.items() if role == VARIATION)
+        return scale_band({name: self.descriptions.get(name, "") for name in names})
+
+    @property
+    def remarks(self) -> list[str]:
+        """What was guessed, in words that follow the name of the file."""
+        remarks = []
+        if self.guess:
+            remarks.append(
+                f"does not say which weight is nominal. '{self.names[self.nominal]}' is taken, as "
+                f"{self.guess}; --nominal NAME (in a study, `nominal:`) chooses"
+            )
+        if self._band.guess:
+            remarks.append(self._band.guess)
+        return remarks
 
     def having(self, *roles: str) -> tuple[str, ...]:
         return tuple(name for name, role in self.roles.items() if role in roles)
@@ -110,13 +170,15 @@ class WeightNames:
         return next((i for i, name in enumerate(self.names) if name.lower() in _TRIALS), None)
 
     def columns(self, keys: Sequence[str]) -> list[int]:
-        position = {key: column for column, key in enumerate(self.keys)}
+        position = {name: column for column, name in enumerate(self.names)}
+        position |= {key: column for column, key in enumerate(self.keys)}
         return [position[key] for key in keys]
 
     def difference(self, other: "WeightNames") -> str:
         """Words for how the two sets of names differ; empty if only their order does."""
         if set(self.keys) == set(other.keys):
             return ""
-        odd = sorted(set(self.names) ^ set(other.names))
+        ours, theirs = ({w.markers.get(name, name) for name in w.names} for w in (self, other))
+        odd = sorted(ours ^ theirs)
         listed = ", ".join(repr(name) for name in odd[:4]) + (", ..." if len(odd) > 4 else "")
         return f"only one of them has {listed}"

@@ -48,7 +48,8 @@ class HepMCTree(ColumnSource):
         )
         names = self._weight_names(probe.container)
         self.names = WeightNames.of(
-            names if len(names) == len(weights) else list(map(str, range(len(weights))))
+            names if len(names) == len(weights) else list(map(str, range(len(weights)))),
+            values=weights,
         )
 
     def _entry(self, name: str, entry: int) -> list[Any]:

@@ -3,6 +3,7 @@
 import math
 import shutil
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -25,9 +26,10 @@ from cresval.formats.totals import FileTotals
 from cresval.formats.weights import WeightNames
 
 _MAGIC = b"\x89HDF\r\n\x1a\n"
-_PER_EVENT = ("pid", "nparticles", "start", "trials")
+_PER_EVENT = ("pid", "nparticles")
 _PER_PARTICLE = ("id", "status", "mother1", "mother2", "px", "py", "pz", "e")
 _BEFORE_WEIGHTS = 9
+_ENTRIES_LOOKED_AT = 1000
 _IGNORED = (
     "Sherpa recomputes the weights of processes with npNLO > 0 from `ctevents`, and so ignores "
     "their new ones"
@@ -104,7 +106,11 @@ class LHEH5(ColumnSource):
             names if len(names) == count else ["weight", *(f"weight_{i}" for i in range(1, count))]
         )
         found = WeightNames.of(names)
-        self.names = WeightNames((*found.names, "trials"), found.nominal, found.guess)
+        # pylhe writes NaN for what its source did not have.
+        self._has_trials = "trials" in events.names and not np.all(
+            np.isnan(events.read(["trials"], slice(_ENTRIES_LOOKED_AT)))
+        )
+        self.names = replace(found, names=(*found.names, "trials")) if self._has_trials else found
         *beams, strategy = np.ravel(
             init.read(["beamA", "energyA", "beamB", "energyB", "weightingStrategy"])
         )
@@ -114,11 +120,7 @@ class LHEH5(ColumnSource):
         for first in range(0, self._length, self._batch_size):
             span = slice(first, first + self._batch_size)
             with reading(self.path, f", from entry {first}"):
-                names = [
-                    name
-                    for name in _PER_EVENT
-                    if name in self._events_table.names or name != "start"
-                ]
+                names = [*_PER_EVENT, *({"start", "trials"} & set(self._events_table.names))]
                 columns = dict(zip(names, self._events_table.read(names, span), strict=True))
                 if "start" not in columns:
                     (columns["start"],) = _Columns(self.path, self._file, "index").read(
@@ -141,19 +143,22 @@ class LHEH5(ColumnSource):
         nodes = np.column_stack([*mothers, taken - np.repeat(starts - low, counts) + 1])
         statuses[statuses < 0] = INCOMING
         graph = Graph(offsets, pids, statuses, stacked([own[taken] for own in stored[4:]]), nodes)
-        weights = np.column_stack([rows["weights"], rows["trials"]]).astype(float)
-        processes = rows["pid"].astype(np.int64) << PROCESS_SHIFT
+        weights = rows["weights"].astype(float)
+        if self._has_trials:
+            weights = np.column_stack([weights, rows["trials"]])
+        processes = np.nan_to_num(rows["pid"]).astype(np.int64) << PROCESS_SHIFT
         return Batch(
             Particles.of_graph(graph), weights, np.ones(len(rows), bool), processes=processes
         )
 
     def conclude(self, totals: FileTotals) -> None:
         super().conclude(totals)
-        values, errors = self._processes.read(["xSection", "error"])
+        values, errors = np.nan_to_num(self._processes.read(["xSection", "error"]))
         stated, sums = (float(values.sum()), float(np.hypot.reduce(errors))), totals.sums
         if not totals.trials or (sums.absolute == sums.records and stated[0]):
             # Weights of ±1 are not in pb.
             totals.trials, (totals.cross_section, totals.error) = None, stated
+            totals.cross_section = totals.cross_section or None
             return
         totals.cross_section = sums.total / totals.trials
         totals.error = (

@@ -1,23 +1,51 @@
 """CMS NanoAOD and NanoGEN: a mapping of their generator-level collections."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from cresval.arrays import Ints
 from cresval.errors import CresvalError
+from cresval.formats.batch import Batch
+from cresval.formats.columnar import genpart
+from cresval.formats.columnar.blocks import Block
 from cresval.formats.columnar.mapped import MappedTable
 from cresval.formats.columnar.mapping import ColumnMapping
-from cresval.formats.columnar.tables import ColumnTable
+from cresval.formats.columnar.rows import Rows
+from cresval.formats.columnar.tables import ColumnTable, Container
 from cresval.formats.probe import Probe
+from cresval.formats.scales import UNKNOWN_FACTORS, scale_variations
+from cresval.formats.totals import FileTotals
 from cresval.settings import validate
 
-_RATIOS = ("LHEScaleWeight", "LHEPdfWeight", "PSWeight", "LHEReweightingWeight")
-_USUAL_SCALES = [f"muR={r} muF={f}" for r in (0.5, 1, 2) for f in (0.5, 1, 2)]
+_SCALES = "LHEScaleWeight"
+_RATIOS = (_SCALES, "LHEPdfWeight", "PSWeight", "LHEReweightingWeight")
+# The place of each count of partons in a class; see `codes.PROCESS_SHIFT`.
+_MULTIPLICITY_SHIFTS = {"LHE_NpLO": 8, "LHE_NpNLO": 0}
+_JET_RADIUS = 0.4
+
+_CENTRAL = "muR=1 muF=1"
+_NINE = [f"muR={r} muF={f}" for r in (0.5, 1, 2) for f in (0.5, 1, 2)]
+# MadGraph's systematics follows each pair of factors with four other central scales.
+_FORTY_FIVE = [
+    pair + choice for pair in _NINE for choice in ("", " dyn=1", " dyn=2", " dyn=3", " dyn=4")
+]
+_USUAL_ORDERS = {
+    8: [text for text in _NINE if text != _CENTRAL],
+    9: _NINE,
+    44: [text for text in _FORTY_FIVE if text != _CENTRAL],
+    45: _FORTY_FIVE,
+}
 
 
 def open_nanoaod(probe: Probe) -> "NanoAOD | None":
-    table = probe.container.find("Events") if probe.container else None
-    if table and "genWeight" in table.columns:
-        return NanoAOD(probe, table, _mapping(table.columns))
+    file = probe.container
+    table = file.find("Events") if file else None
+    if file and table and "genWeight" in table.columns:
+        return NanoAOD(probe, file, table)
     if table and {"run", "luminosityBlock"} <= {*table.columns}:
         raise CresvalError(f"{probe.path}: this NanoAOD has no genWeight; is it data?")
     return None
@@ -26,36 +54,126 @@ def open_nanoaod(probe: Probe) -> "NanoAOD | None":
 def _mapping(columns: Sequence[str]) -> ColumnMapping:
     def block(name: str, pid: int | str, apart: float = 0, **optional: str) -> dict[str, Any]:
         keys = {key: f"{name}_{key}" for key in ("pt", "eta", "phi", "mass")}
-        keys |= {
-            key: f"{name}_{own}" for key, own in optional.items() if f"{name}_{own}" in columns
-        }
+        for key, field in optional.items():
+            if f"{name}_{field}" in columns:
+                keys[key] = f"{name}_{field}"
         return keys | {"pid": pid, "apart": apart}
 
     # A GenJet is made of all visible particles, so each lepton and photon is one too.
-    blocks = [block("GenDressedLepton", "GenDressedLepton_pdgId", from_tau="hasTauAnc")]
-    blocks += [block("GenIsolatedPhoton", 22, 0.1)] * ("GenIsolatedPhoton_pt" in columns)
-    blocks += [block("GenJet", 21, 0.4, flavour="hadronFlavour")]
-    keys = {"weight": "genWeight", "ratios": [name for name in _RATIOS if name in columns]}
-    return validate(
-        ColumnMapping,
-        keys | {"particles": blocks, "missing": {"pt": "GenMET_pt", "phi": "GenMET_phi"}},
-    )
+    blocks = []
+    if "GenDressedLepton_pt" in columns:
+        blocks.append(block("GenDressedLepton", "GenDressedLepton_pdgId", from_tau="hasTauAnc"))
+    if "GenIsolatedPhoton_pt" in columns:
+        blocks.append(block("GenIsolatedPhoton", 22, genpart.DRESSING_RADIUS))
+    blocks.append(block("GenJet", 21, _JET_RADIUS, flavour="hadronFlavour"))
+    keys = {
+        "weight": "genWeight",
+        "ratios": [name for name in _RATIOS if name in columns],
+        "particles": blocks,
+        "missing": {"pt": "GenMET_pt", "phi": "GenMET_phi"} if "GenMET_pt" in columns else None,
+    }
+    return validate(ColumnMapping, keys)
 
 
 class NanoAOD(MappedTable):
     stage = "showered"
 
-    def __init__(self, probe: Probe, table: ColumnTable, mapping: ColumnMapping) -> None:
-        super().__init__(probe, table, mapping)
-        self.format_name = f"NanoAOD, {table.kind}"
+    def __init__(self, probe: Probe, file: Container, table: ColumnTable) -> None:
+        super().__init__(probe, table, _mapping(table.columns))
+        self._file, self.format_name = file, f"NanoAOD, {table.kind}"
+        self._genpart_columns = genpart.genpart_columns(table.columns)
+        self._multiplicities = [name for name in _MULTIPLICITY_SHIFTS if name in table.columns]
+        self._wanted += [*self._genpart_columns, *self._multiplicities]
+        self._remark_on_missing_columns()
 
-    def _described(self, name: str) -> dict[str, str]:
-        found = super()._described(name)
-        if found or name != "LHEScaleWeight" or self._widths[name] not in (8, 9):
-            return found
-        self.remarks.append(
-            "does not say which LHEScaleWeight is which; the usual order is assumed, with muR and "
-            "then muF running over 0.5, 1 and 2"
-        )
-        usual = _USUAL_SCALES if self._widths[name] == 9 else _USUAL_SCALES[:4] + _USUAL_SCALES[5:]
-        return {f"{name}[{i}]": text for i, text in enumerate(usual)}
+    def _remark_on_missing_columns(self) -> None:
+        if not self._genpart_columns and "GenDressedLepton_pt" in self._table.columns:
+            self.remarks.append(
+                "has no GenPart, so leptons beyond the cuts of GenDressedLepton count as jets"
+            )
+        elif not self._genpart_columns:
+            self.remarks.append(
+                "has neither GenDressedLepton nor GenPart, so leptons count as jets"
+            )
+        elif not {genpart.FLAGS, genpart.MOTHER} & set(self._genpart_columns):
+            self.remarks.append(
+                "does not say where the leptons in GenPart come from, so all count as prompt"
+            )
+        if not self._mapping.missing:
+            self.remarks.append(
+                "has no GenMET, so the missing momentum is what balances its jets and leptons"
+            )
+
+    def _described(self, branch: str) -> dict[str, str]:
+        from_title, names = super()._described(branch), self._weights_in[branch]
+        if branch != _SCALES or not names or scale_variations(from_title):
+            return from_title
+        if usual := _USUAL_ORDERS.get(len(names)):
+            assumed = "the usual order is assumed, with muR and then muF running over 0.5, 1 and 2"
+            if len(names) > len(_NINE):
+                assumed += ", each for five central scales of which the band takes the first"
+        else:
+            usual = [UNKNOWN_FACTORS] * len(names)
+            assumed = f"the scale band takes all {len(names)}, and may be too wide"
+        self.remarks.append(f"does not say which {_SCALES} is which; {assumed}")
+        return dict(zip(names, usual, strict=True))
+
+    def _batch(self, rows: Rows) -> Batch:
+        found, resonances = self._particles(rows), None
+        if self._genpart_columns:
+            generated = genpart.GenParticles(self.path, rows)
+            found = _with_other_leptons(found, generated.dressed_leptons())
+            resonances = generated.resonances()
+        batch = self._batch_of(rows, found)
+        particles = replace(batch.particles, resonances=resonances)
+        return replace(batch, particles=particles, processes=self._classes(rows))
+
+    def _classes(self, rows: Rows) -> Ints | None:
+        if not self._multiplicities:
+            return None
+        classes = np.zeros(len(rows), np.int64)
+        for name in self._multiplicities:  # in which 255 stands for −1
+            classes += (rows[name].astype(np.int64) + 1) % 256 << _MULTIPLICITY_SHIFTS[name]
+        return classes
+
+    def conclude(self, totals: FileTotals) -> None:
+        super().conclude(totals)
+        generated = self._sum_over_runs("genEventSumw")
+        if generated is None:
+            return
+        if not math.isfinite(generated) or (generated == 0 and totals.sums.total):
+            totals.remarks.append(f"Runs.genEventSumw is {generated:g}, and is ignored")
+        # genWeight is stored in single precision.
+        elif abs(generated - totals.sums.total) > 1e-6 * totals.sums.absolute:
+            totals.generated_total = generated
+
+    def _sum_over_runs(self, branch: str) -> float | None:
+        """Some versions end the branch's name with an underscore."""
+        if "Runs" not in self._file.names:
+            return None
+        runs = self._file.table("Runs")
+        for name in (branch, f"{branch}_"):
+            if name in runs.columns and runs.length:
+                return math.fsum(rows[name].sum() for rows in runs.pieces([name], runs.length))
+        return None
+
+
+def _with_other_leptons(found: Block, leptons: Block) -> Block:
+    """Add those `leptons` that the file has only inside its jets, and take them out of these."""
+    for pid in np.unique(leptons.pids):
+        known = leptons.nearest(found.select(found.pids == pid), genpart.DRESSING_RADIUS) >= 0
+        leptons = leptons.select(~(known & (leptons.pids == pid)))
+    # A photon that dresses one of them is part of it already.
+    is_dressing = (found.pids == 22) & (found.nearest(leptons, genpart.DRESSING_RADIUS) >= 0)
+    found = found.select(~is_dressing)
+    jet_rows = np.flatnonzero(np.isin(found.pids, (4, 5, 21)))
+    jets = leptons.nearest(found.select(jet_rows), _JET_RADIUS)
+    rest = found._replace(momenta=found.momenta.copy())
+    np.subtract.at(rest.momenta, jet_rows[jets[jets >= 0]], leptons.momenta[jets >= 0])
+    # GenPart is rounded, so what is left of a jet that was mostly a lepton means little.
+    along = np.sum(rest.momenta[:, :2] * found.momenta[:, :2], axis=1)
+    was_a_lepton = along < found.pt**2 / 2
+    changed = jet_rows[jets[jets >= 0]]
+    sizes = np.linalg.norm(rest.momenta[changed, :3], axis=1)
+    rest.momenta[changed, 3] = np.maximum(rest.momenta[changed, 3], sizes)
+    return rest.select(~was_a_lepton).joined(leptons)

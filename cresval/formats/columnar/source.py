@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 import numpy as np
 
@@ -78,28 +78,40 @@ class ColumnSource(EventSource):
             )
         return column.values.reshape(len(rows), width)
 
+    def _checked_weights(self) -> Sequence[int]:
+        """The columns that must be finite."""
+        return range(len(self.names.names))
+
     def _check(self, batch: Batch, first: int) -> None:
-        own, rows = batch.particles, np.arange(len(batch) + 1)
-        for what, values, limit, offsets in (
-            ("a weight", batch.weights, limits.MAX_WEIGHT, rows),
-            ("a momentum", own.momenta, limits.MAX_MOMENTUM, own.offsets),
-            (
-                "the missing momentum",
-                np.empty(0) if own.missing is None else own.missing,
-                limits.MAX_MOMENTUM,
-                rows,
-            ),
-        ):
-            if not (good := np.abs(values) <= limit).all():
-                entry = first + np.searchsorted(offsets, np.argwhere(~good)[0, 0], "right") - 1
-                raise CresvalError(
-                    f"{self.path}, entry {entry}: {what} is NaN, infinite or beyond {limit:g}"
-                )
-        if (counts := np.diff(own.offsets)).max() > limits.MAX_PARTICLES:
+        def refuse(record: int, what: str, limit: float) -> NoReturn:
+            raise CresvalError(
+                f"{self.path}, entry {first + record}: {what} is NaN, infinite or beyond {limit:g}"
+            )
+
+        particles, columns = batch.particles, self._checked_weights()
+        if place := _first_beyond(batch.weights[:, columns], limits.MAX_WEIGHT):
+            record, column = place
+            name = self.names.names[columns[column]]
+            refuse(record, f"a weight ({name})", limits.MAX_WEIGHT)
+        if place := _first_beyond(particles.momenta, limits.MAX_MOMENTUM):
+            particle, _ = place
+            record = int(np.searchsorted(particles.offsets, particle, "right")) - 1
+            refuse(record, "a momentum", limits.MAX_MOMENTUM)
+        missing = particles.missing
+        if missing is not None and (place := _first_beyond(missing, limits.MAX_MOMENTUM)):
+            record, _ = place
+            refuse(record, "the missing momentum", limits.MAX_MOMENTUM)
+        if (counts := np.diff(particles.offsets)).max() > limits.MAX_PARTICLES:
             raise CresvalError(
                 f"{self.path}, entry {first + counts.argmax()}: past the limit of "
                 f"{limits.MAX_PARTICLES:,} particles"
             )
+
+
+def _first_beyond(matrix: Floats, limit: float) -> list[int]:
+    """The row and column of the first value that is NaN or too large, or nothing."""
+    good = np.abs(matrix) <= limit
+    return [] if good.all() else [int(index) for index in np.argwhere(~good)[0]]
 
 
 def common_offsets(path: Path, rows: Rows, names: Sequence[str]) -> Ints:
@@ -118,6 +130,6 @@ def common_offsets(path: Path, rows: Rows, names: Sequence[str]) -> Ints:
 
 def stacked(columns: Sequence[Array]) -> Floats:
     out = np.empty((len(columns[0]), len(columns)))
-    for own, column in zip(out.T, columns, strict=True):
-        own[:] = column
+    for number, column in enumerate(columns):
+        out[:, number] = column
     return out

@@ -24,8 +24,7 @@ class ColumnTable(ABC):
     def pieces(self, names: Iterable[str], size: int) -> Iterator[Rows]:
         """Of `size` rows or, where the file is stored in larger pieces, more."""
         wanted = list(dict.fromkeys(names))
-        self.require(wanted)
-        arrays, first = self._arrays(wanted, size), 0
+        arrays, first = self._arrays([self._full_name(name) for name in wanted], size), 0
         while first < self.length:
             with reading(self.path, f", from entry {first}"):
                 rows = Rows(
@@ -42,11 +41,22 @@ class ColumnTable(ABC):
 
     def require(self, names: Iterable[str]) -> None:
         for name in names:
-            if name not in self.columns:
-                raise CresvalError(
-                    f"{self.path}: {self.name} has no column '{name}'. "
-                    f"{suggest(name, self.columns)}"
-                )
+            self._full_name(name)
+
+    def _full_name(self, name: str) -> str:
+        """A nested branch also goes by the end of its path, if no other has that."""
+        if name in self.columns:
+            return name
+        matches = [column for column in self.columns if column.endswith(f"/{name}")]
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            raise CresvalError(
+                f"{self.path}: '{name}' may be {' or '.join(matches[:4])}; give its full path"
+            )
+        ends = [column.rpartition("/")[2] for column in self.columns]
+        hint = suggest(name, self.columns if "/" in name else ends)
+        raise CresvalError(f"{self.path}: {self.name} has no column '{name}'. {hint}")
 
     def title(self, name: str) -> str:
         """What the file says about a column."""
@@ -89,7 +99,7 @@ class RootTable(ColumnTable):
         return self._column(name, self.tree[name].array(entry_stop=0))
 
     def title(self, name: str) -> str:
-        return str(self.tree[name].title or "")
+        return str(self.tree[self._full_name(name)].title or "")
 
     def _arrays(self, names: list[str], size: int) -> Iterator[list[Any]]:
         if not self._is_tree:

@@ -1,6 +1,8 @@
 """HepMC2 and HepMC3 text: weight names and event boundaries."""
 
+import contextlib
 import re
+from collections.abc import Sequence
 from itertools import islice
 
 from cresval.arrays import Bytes
@@ -15,7 +17,8 @@ from cresval.limits import MAX_RECORDS_PER_EVENT
 
 RECORD = re.compile(rb"^E[ \t][^\n]*", re.MULTILINE)
 _NUMBER = re.compile(rb"\nE(?:[ \t]+([-+]?\d{0,18})(\s?)|$)")
-_NAMES_2 = re.compile(rb"^N[ \t]", re.MULTILINE)
+_NAMES_OR_RECORD = re.compile(rb"\n([NE])[ \t]")
+_MAX_KNOWN_LAYOUTS = 100
 _WEIGHTS_3 = re.compile(rb"^W[^\n]*\n?", re.MULTILINE)
 # A name ends at the quote before the next name or the end of the line, so it may hold either.
 _QUOTED = re.compile(rb'[ \t]*"(.*?)"(?=[ \t]+"|[ \t\r]*(?:\n|\Z))', re.DOTALL)
@@ -68,13 +71,20 @@ class _HepMC(Dialect):
         rows = (row[self.version :] for row in lines if row[:1] == [b"P"])
         try:
             return are_equal_beams(
-                [(int(own[0]), float(own[4])) for own in rows if own[6:7] == [b"4"]]
+                [(int(row[0]), float(row[4])) for row in rows if row[6:7] == [b"4"]]
             )
         except ValueError:
             return None
 
     def headers_in(self, text: bytearray) -> list[Stated | None]:
         return [None] * text.count(b"-START_EVENT_LISTING")
+
+
+def _numbers(fields: Sequence[bytes | bytearray]) -> list[float]:
+    """Nothing if one is malformed, which the scanner reports."""
+    with contextlib.suppress(ValueError):
+        return [float(field) for field in fields]
+    return []
 
 
 def _numbered(count: int) -> WeightNames:
@@ -90,16 +100,21 @@ class HepMC2(_HepMC):
     def __init__(self, head: bytearray) -> None:
         first = RECORD.search(head)
         self.has_records = bool(first)
+        self._known_layouts: dict[bytes, Layout] = {}
         self.layout = self.layout_at(head, first.start())[0] if first else Layout(_numbered(0))
 
     def layout_at(self, text: bytearray, position: int) -> tuple[Layout, int]:
         line_end = text.find(b"\n", position) % (len(text) + 1)
-        following = RECORD.search(text, line_end)
-        found = _NAMES_2.search(text, line_end, following.start() if following else len(text))
-        if found is None:
-            fields = text[position:line_end].split()
-            random_states = int(fields[11]) if fields[11:] and fields[11][:18].isdigit() else 0
-            return Layout(_numbered(len(fields[13 + random_states :]))), position
+        found = _NAMES_OR_RECORD.search(text, line_end)
+        if found and found[1] == b"N":
+            first_line = bytes(text[found.start() + 1 : text.find(b"\n", found.end()) + 1])
+            if known := self._known_layouts.get(first_line):
+                return known, position
+        fields = text[position:line_end].split()
+        random_states = int(fields[11]) if fields[11:] and fields[11][:18].isdigit() else 0
+        values = fields[13 + random_states :]
+        if not (found and found[1] == b"N"):
+            return Layout(_numbered(len(values))), position
         end = found.end()
         while end < len(text) and text[end] not in b'"\n':
             end += 1
@@ -107,8 +122,12 @@ class HepMC2(_HepMC):
         while quoted := _QUOTED.match(text, end):
             names.append(decode(quoted[1]).replace("\r\n", "\n"))
             end = quoted.end()
-        line = bytes(text[found.start() : text.find(b"\n", end) + 1])
-        return Layout(WeightNames.of(names), line), position
+        line = bytes(text[found.start() + 1 : text.find(b"\n", end) + 1])
+        layout = Layout(WeightNames.of(names, values=_numbers(values)), line)
+        # Herwig's names go back and forth between a few lines.
+        if len(self._known_layouts) < _MAX_KNOWN_LAYOUTS:
+            self._known_layouts[line] = layout
+        return layout, position
 
     def ends_whole(self, text: bytearray) -> bool:
         fields = text[text.rfind(b"\n") + 1 :].split()
@@ -129,7 +148,8 @@ class HepMC3(_HepMC):
         start = first.start() if first else len(head)
         second = RECORD.search(head, start + 1)
         values = _WEIGHTS_3.search(head, start, second.start() if second else len(head))
-        self._count = len(values[0].split()) - 1 if values else 0
+        fields = values[0].split()[1:] if values else []
+        self._count, self._first_values = len(fields), _numbers(fields)
         names = list(_WEIGHTS_3.finditer(head, 0, start))
         unnamed = Layout(_numbered(self._count))
         self.layout = self._named(bytes(names[-1][0])) if names else unnamed
@@ -141,7 +161,7 @@ class HepMC3(_HepMC):
         exact = text.split("\n")
         readings = (exact, [name for name in exact if name.strip()], text.split())
         names = next((names for names in readings if len(names) == self._count), exact)
-        return Layout(WeightNames.of(names), line)
+        return Layout(WeightNames.of(names, values=self._first_values), line)
 
     def layout_at(self, text: bytearray, position: int) -> tuple[Layout, int]:
         end = text.find(b"\n", position) + 1

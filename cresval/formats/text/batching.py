@@ -70,7 +70,9 @@ def _scan(dialect: Dialect, chunk: Chunk, detail: int) -> tuple[_Scanned, int]:
         if changed == layout and count == 0:
             raise fault("the weight names cannot be read")
         layout = changed
-        scan = s.allocate(text, lines, marks + 1, len(dialect.layout.names.names), detail)
+        # The names may change with every record, so the arrays are used again.
+        pieces[-1] = _Scanned._make(column.copy() for column in pieces[-1])
+        scan.ancestry[: len(pieces[-1].ancestry)] = 0
 
     return _joined(pieces), lines
 

@@ -27,6 +27,7 @@ def file_info(
         for path in files:
             own = FileTotals()
             with open_events(path, options) as file:
+                file.use_only(())
                 for batch in file.map(
                     lambda b: FileTotals.of_batch(b, file.names), FINAL_STATE, threads
                 ):
