@@ -173,6 +173,7 @@ def _read_file(job: _Job, threads: int) -> dict[str, Any]:
         open_events(job.path, job.options) as file,
         progress.task(job.path.name, state[0]) as advance,
     ):
+        file.use_only(wanted.variations)
         detail = HISTORY if history else FINAL_STATE
         reported = held_bytes = 0
         try:
