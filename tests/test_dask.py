@@ -70,7 +70,7 @@ def start_and_reach(command, out, step):
     run = subprocess.Popen(
         [*command, "-o", out], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True
     )
-    wait_until(lambda: list(out.glob(f".cresval-scratch-*/*/done/sample/*/{step}/*.json")), run)
+    wait_until(lambda: list(out.glob(f".cresval-scratch-*/*/done/sample/*/{step}/*.result")), run)
     return run
 
 

@@ -10,7 +10,7 @@ import pytest
 from helpers import CHECK, DATA, ROOT, hepmc2, read, records_of, saved
 
 import cresval
-from cresval.resampling.cells import resampler
+from cresval.resampling.cells import maker
 from cresval.stats.axes import Axis
 from cresval.stats.histogram import Change, Filled
 from cresval.stats.size_search import SizeScan, Trial
@@ -111,8 +111,8 @@ def test_the_recommended_size_passes_and_the_next_does_not(tmp_path):
 @pytest.mark.usefixtures("surveyed")
 @pytest.mark.parametrize("preset", ["relative-resonant", "safe-absolute"])
 def test_a_scan_builds_its_trees_once_and_gives_what_studies_give(preset, monkeypatch, tmp_path):
-    built, build = [], resampler.build_tree
-    monkeypatch.setattr(resampler, "build_tree", lambda *a: built.append(a[2][0]) or build(*a))
+    built, build = [], maker.build_tree
+    monkeypatch.setattr(maker, "build_tree", lambda *a: built.append(a[2][0]) or build(*a))
     study = STUDY | {"variants": {"own": {"preset": preset}}}
     cresval.run_scan(study, tmp_path)
     trials = json.loads((tmp_path / "scan.json").read_text())["variants"]["own"]

@@ -58,9 +58,9 @@ def build_objects(particles: Particles, definition: d.Objects) -> Collection:
         made.append(Collection.of_type(d.MISSING, offsets_of(has_missing), transverse))
         if definition.w:
             made.append(find_w(particles, leptons.collection, missing, has_missing, definition.w))
-    objects = _merge(made)
+    objects = merge(made)
     return (
-        _merge([objects, *find_resonances(objects, definition)])
+        merge([objects, *find_resonances(objects, definition)])
         if definition.resonances
         else objects
     )
@@ -75,7 +75,7 @@ def _jets(particles: Particles, chosen: Bools, settings: d.Jets) -> Collection:
     return jets
 
 
-def _merge(collections: Sequence[Collection]) -> Collection:
+def merge(collections: Sequence[Collection]) -> Collection:
     offsets = np.sum([collection.offsets for collection in collections], axis=0)
     merged = Collection(offsets, np.empty((offsets[-1], 4)), np.empty(offsets[-1], np.int64))
     ends = offsets[:-1].copy()

@@ -1,46 +1,33 @@
 """The interface of resamplers."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
-from cresval.arrays import Bools, Floats, Ints
-from cresval.formats.batch import Particles
-from cresval.resampling.points import Points
+from cresval.arrays import Floats
+from cresval.errors import CresvalError
+from cresval.objects.definitions import Objects
+from cresval.objects.points import Points, record_bytes
+from cresval.resampling.records import Records, Resampled
+from cresval.resampling.stream import Outcome, StoredSample, Stream
+from cresval.resampling.whole import resample_whole
 from cresval.settings import Settings
-from cresval.stats.diagnostics import CellCounts
 
 if TYPE_CHECKING:
     from cresval.analysis.events import Events
 
+__all__ = ["Dial", "Records", "Resampled", "Resampler"]
 
-@dataclass(frozen=True)
-class Records:
-    """A sample, as a resampler gets it."""
-
-    weights: Floats  # (records,), in pb and in file order
-    points: Points
-    particles: Callable[[], Iterator[Particles]]  # reads the final states again, in order
-    threads: int = 1
-    scratch: Path | None = None  # a folder for temporary files
-    has_variations: bool = False
-    event_starts: Bools | None = None  # whether each record is the first of its event
-    classes: Ints | None = None  # records that differ in this must not exchange weight
-
-    @property
-    def values(self) -> Floats:
-        """What `Resampler.describe` gave, for all records."""
-        return self.points.coordinates
+_TYPICAL_CELL_SIZE = 50.0
 
 
 @dataclass(frozen=True)
-class Resampled:
-    weights: Floats  # (records,)
-    # Does to a column of variation weights what was done to the nominal ones.
-    # Without it, a record's variations are scaled like its nominal weight.
-    replay: Callable[[Floats], Floats] | None = None
-    cells: CellCounts | None = None
+class Dial:
+    """The key of a resampler that a scan varies. More of it means more gain and more bias."""
+
+    key: str
+    words: str
+    start: float
+    largest: float | None = None
 
 
 class Resampler(Settings):
@@ -53,7 +40,46 @@ class Resampler(Settings):
         return None
 
     def resample(self, records: Records) -> Resampled:
+        """New weights for a sample that is in memory as a whole."""
         raise NotImplementedError
+
+    def bytes_needed(self, sample: StoredSample) -> float:
+        """The memory that `resample` takes."""
+        shape = sample.shape
+        return float(
+            record_bytes(shape.objects, sample.sums.records, len(shape.types), shape.width)
+        )
+
+    def resample_stream(self, stream: Stream) -> Outcome:
+        """Override this to work in passes, on a sample of any size. It calls `resample`."""
+        label, needed = self.name or type(self).__name__, self.bytes_needed(stream.sample)
+        if needed > stream.runner.budget:
+            raise CresvalError(
+                f"the resampler '{label}' works on the whole sample, which needs "
+                f"--memory {needed / 1e6 + 1:.0f}MB or more"
+            )
+        return resample_whole(stream, self.resample, label)
+
+    def doubts_about(self, records: Records) -> list[str]:
+        """Warnings about a sample that comes from Python and not from files."""
+        return []
+
+    @property
+    def scan_dial(self) -> Dial | None:
+        if "max_cell_size" not in type(self).model_fields:
+            return None
+        size = getattr(self, "max_cell_size", None)
+        return Dial("max_cell_size", "cell size", size or _TYPICAL_CELL_SIZE)
+
+    @property
+    def shown_objects(self) -> Objects | None:
+        """The objects that a study shows, if it names none itself."""
+        return None
+
+    @property
+    def rehearsal(self) -> str | None:
+        """The job of `warmup` that compiles its kernels ahead."""
+        return None
 
     @property
     def needs_history(self) -> bool:

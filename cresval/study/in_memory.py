@@ -19,17 +19,16 @@ from cresval.formats.hepmc.file import open_pyhepmc
 from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
 from cresval.machine import available_threads
+from cresval.objects.points import Points
 from cresval.pipeline.inputs.extraction import describe
 from cresval.pipeline.inputs.sample import PathLike, find_files
-from cresval.pipeline.regions.checks import parted_in_words
-from cresval.pipeline.regions.one_region import call_plugin, replay_of
+from cresval.pipeline.resampling import parted_in_words
 from cresval.resampling.cells.classes import classes_of, kept_paths
 from cresval.resampling.cells.resampler import CellResampler
-from cresval.resampling.metrics.asymmetry import asymmetry_sums, check_symmetry
 from cresval.resampling.metrics.axioms import violations
 from cresval.resampling.plugin import Records, Resampled
-from cresval.resampling.points import Points
 from cresval.resampling.presets import overlay
+from cresval.resampling.whole import call_plugin, replay_of
 from cresval.settings import one_as_list, validate
 from cresval.shipped import ROOT
 from cresval.stats.weights import WeightSums, count_parted
@@ -115,16 +114,11 @@ def _resample(
         classes = np.concatenate(
             [classes_of(booking.observe(own), booking, paths) for own in pieces]
         )
-    if isinstance(resampler, CellResampler) and resampler.metric.symmetric:
-        sums = asymmetry_sums(resampler.metric.space(points, resampler.objects), weights, starts)
-        about = resampler.metric, points.types, resampler.objects, "the sample"
-        if warning := check_symmetry(sums, *about):
-            _log.warning(warning)
     threads = threads or available_threads()
-    result = call_plugin(
-        resampler,
-        Records(weights, points, particles.__iter__, threads, None, True, starts, classes),
-    )
+    records = Records(weights, points, particles.__iter__, threads, None, True, starts, classes)
+    for doubt in resampler.doubts_about(records):
+        _log.warning(doubt)
+    result = call_plugin(resampler.resample, records)
     error = math.sqrt(WeightSums.of(weights, starts).event_squares)
     if parted := parted_in_words(
         count_parted(weights, result.weights, starts, error), error, resampler

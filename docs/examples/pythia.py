@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pythia8mc
 
-# The shower that MadGraph's MC@NLO events were matched to; see "aMC@NLO Matching" in Pythia's manual.
+# The shower that MadGraph's MC@NLO events are made for; see "aMC@NLO Matching" in Pythia's manual.
 MC_AT_NLO = (
     *(f"{shower}:pTmaxMatch = 1" for shower in ("SpaceShower", "TimeShower")),
     *(f"{shower}:MEcorrections = off" for shower in ("SpaceShower", "TimeShower")),

@@ -56,7 +56,7 @@ def run_on_worker(
                 if module not in sys.modules and module.encode() in payload:
                     load_file(reference)
             try:
-                task: Task = pickle.loads(payload)
+                task: Task[Any] = pickle.loads(payload)
             except (ImportError, AttributeError) as error:
                 raise ResourceError(
                     f"the worker {worker.address} lacks some code: {error}"
@@ -96,7 +96,7 @@ class Cluster:
     shared: Path
     threads: int | None  # per task; by default the worker's own number
 
-    def run(self, tasks: Sequence[Task]) -> Generator[tuple[Task, Any], None, None]:
+    def run(self, tasks: Sequence[Task[Any]]) -> Generator[tuple[Task[Any], Any], None, None]:
         """Yield the tasks with their results, as they finish."""
         call, common = _messenger(), (loaded_files(), self.shared, self.threads)
         futures = {}

@@ -1,7 +1,5 @@
 """What a run may use of the machine or the cluster."""
 
-import contextlib
-import ctypes
 import os
 import re
 from dataclasses import dataclass
@@ -51,9 +49,3 @@ def parse_size(text: str) -> int:
         raise CresvalError(f"'{text}' is not a size; write it like 500MB, 2GB or 1.5GiB")
     power = " kmgt".index((found[2] or " ").lower())
     return int(float(found[1]) * (1024 if found[3] else 1000) ** power)
-
-
-def release_free_memory() -> None:
-    """glibc keeps what threads have freed, which would count towards the next step's peak."""
-    with contextlib.suppress(AttributeError, OSError):
-        ctypes.CDLL(None).malloc_trim(0)

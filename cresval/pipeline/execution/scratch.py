@@ -19,8 +19,8 @@ from pydantic import BaseModel
 from cresval.atomic import writing
 from cresval.errors import CresvalError, ResourceError
 from cresval.leftovers import if_ended, temporary
-from cresval.pipeline.execution.store import SCRATCH_FORMAT
 from cresval.plugins import source_file
+from cresval.scratch.store import SCRATCH_FORMAT
 
 # Less than this is seconds of work, not worth leaving in the user's output folder.
 _WORTH_KEEPING_BYTES = 2**26

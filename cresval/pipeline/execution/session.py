@@ -17,12 +17,14 @@ from cresval.machine import available_threads
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.scratch import scratch_folder
 from cresval.pipeline.execution.task import Task
+from cresval.scratch.objects import UNREADABLE, ObjectFile
 from cresval.threads import ordered_map
 
 if TYPE_CHECKING:
     from cresval.pipeline.execution.cluster import Cluster
 
 T = TypeVar("T")
+R = TypeVar("R")
 
 _log = logging.getLogger("cresval")
 
@@ -45,21 +47,20 @@ class Session:
         self,
         phase: str,
         step: str,
-        function: Callable[[T, int], Any],
+        function: Callable[[T, int], R],
         items: Sequence[T],
         at_once: int = 1,
-    ) -> list[Any]:
+    ) -> list[R]:
         """`function(item, threads)` for each item, unless an earlier try finished it.
 
         Without a cluster, up to `at_once` items share the threads.
         """
         started = time.perf_counter()
-        markers = self.scratch / "done" / step
-        tasks = [Task(function, item, markers / f"{i}.json") for i, item in enumerate(items)]
-        results: dict[Path, Any] = {}
+        tasks = [Task(function, item, self._marker(step, i)) for i, item in enumerate(items)]
+        results: dict[ObjectFile[R], R] = {}
         for task in tasks:
-            with contextlib.suppress(OSError, ValueError):
-                results[task.marker] = task.earlier_result()
+            with contextlib.suppress(*UNREADABLE):
+                results[task.marker] = task.marker.load()
         due = [task for task in tasks if task.marker not in results]
         at_once = max(min(at_once, self.threads, len(due)), 1)
         if self.cluster:
@@ -85,7 +86,10 @@ class Session:
         return self.threads if min(loads) >= 0.9 * max(loads) else self.threads // 2
 
     def forget(self, step: str, item: int) -> None:
-        (self.scratch / "done" / step / f"{item}.json").unlink(missing_ok=True)
+        self._marker(step, item).path.unlink(missing_ok=True)
+
+    def _marker(self, step: str, item: int) -> ObjectFile[Any]:
+        return ObjectFile(self.scratch / "done" / step / f"{item}.result")
 
 
 @contextlib.contextmanager

@@ -17,10 +17,10 @@ from cresval.analysis.events import Events
 from cresval.formats.batch import Particles
 from cresval.jit import is_compiled
 from cresval.leftovers import if_ended
+from cresval.objects.points import Points
 from cresval.pipeline.execution.session import Session
 from cresval.resampling.cells.resampler import CellResampler
 from cresval.resampling.plugin import Records, Resampler
-from cresval.resampling.points import Points
 
 _START = "import sys; sys.path[0] = sys.argv[1]; from {} import main; main(*sys.argv[2:])"
 
@@ -30,7 +30,7 @@ def compiling_ahead(
     session: Session, resamplers: Sequence[Resampler], *, draws: bool
 ) -> Iterator[None]:
     """A block that succeeds ends when they are done."""
-    kinds = {_kind(own) for own in resamplers if isinstance(own, CellResampler)}
+    kinds = {resampler.rehearsal for resampler in resamplers if resampler.rehearsal}
     jobs: list[list[str]] = []
     if kinds and not session.cluster and not is_compiled("cresval.resampling.cells.forming"):
         # In the order of need. Each process first spends seconds on imports, so few are started.
@@ -61,12 +61,6 @@ def compiling_ahead(
                 helper.wait()
         finally:
             stop()
-
-
-def _kind(resampler: CellResampler) -> str:
-    """The settings that decide which kernels a resampler needs."""
-    symmetric = bool(resampler.metric.symmetric)
-    return "cells" + " symmetric" * symmetric + " own_event" * resampler.own_event_first
 
 
 def main(*jobs: str) -> None:

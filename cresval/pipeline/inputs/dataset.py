@@ -1,24 +1,17 @@
 """A sample that has been read: segments of whole events in the scratch folder."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol, TypeVar
-
-import numpy as np
 
 from cresval.analysis.booking import Booking
 from cresval.analysis.kinematics import Kinematics
-from cresval.arrays import Array, Bools, Floats, Ints
+from cresval.arrays import Ints
 from cresval.formats.totals import FileTotals
-from cresval.pipeline.execution.store import Stored
+from cresval.objects.points import Shape
 from cresval.pipeline.inputs.sample import Sample
 from cresval.resampling.plugin import Resampler
-from cresval.resampling.points import Points, widen
+from cresval.scratch.segment import Segment
 from cresval.stats.weights import WeightSums
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -47,15 +40,6 @@ class Extraction:
 
 
 @dataclass(frozen=True)
-class Segment:
-    path: Path
-    number: int
-    first_record: int  # within the sample
-    records: int
-    factor: float  # from the file's units to pb
-
-
-@dataclass(frozen=True)
 class SourceFile:
     path: Path
     totals: FileTotals
@@ -63,16 +47,6 @@ class SourceFile:
     segments: list[Segment]
     state: list[int]  # size and time of change, when it was read
     sha256: str | None
-
-
-@dataclass(frozen=True)
-class Shape:
-    """How large a set of points is."""
-
-    types: Ints
-    widths: Ints  # the most objects of each type in a record
-    objects: int
-    width: int  # coordinates per object
 
 
 @dataclass(frozen=True)
@@ -92,70 +66,3 @@ class Dataset:
     @property
     def sums(self) -> WeightSums:
         return sum((file.totals.sums.scaled(file.factor) for file in self.files), WeightSums())
-
-
-class Weights(Protocol):
-    """One set of weights for a dataset, in pb, to be loaded segment by segment."""
-
-    def nominal(self, segment: Segment) -> Floats: ...
-
-    def variations(self, segment: Segment) -> Floats:
-        """Shape (variations, records)."""
-
-    def origins(self, segment: Segment) -> Ints:
-        """The event whose weight each record mostly took, as the number of its first record."""
-
-
-@dataclass(frozen=True)
-class OriginalWeights:
-    def nominal(self, segment: Segment) -> Floats:
-        return Stored(segment.path).read("weights") * segment.factor
-
-    def variations(self, segment: Segment) -> Floats:
-        return Stored(segment.path).read("variations") * segment.factor
-
-    def origins(self, segment: Segment) -> Ints:
-        starts = Stored(segment.path).read("event_starts")
-        return segment.first_record + np.maximum.accumulate(np.arange(len(starts)) * starts)
-
-    def pending(self, segment: Segment) -> Bools:
-        return self.nominal(segment) < 0
-
-
-def point_arrays(prefix: str, points: Points) -> dict[str, Array]:
-    return {
-        f"{prefix}.{name}": getattr(points, name) for name in ("types", "counts", "coordinates")
-    }
-
-
-def load_counts(
-    stored: Stored, prefix: str, types: Ints, start: int = 0, stop: int | None = None
-) -> Array:
-    """The multiplicities of stored points, with a column for each of `types`."""
-    counts = stored.read(f"{prefix}.counts", start, stop)
-    return widen(counts, stored.read(f"{prefix}.types"), types)
-
-
-def load_classes(segment: Segment, name: str) -> Ints:
-    stored = Stored(segment.path)
-    return stored.read(name) if name in stored else np.zeros(segment.records, np.int64)
-
-
-def sums_by_process(pieces: Iterable[tuple[Segment, Floats]]) -> dict[int, float]:
-    sums: defaultdict[int, float] = defaultdict(float)
-    for segment, weights in pieces:
-        codes, rows = np.unique(load_classes(segment, "processes"), return_inverse=True)
-        for code, total in zip(codes.tolist(), np.bincount(rows, weights).tolist(), strict=True):
-            sums[code] += total
-    return sums
-
-
-def load_points(stored: Stored, prefix: str, types: Ints | None = None) -> Points:
-    types = stored.read(f"{prefix}.types") if types is None else types
-    return Points(types, load_counts(stored, prefix, types), stored.read(f"{prefix}.coordinates"))
-
-
-def groups_of(segments: Sequence[T], size: int = 16) -> list[Sequence[T]]:
-    """Runs of segments, few enough for their results to be gathered in one place."""
-    size = min(size, len(segments) // 16 + 1)
-    return [segments[start : start + size] for start in range(0, len(segments), size)]

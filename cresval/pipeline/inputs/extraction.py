@@ -1,16 +1,14 @@
 """The one reading of the files: objects and observables are computed here and nowhere else."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from cresval import progress
 from cresval.analysis.events import Events
-from cresval.arrays import Array
+from cresval.arrays import Ints
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.codes import FINAL_STATE, HISTORY
@@ -18,23 +16,16 @@ from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
 from cresval.formats.totals import FileTotals
 from cresval.formats.weights import WeightNames
-from cresval.pipeline.execution import store
+from cresval.objects.points import Points, Shape, TooManyObjectsError
 from cresval.pipeline.execution.session import Session
-from cresval.pipeline.inputs.dataset import (
-    Dataset,
-    Extraction,
-    Segment,
-    Shape,
-    SourceFile,
-    point_arrays,
-)
+from cresval.pipeline.inputs.dataset import Dataset, Extraction, SourceFile
 from cresval.pipeline.inputs.normalisation import part_factor, warn_if_not_one_part
 from cresval.pipeline.inputs.sample import Sample
 from cresval.pipeline.measuring.pairing import fingerprints
 from cresval.plugins import describe_failure, source_file
 from cresval.resampling.cells.classes import classes_of, kept_paths
 from cresval.resampling.plugin import Resampler
-from cresval.resampling.points import Points, TooManyObjectsError
+from cresval.scratch.segment import Columns, Segment, merged_shapes, write_segment
 from cresval.stats.region_search import CODES
 
 CLASSES = "classes"
@@ -57,13 +48,17 @@ class _Extract:
     """What is kept of one batch."""
 
     totals: FileTotals
-    columns: dict[str, Array] = field(default_factory=dict)
-    points: dict[str, Points] = field(default_factory=dict)
+    columns: Columns | None  # None if it has no records
 
-    @property
-    def size(self) -> int:
-        arrays = [*self.columns.values(), *(points.coordinates for points in self.points.values())]
-        return sum(array.nbytes for array in arrays)
+
+@dataclass
+class _FileRead:
+    state: list[int]
+    totals: FileTotals = field(default_factory=FileTotals)
+    segment_records: list[int] = field(default_factory=list)
+    shapes: list[dict[str, Shape]] = field(default_factory=list)  # by segment
+    code_counts: Ints | int = 0
+    sha256: str | None = None
 
 
 def file_state(path: Path) -> list[int]:
@@ -91,28 +86,25 @@ def describe(resampler: Resampler, events: Events) -> Points:
         raise CresvalError(describe_failure(error, source_file(type(resampler)))) from error
 
 
-def _extract(batch: Batch, names: WeightNames, wanted: Extraction) -> _Extract:
-    extract = _Extract(FileTotals.of_batch(batch, names))
-    if len(batch) == 0:
-        return extract
+def _columns(batch: Batch, names: WeightNames, wanted: Extraction) -> Columns:
     events = Events(batch.particles)
-    extract.columns["weights"] = batch.weights[:, names.nominal].copy()
-    extract.columns["variations"] = batch.weights[:, names.columns(wanted.variations)]
-    extract.columns["event_starts"] = batch.event_starts
-    if batch.processes is not None:
-        extract.columns["processes"] = batch.processes
+    columns = Columns(
+        batch.weights[:, names.nominal].copy(),
+        batch.weights[:, names.columns(wanted.variations)].T,
+        batch.event_starts,
+        batch.processes,
+    )
     if names.trials is not None:
-        extract.columns["trials"] = batch.weights[:, names.trials].copy()
+        columns.trials = batch.weights[:, names.trials].copy()
     for prefix, resampler in {wanted.prefix(one): one for one in wanted.resamplers}.items():
-        extract.points[prefix] = describe(resampler, events)
+        columns.points[prefix] = describe(resampler, events)
     if wanted.fingerprints:
-        extract.columns["fingerprints"] = fingerprints(batch.particles)
+        columns.fingerprints = fingerprints(batch.particles)
     if wanted.kinematics:
         objects = events.collection(wanted.kinematics.objects)
-        extract.columns["kinematics"] = wanted.kinematics.codes(objects).T
-        extract.points[CLASSES] = Points.of_objects(
-            objects.offsets, objects.codes, np.empty((0, 0))
-        )
+        columns.kinematics = wanted.kinematics.codes(objects)
+        no_coordinates = np.empty((0, 0))
+        columns.points[CLASSES] = Points.of_objects(objects.offsets, objects.codes, no_coordinates)
     entries = wanted.booking.observe(events) if wanted.booking else None
     for name, resampler in {wanted.classes_name(one): one for one in wanted.resamplers}.items():
         keep, by_process = resampler.boundaries
@@ -120,58 +112,34 @@ def _extract(batch: Batch, names: WeightNames, wanted: Extraction) -> _Extract:
         if keep and entries and wanted.booking:
             classes.append(classes_of(entries, wanted.booking, kept_paths(keep, wanted.booking)))
         if classes:
-            extract.columns[name] = np.sum(classes, axis=0)
+            columns.classes[name] = np.sum(classes, axis=0)
     if entries and wanted.fills:
-        extract.columns.update(
-            entry_counts=entries.counts, bins=entries.bins, factors=entries.factors
-        )
-        for name in ("values", "y_values"):
-            extract.columns[name] = getattr(entries, name) if wanted.moments else np.empty(0)
-    return extract
+        without_values = replace(entries, values=np.empty(0), y_values=np.empty(0))
+        columns.entries = entries if wanted.moments else without_values
+    return columns
 
 
-def _joined(name: str, batches: Sequence[Mapping[str, Array]]) -> Array:
-    pieces = [own[name] for own in batches]
-    if name in ("factors", "y_values") and any(map(len, pieces)):  # which only some may have
-        usual = float(name == "factors")
-        pieces = [
-            own[name] if len(own[name]) else np.full(len(own["bins"]), usual) for own in batches
-        ]
-    return np.concatenate(pieces)
+def _extract(batch: Batch, names: WeightNames, wanted: Extraction) -> _Extract:
+    columns = _columns(batch, names, wanted) if len(batch) else None
+    return _Extract(FileTotals.of_batch(batch, names), columns)
 
 
-def _write_segment(path: Path, extracts: list[_Extract]) -> dict[str, Any]:
-    filled = [extract for extract in extracts if extract.columns]
-    shapes, code_counts = {}, np.zeros((0, CODES), np.int64)
-    with store.create(path) as writer:
-        writer.add({"chunks": np.array([extract.totals.sums.records for extract in extracts])})
-        for name in filled[0].columns:
-            column = _joined(name, [extract.columns for extract in filled])
-            writer.add({name: column.T if column.ndim == 2 else column})
-            if name == "kinematics":
-                code_counts = np.array([np.bincount(own, minlength=CODES) for own in column.T])
-        for prefix in filled[0].points:
-            points = Points.concatenate([extract.points[prefix] for extract in filled])
-            writer.add(point_arrays(prefix, points))
-            widths = [int(column.max()) for column in points.counts.T]
-            shapes[prefix] = points.types.tolist(), widths, *points.coordinates.shape
-    records = sum(extract.totals.sums.records for extract in filled)
-    return {"name": path.name, "records": records, "shapes": shapes, "code_counts": code_counts}
-
-
-def _read_file(job: _Job, threads: int) -> dict[str, Any]:
-    wanted, state = job.extraction, file_state(job.path)
+def _read_file(job: _Job, threads: int) -> _FileRead:
+    wanted, read = job.extraction, _FileRead(file_state(job.path))
     history = bool(wanted.booking) or any(one.needs_history for one in wanted.resamplers)
-    totals, segments = FileTotals(), list[dict[str, Any]]()
-    held: list[_Extract] = []
+    held: list[Columns | None] = []
 
     def flush() -> None:
-        segments.append(_write_segment(job.folder / str(len(segments)), held))
+        read.shapes.append(write_segment(job.folder / str(len(read.shapes)), held))
+        read.segment_records.append(sum(len(batch.weights) for batch in held if batch))
+        for codes in (batch.kinematics for batch in held if batch):
+            if codes is not None:
+                read.code_counts += np.array([np.bincount(row, minlength=CODES) for row in codes])
         held.clear()
 
     with (
         open_events(job.path, job.options) as file,
-        progress.task(job.path.name, state[0]) as advance,
+        progress.task(job.path.name, job.path.stat().st_size) as advance,
     ):
         detail = HISTORY if history else FINAL_STATE
         reported = held_bytes = 0
@@ -180,20 +148,19 @@ def _read_file(job: _Job, threads: int) -> dict[str, Any]:
                 if extract.columns and held_bytes >= job.segment_bytes:
                     flush()
                     held_bytes = 0
-                held_bytes += extract.size
-                held.append(extract)
-                totals.extend(extract.totals)
+                held_bytes += extract.columns.size if extract.columns else 0
+                held.append(extract.columns)
+                read.totals.extend(extract.totals)
                 advance(file.bytes_read - reported)
                 reported = file.bytes_read
         except TooManyObjectsError as error:
-            record = totals.sums.records + error.record + 1
+            record = read.totals.sums.records + error.record + 1
             raise CresvalError(f"{job.path}, record {record}: {error}") from None
-        file.conclude(totals)
-    if totals.sums.records:
+        file.conclude(read.totals)
+    if read.totals.sums.records:
         flush()
-    sha256 = checksum(job.path) if wanted.checksums else None
-    found = {"totals": totals.plain(), "segments": segments, "state": state, "sha256": sha256}
-    return found | {"code_counts": sum(segment.pop("code_counts") for segment in segments)}
+    read.sha256 = checksum(job.path) if wanted.checksums else None
+    return read
 
 
 def read_sample(
@@ -215,13 +182,13 @@ def read_sample(
     ]
     at_once = session.files_at_once(sample.files)
     results = session.run("reading", f"{name}/read", _read_file, jobs, at_once)
-    totals = [FileTotals.from_plain(result["totals"]) for result in results]
-    for path, own in zip(sample.files, totals, strict=True):
-        own.warn_of_reading(path, session.warn)
+    totals = [result.totals for result in results]
+    for path, file_totals in zip(sample.files, totals, strict=True):
+        file_totals.warn_of_reading(path, session.warn)
     if like:
         # Where cresval has scaled the weights of an LHE file, its header says by how much.
         old = {file.path: file.factor * file.totals.rescaled for file in like.files}
-        new = {path: own.rescaled for path, own in zip(sample.files, totals, strict=True)}
+        new = {path: file.rescaled for path, file in zip(sample.files, totals, strict=True)}
         parts = zip(like.sample.parts, sample.parts, strict=True)
         factors, in_pb = [old[a.files[0]] / new[b.files[0]] for a, b in parts], like.in_pb
     else:
@@ -230,16 +197,14 @@ def read_sample(
     files: list[SourceFile] = []
     number = first = 0
     per_file = (f for f, part in zip(factors, sample.parts, strict=True) for _ in part.files)
-    for job, result, own, factor in zip(jobs, results, totals, per_file, strict=True):
+    for job, read, factor in zip(jobs, results, per_file, strict=True):
         segments = []
-        for found in result["segments"]:
-            path = job.folder / found["name"]
-            segments.append(Segment(path, number, first, found["records"], factor))
-            number, first = number + 1, first + found["records"]
-        files.append(SourceFile(job.path, own, factor, segments, result["state"], result["sha256"]))
-    found = [segment["shapes"] for result in results for segment in result["segments"]]
-    shapes = {key: _shape([one[key] for one in found]) for key in (found[0] if found else ())}
-    code_counts = np.asarray(sum(result["code_counts"] for result in results))
+        for place, records in enumerate(read.segment_records):
+            segments.append(Segment(job.folder / str(place), number, first, records, factor))
+            number, first = number + 1, first + records
+        files.append(SourceFile(job.path, read.totals, factor, segments, read.state, read.sha256))
+    shapes = merged_shapes([shapes for read in results for shapes in read.shapes])
+    code_counts = np.asarray(sum(read.code_counts for read in results))
     return Dataset(name, sample, extraction, files, shapes, in_pb, code_counts)
 
 
@@ -249,9 +214,9 @@ def _factors(
     factors, in_pb = [], True
     remaining = iter(totals)
     for part in sample.parts:
-        own = [next(remaining) for _ in part.files]
-        warn_if_not_one_part(part, own, session.warn)
-        factor, reason = part_factor(part, own)
+        files = [next(remaining) for _ in part.files]
+        warn_if_not_one_part(part, files, session.warn)
+        factor, reason = part_factor(part, files)
         if factor is None and len(sample.parts) > 1:
             raise CresvalError(
                 f"part '{part.name}' ({part.files[0]}) cannot be added to the others: {reason}. "
@@ -262,15 +227,3 @@ def _factors(
             in_pb = False
         factors.append(factor or 1.0)
     return factors, in_pb
-
-
-def _shape(segments: Sequence[Any]) -> Shape:
-    widths: dict[int, int] = {}
-    for types, own_widths, _, _ in segments:
-        for code, width in zip(types, own_widths, strict=True):
-            widths[code] = max(widths.get(code, 0), width)
-    types = np.array(sorted(widths), np.int64)
-    objects = sum(segment[2] for segment in segments)
-    return Shape(
-        types, np.array([widths[code] for code in types], np.int64), objects, segments[0][3]
-    )

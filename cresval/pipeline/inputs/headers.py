@@ -1,10 +1,9 @@
 """The weight names of a sample, checked before any long work."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
 
 from cresval.errors import CresvalError, suggest
 from cresval.formats.registry import open_events
@@ -53,14 +52,19 @@ class Headers:
         return tuple(name for name in known if name in chosen)
 
 
-def _inspect(item: tuple[Path, ReadOptions], _threads: int) -> dict[str, Any]:
-    with looking_at(item[0]), open_events(*item) as file:
-        return {
-            "names": asdict(file.names),
-            "has_records": file.has_records,
-            "traits": [getattr(file, own.name) for own in fields(Traits)],
-            "remarks": file.remarks,
-        }
+@dataclass(frozen=True)
+class _Header:
+    names: WeightNames
+    has_records: bool
+    traits: Traits
+    remarks: list[str]
+
+
+def _inspect(item: tuple[Path, ReadOptions], _threads: int) -> _Header:
+    path, options = item
+    with looking_at(path), open_events(path, options) as file:
+        traits = Traits(*(getattr(file, trait.name) for trait in fields(Traits)))
+        return _Header(file.names, file.has_records, traits, file.remarks)
 
 
 def read_headers(session: Session, step: str, sample: Sample) -> Headers:
@@ -68,8 +72,8 @@ def read_headers(session: Session, step: str, sample: Sample) -> Headers:
     options = replace(sample.options, chunk_bytes=min(sample.options.chunk_bytes, 2**20))
     files, items = sample.files, [(path, options) for path in sample.files]
     found = dict(zip(files, session.run("reading", step, _inspect, items, at_once=4), strict=True))
-    filled = [path for path in files if found[path]["has_records"]] or files[:1]
-    names = [WeightNames(**found[path]["names"]) for path in filled]
+    filled = [path for path in files if found[path].has_records] or files[:1]
+    names = [found[path].names for path in filled]
     for path, own in zip(filled, names, strict=True):
         if difference := names[0].difference(own):
             raise CresvalError(f"{filled[0]} and {path} have different weight names: {difference}")
@@ -77,7 +81,7 @@ def read_headers(session: Session, step: str, sample: Sample) -> Headers:
             raise CresvalError(
                 f"{filled[0]} and {path} differ in their nominal weight; name it with --nominal"
             )
-    remarks = {remark: path for path in reversed(filled) for remark in found[path]["remarks"]}
+    remarks = {remark: path for path in reversed(filled) for remark in found[path].remarks}
     for remark, path in remarks.items():
         session.warn(f"{path} {remark}")
-    return Headers(names[0], {path: Traits(*own["traits"]) for path, own in found.items()})
+    return Headers(names[0], {path: header.traits for path, header in found.items()})

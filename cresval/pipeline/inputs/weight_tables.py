@@ -1,34 +1,17 @@
 """Tables of weights, as new weights for the event files that they go with."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from cresval import limits
-from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError
 from cresval.formats.columnar.libraries import reading
 from cresval.formats.columnar.weight_table import NOMINAL_COLUMN, WeightTable, open_weight_table
-from cresval.pipeline.execution import store
 from cresval.pipeline.execution.session import Session
-from cresval.pipeline.execution.store import Stored
-from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, Segment, SourceFile
-
-
-@dataclass(frozen=True)
-class TableWeights:
-    folder: Path
-
-    def nominal(self, segment: Segment) -> Floats:
-        return Stored(self.folder / str(segment.number)).read("weights") * segment.factor
-
-    def variations(self, segment: Segment) -> Floats:
-        return Stored(self.folder / str(segment.number)).read("variations") * segment.factor
-
-    def origins(self, segment: Segment) -> Ints:
-        return OriginalWeights().origins(segment)
+from cresval.pipeline.inputs.dataset import Dataset, SourceFile
+from cresval.scratch.weights import StoredWeights
 
 
 def variations_in(tables: Sequence[Path], wanted: Sequence[str]) -> tuple[str, ...]:
@@ -40,13 +23,13 @@ def variations_in(tables: Sequence[Path], wanted: Sequence[str]) -> tuple[str, .
     return tuple(wanted)
 
 
-def read_weight_tables(session: Session, dataset: Dataset, tables: Sequence[Path]) -> TableWeights:
+def read_weight_tables(session: Session, dataset: Dataset, tables: Sequence[Path]) -> StoredWeights:
     """A table goes with the file whose records and sum of weights it states, else by order."""
     if len(tables) != len(dataset.files):
         raise CresvalError(
             f"there are {len(tables)} tables of weights for {len(dataset.files)} event files"
         )
-    free, weights = list(dataset.files), TableWeights(session.scratch / "tables")
+    free, weights = list(dataset.files), StoredWeights(session.scratch / "tables")
     items = []
     for path in tables:
         with open_weight_table(path) as table:
@@ -60,9 +43,9 @@ def read_weight_tables(session: Session, dataset: Dataset, tables: Sequence[Path
                     f"{path} has {table.table.length:,} rows, and fits none of the event files by "
                     f"their records and sum of weights.{made_for}"
                 )
-            file = min(fitting, key=lambda own: own.path.name != table.about.get("input"))
+            file = min(fitting, key=lambda one: one.path.name != table.about.get("input"))
         free.remove(file)
-        items.append((path, file, dataset.extraction.variations, weights.folder))
+        items.append((path, file, dataset.extraction.variations, weights))
     session.run("reading", "tables/read", _cut_into_segments, items, at_once=4)
     return weights
 
@@ -75,8 +58,10 @@ def _fits(table: WeightTable, file: SourceFile) -> bool:
     )
 
 
-def _cut_into_segments(item: tuple[Path, SourceFile, Sequence[str], Path], _threads: int) -> None:
-    path, file, variations, folder = item
+def _cut_into_segments(
+    item: tuple[Path, SourceFile, Sequence[str], StoredWeights], _threads: int
+) -> None:
+    path, file, variations, weights = item
     with open_weight_table(path) as table:
         assert table
         names = [NOMINAL_COLUMN, *table.columns_for(variations).values()]
@@ -86,10 +71,10 @@ def _cut_into_segments(item: tuple[Path, SourceFile, Sequence[str], Path], _thre
                 rows = next(pieces)
                 with reading(path):
                     held = np.hstack([held, np.array([rows[name] for name in names], float)])
-            own, held = np.split(held, [segment.records], axis=1)
-            if len(bad := np.argwhere(~(np.abs(own) <= limits.MAX_WEIGHT))):
+            columns, held = np.split(held, [segment.records], axis=1)
+            if len(bad := np.argwhere(~(np.abs(columns) <= limits.MAX_WEIGHT))):
                 raise CresvalError(
                     f"{path}, entry {first + bad[0, 1]}: a weight is NaN or infinite"
                 )
-            store.save(folder / str(segment.number), {"weights": own[0], "variations": own[1:]})
+            weights.save(segment, columns[0] * segment.factor, columns[1:] * segment.factor)
             first += segment.records

@@ -11,15 +11,16 @@ from cresval.arrays import Floats
 from cresval.errors import CresvalError
 from cresval.formats.weights import SCALE
 from cresval.pipeline.execution.session import Session
-from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, Weights
+from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.headers import Headers
 from cresval.pipeline.measuring.noise import Reweighting, Terms, measure_noise
 from cresval.pipeline.measuring.pairing import pair_up
 from cresval.pipeline.measuring.tally import Tally, tally
-from cresval.pipeline.regions.passes import Outcome, resample
+from cresval.pipeline.resampling import resample, step_name
 from cresval.resampling.cells.classes import kept_paths
-from cresval.resampling.cells.kept_searches import KeptSearches
 from cresval.resampling.plugin import Resampler
+from cresval.resampling.stream import Outcome, Scanning
+from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.axes import inner_bins
 from cresval.stats.comparison import ORIGINAL, Side
 from cresval.stats.gain import Unweighting, added_variance
@@ -70,13 +71,18 @@ class Measurer:
         return replace(self._original_side, label=label)
 
     def resampled(
-        self, resampler: Resampler, label: str, colour: str, kept: KeptSearches | None = None
+        self, resampler: Resampler, label: str, colour: str, scanning: Scanning | None = None
     ) -> tuple[Side, Outcome]:
         dataset = self.dataset
         outcome = resample(
-            self.session, dataset, resampler, dataset.extraction.variations, traced=True, kept=kept
+            self.session,
+            dataset,
+            resampler,
+            dataset.extraction.variations,
+            traced=True,
+            scanning=scanning,
         )
-        side = self.reweighted(outcome.name, outcome.weights, label, colour)
+        side = self.reweighted(self.step_name(resampler), outcome.weights, label, colour)
         unchanged = kept_paths(resampler.boundaries[0], self.booking)
         # Groups that share a cell change a kept bin by amounts that cancel exactly.
         exact = {
@@ -117,9 +123,12 @@ class Measurer:
             )
         return self._with_noise(side, found, after.name, sources), ""
 
-    def discard(self, outcome: Outcome) -> None:
+    def step_name(self, resampler: Resampler) -> str:
+        return step_name(self.dataset, resampler, self.dataset.extraction.variations)
+
+    def discard(self, resampler: Resampler) -> None:
         """Free the disk of weights that are measured; the measurement stays, to resume from."""
-        shutil.rmtree(self.session.scratch / outcome.name, ignore_errors=True)
+        shutil.rmtree(self.session.scratch / self.step_name(resampler), ignore_errors=True)
 
     def _with_noise(
         self, side: Side, found: Tally, step: str, sources: Sequence[tuple[Dataset, Terms]]

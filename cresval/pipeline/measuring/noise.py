@@ -14,9 +14,10 @@ import numpy as np
 
 from cresval.arrays import Array, Floats, Ints, offsets_of, ragged_indices
 from cresval.pipeline.execution.session import Session
-from cresval.pipeline.execution.shuffle import Shuffle
-from cresval.pipeline.execution.store import Stored
-from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, Segment, Weights, groups_of
+from cresval.pipeline.inputs.dataset import Dataset
+from cresval.scratch.segment import Segment, groups_of
+from cresval.scratch.shuffle import Shuffle
+from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.covariance import Blocks, group_products
 from cresval.stats.region_search import Views
 
@@ -40,7 +41,7 @@ class Reweighting:
     def terms(self, segment: Segment) -> tuple[Ints, Floats]:
         changes = self.weights.nominal(segment) - OriginalWeights().nominal(segment)
         # An event goes where its most changed record goes.
-        starts = np.flatnonzero(Stored(segment.path).read("event_starts"))
+        starts = np.flatnonzero(segment.event_starts())
         sizes, lengths = np.abs(changes), np.diff(starts, append=len(changes))
         is_largest = sizes == np.repeat(np.maximum.reduceat(sizes, starts), lengths)
         groups = np.maximum.reduceat(
@@ -50,8 +51,23 @@ class Reweighting:
 
 
 @dataclass(frozen=True)
+class _ChangedRecords:
+    groups: Ints
+    amounts: Floats
+    counts: Ints  # of their entries
+    places: Array  # their bins in the views
+
+
+@dataclass(frozen=True)
+class _ChangedEntries:
+    bins: Ints
+    amounts: Floats
+
+
+@dataclass(frozen=True)
 class _Job:
-    shuffle: Shuffle
+    records: Shuffle[_ChangedRecords]
+    entries: Shuffle[_ChangedEntries]
     blocks: Blocks
     views: Views
 
@@ -72,40 +88,46 @@ def measure_noise(
     """The `products` of the booked bins, and what `Views.fill` gives."""
     pieces = [(own, terms) for dataset, terms in sources for own in dataset.segments]
     shares = shares_for(session, sum(segment.records for segment, _ in pieces))
-    job = _Job(Shuffle(session.scratch / step / "changes", len(pieces), shares), blocks, views)
+    folder = session.scratch / step / "changes"
+    job = _Job(
+        Shuffle(_ChangedRecords, folder / "records", len(pieces), shares),
+        Shuffle(_ChangedEntries, folder / "entries", len(pieces), shares),
+        blocks,
+        views,
+    )
     items = [(job, group) for group in groups_of(list(enumerate(pieces)))]
     session.run("testing", f"{step}/scatter", _scatter, items, at_once=4)
     found = session.run(
         "testing", f"{step}/noise", _sum, [(job, i) for i in range(shares)], at_once=4
     )
-    shutil.rmtree(job.shuffle.folder, ignore_errors=True)
+    shutil.rmtree(folder, ignore_errors=True)
     return {name: np.sum([own[name] for own in found], axis=0) for name in found[0]}
 
 
 def _scatter(item: tuple[_Job, Sequence[tuple[int, tuple[Segment, Terms]]]], _threads: int) -> None:
     job, pieces = item
     for piece, (segment, terms) in pieces:
-        stored, (groups, amounts) = Stored(segment.path), terms.terms(segment)
+        entries, (groups, amounts) = segment.entries(), terms.terms(segment)
         rows = np.flatnonzero(amounts)
-        order, starts = job.shuffle.arrange(groups[rows])
-        rows, counts = rows[order], stored.read("entry_counts")
-        entries = ragged_indices(offsets_of(counts)[rows], counts[rows])
-        by_record = {"groups": groups[rows], "amounts": amounts[rows], "counts": counts[rows]}
-        by_record["places"] = job.views.bins(stored.read("kinematics").take(rows, axis=1))
-        columns = {name: (values, starts) for name, values in by_record.items()}
-        factors, entry_starts = stored.read("factors"), offsets_of(counts[rows])[starts]
-        weights = np.repeat(amounts[rows], counts[rows]) * (factors[entries] if len(factors) else 1)
-        columns |= {
-            "bins": (stored.read("bins")[entries], entry_starts),
-            "weights": (weights, entry_starts),
-        }
-        job.shuffle.write(piece, columns)
+        order, starts = job.records.arrange(groups[rows])
+        rows = rows[order]
+        counts = entries.counts[rows]
+        places = job.views.bins(segment.kinematics().take(rows, axis=1))
+        job.records.write(
+            piece, _ChangedRecords(groups[rows], amounts[rows], counts, places), starts
+        )
+        chosen = ragged_indices(offsets_of(entries.counts)[rows], counts)
+        entered = np.repeat(amounts[rows], counts)
+        if len(entries.factors):
+            entered *= entries.factors[chosen]
+        changed = _ChangedEntries(entries.bins[chosen], entered)
+        job.entries.write(piece, changed, offsets_of(counts)[starts])
 
 
 def _sum(item: tuple[_Job, int], _threads: int) -> dict[str, Array]:
     job, share = item
-    columns = job.shuffle.read(share, "groups", "amounts", "counts", "places", "bins", "weights")
-    groups, amounts, counts, places, bins, weights = map(np.concatenate, columns)
-    order = np.argsort(groups, kind="stable")
-    products = group_products(job.blocks, groups, order, offsets_of(counts), bins, weights)
-    return job.views.fill(groups, order, places, amounts) | {"products": products}
+    (records, _), (entries, _) = job.records.read(share), job.entries.read(share)
+    groups, order = records.groups, np.argsort(records.groups, kind="stable")
+    offsets = offsets_of(records.counts)
+    products = group_products(job.blocks, groups, order, offsets, entries.bins, entries.amounts)
+    return job.views.fill(groups, order, records.places, records.amounts) | {"products": products}

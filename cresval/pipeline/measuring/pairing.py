@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints, offsets_of
+from cresval.arrays import Floats, Ints
 from cresval.formats.batch import Particles
 from cresval.jit import kernel
 from cresval.pipeline.execution.session import Session
-from cresval.pipeline.execution.shuffle import Shuffle
-from cresval.pipeline.execution.store import Stored
-from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, Segment, groups_of
+from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.measuring.noise import Terms, shares_for
+from cresval.scratch.segment import Segment, groups_of
+from cresval.scratch.shuffle import Shuffle
+from cresval.scratch.weights import OriginalWeights
 
 _UNPAIRED = -1
 _MULTIPLIER = 0x2545F4914F6CDD1D
@@ -47,11 +48,23 @@ def _sums(offsets: Ints, momenta: Floats, sums: Floats) -> None:
 
 
 @dataclass(frozen=True)
+class _Prints:
+    prints: Ints
+    events: Ints
+    rows: Ints  # within their segment
+
+
+@dataclass(frozen=True)
+class _Answers:
+    events: Ints  # of the input
+
+
+@dataclass(frozen=True)
 class PairedTerms:
     """The records of one side as terms of the change, grouped by the event that they were in."""
 
-    prints: Shuffle
-    answers: Shuffle
+    prints: Shuffle[_Prints]
+    answers: Shuffle[_Answers]
     first_piece: int
     sign: int
     strangers: int  # where the numbers of groups start for events that the input does not have
@@ -59,9 +72,9 @@ class PairedTerms:
     def terms(self, segment: Segment) -> tuple[Ints, Floats]:
         piece = self.first_piece + segment.number
         groups = np.empty(segment.records, np.int64)
-        order = Stored(self.prints.folder / str(piece)).read("order")
-        groups[order] = np.concatenate(self.answers.read(piece, "events")[0])
-        events = OriginalWeights().origins(segment)
+        answers, _ = self.answers.read(piece)
+        groups[self.prints.read_piece(piece).rows] = answers.events
+        events = segment.events()
         starts = np.flatnonzero(np.diff(events, prepend=-1))
         of_event = np.repeat(
             np.maximum.reduceat(groups, starts), np.diff(starts, append=len(events))
@@ -77,8 +90,8 @@ def pair_up(
     """The terms of both sides, and how many records of `after` are not in `before`."""
     segments, first = before.segments + after.segments, len(before.segments)
     shares = shares_for(session, (before.sums.records + after.sums.records) // 5 + 1)
-    prints = Shuffle(session.scratch / "pairing/prints", len(segments), shares)
-    answers = Shuffle(session.scratch / "pairing/answers", shares, len(segments))
+    prints = Shuffle(_Prints, session.scratch / "pairing/prints", len(segments), shares)
+    answers = Shuffle(_Answers, session.scratch / "pairing/answers", shares, len(segments))
     items = [(prints, group) for group in groups_of(list(enumerate(segments)))]
     session.run("pairing", "pairing/scatter", _scatter, items, at_once=4)
     jobs = [(prints, answers, first, share) for share in range(shares)]
@@ -89,24 +102,20 @@ def pair_up(
     ], unpaired
 
 
-def _scatter(item: tuple[Shuffle, Sequence[tuple[int, Segment]]], _threads: int) -> None:
+def _scatter(item: tuple[Shuffle[_Prints], Sequence[tuple[int, Segment]]], _threads: int) -> None:
     shuffle, pieces = item
     for piece, segment in pieces:
-        prints = Stored(segment.path).read("fingerprints")
+        prints = segment.fingerprints()
         order, starts = shuffle.arrange(prints)
-        columns = {"prints": prints[order], "events": OriginalWeights().origins(segment)[order]}
-        shuffle.write(
-            piece, {name: (own, starts) for name, own in (columns | {"order": order}).items()}
-        )
+        shuffle.write(piece, _Prints(prints[order], segment.events()[order], order), starts)
 
 
-def _match(item: tuple[Shuffle, Shuffle, int, int], _threads: int) -> int:
+def _match(item: tuple[Shuffle[_Prints], Shuffle[_Answers], int, int], _threads: int) -> int:
     """Records that are the same, on either side, all go with the first event that has one."""
     shuffle, answers, pieces_before, share = item
-    prints, events = shuffle.read(share, "prints", "events")
-    starts = offsets_of(np.array([len(piece) for piece in prints]))
-    values, first, kinds = np.unique(np.concatenate(prints), return_index=True, return_inverse=True)
-    found = np.where(first < starts[pieces_before], np.concatenate(events)[first], _UNPAIRED)[kinds]
-    answers.write(share, {"events": (found, starts)})
+    records, starts = shuffle.read(share)
+    values, first, kinds = np.unique(records.prints, return_index=True, return_inverse=True)
+    found = np.where(first < starts[pieces_before], records.events[first], _UNPAIRED)[kinds]
+    answers.write(share, _Answers(found), starts)
     # Records without particles have the fingerprint 0.
     return int(np.count_nonzero((found == _UNPAIRED) & (values[kinds] != 0)))

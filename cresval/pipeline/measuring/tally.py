@@ -1,8 +1,7 @@
 """Filling histograms and diagnostics from one set of weights, as a stream."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,18 +10,12 @@ from cresval.analysis.filling import fill_bins
 from cresval.arrays import Array, Bools, Floats
 from cresval.formats.codes import process_in_words
 from cresval.objects.definitions import Objects
+from cresval.objects.points import class_labels
 from cresval.pipeline.execution.session import Session
-from cresval.pipeline.execution.store import Stored
-from cresval.pipeline.inputs.dataset import (
-    Dataset,
-    OriginalWeights,
-    Segment,
-    Weights,
-    groups_of,
-    sums_by_process,
-)
+from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.extraction import CLASSES
-from cresval.resampling.points import class_labels
+from cresval.scratch.segment import Segment, groups_of
+from cresval.scratch.weights import OriginalWeights, Weights, sums_by_process
 from cresval.stats.diagnostics import log_histogram
 from cresval.stats.gain import SIZES, deciding_sizes, left_by_threshold, size_classes
 from cresval.stats.region_search import Views
@@ -76,46 +69,31 @@ def tally(
     ]
     total = Tally(WeightSums(), {}, {})
     for result in session.run("filling", f"{step}/tally", _tally, jobs, at_once=4):
-        total.add(
-            Tally(
-                WeightSums(**result["sums"]),
-                result["arrays"],
-                result["classes"],
-                result["processes"],
-            )
-        )
+        total.add(result)
     return total
 
 
-def _tally(job: _Job, _threads: int) -> dict[str, Any]:
+def _tally(job: _Job, _threads: int) -> Tally:
     total = Tally(WeightSums(), {}, {})
     for segment in job.segments:
         total.add(_tally_segment(job, segment))
-    return {
-        "sums": asdict(total.sums),
-        "arrays": {name: np.asarray(values) for name, values in total.arrays.items()},
-        "processes": {name: np.asarray(total) for name, total in total.processes.items()},
-        "classes": {name: values.tolist() for name, values in total.classes.items()},
-    }
+    return total
 
 
 def _tally_segment(job: _Job, segment: Segment) -> Tally:
-    stored = Stored(segment.path)
-    weights, starts = job.weights.nominal(segment), stored.read("event_starts")
+    weights, starts = job.weights.nominal(segment), segment.event_starts()
     result = Tally(WeightSums.of(weights, starts), {}, {})
     if job.booking:
         columns = [
             weights,
             *(job.weights.variations(segment)[job.variations] if job.variations else ()),
         ]
-        entries = Entries(
-            *map(stored.read, ("entry_counts", "bins", "values", "y_values", "factors"))
-        )
+        entries = segment.entries()
         result.arrays |= fill_bins(job.booking, entries, starts, columns)
         each = (WeightSums.of(column, starts) for column in columns)
         result.arrays["totals"] = np.array([(own.total, own.event_squares) for own in each])
     if job.views:
-        events, places = np.cumsum(starts), job.views.bins(stored.read("kinematics"))
+        events, places = np.cumsum(starts, dtype=np.int64), job.views.bins(segment.kinematics())
         result.arrays |= job.views.fill(events, np.arange(len(events)), places, weights)
     if job.booking and job.class_objects:
         result.arrays |= _unweighting(
@@ -127,10 +105,10 @@ def _tally_segment(job: _Job, segment: Segment) -> Tally:
         moved = np.abs(weights - OriginalWeights().nominal(segment))
         result.arrays["moves"] = log_histogram(moved[moved > 0] / job.original.typical_weight)
         result.arrays["moved"] = moved.sum()
-        if "processes" in stored:
+        if segment.has_processes:
             sums = sums_by_process([(segment, weights)])
             result.processes = {process_in_words(code): np.array(own) for code, own in sums.items()}
-        result.classes = _classes(stored, job.class_objects, weights)
+        result.classes = _classes(segment, job.class_objects, weights)
     return result
 
 
@@ -151,9 +129,10 @@ def _unweighting(
     }
 
 
-def _classes(stored: Stored, objects: Objects, weights: Floats) -> dict[str, Floats]:
+def _classes(segment: Segment, objects: Objects, weights: Floats) -> dict[str, Floats]:
     names = {code: name for name, code in objects.codes.items()}
-    types, counts = stored.read(f"{CLASSES}.types"), stored.read(f"{CLASSES}.counts")
+    points = segment.points(CLASSES)
+    types, counts = points.types, points.counts
     labels, count = class_labels(counts)
     sums = np.array([np.bincount(labels, own, count) for own in (None, weights, np.abs(weights))])
     examples = np.empty(count, np.int64)

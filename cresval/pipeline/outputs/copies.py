@@ -3,7 +3,7 @@
 import shutil
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -21,12 +21,12 @@ from cresval.formats.source import Copy, NewWeights, ReadOptions
 from cresval.formats.weights import WeightNames
 from cresval.leftovers import temporary
 from cresval.pipeline.execution.session import Session
-from cresval.pipeline.execution.store import Stored
-from cresval.pipeline.inputs.dataset import Dataset, OriginalWeights, SourceFile, Weights
+from cresval.pipeline.inputs.dataset import Dataset, SourceFile
 from cresval.pipeline.inputs.extraction import file_state
 from cresval.pipeline.outputs.dropping import Dropper, starts_among
 from cresval.pipeline.outputs.paths import Output
 from cresval.pipeline.outputs.survey import plan_copies
+from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.weights import WeightSums
 
 
@@ -46,6 +46,12 @@ class _Job:
     staged: Path
     compression: Compression
     plan: Any
+
+
+@dataclass(frozen=True)
+class _Done:
+    sums: WeightSums
+    warnings: list[str]
 
 
 def write_events(
@@ -93,14 +99,11 @@ def write_events(
     # What holds for many files is said once.
     by_warning = defaultdict(list)
     for output, result in zip(outputs, results, strict=True):
-        for warning in result["warnings"]:
+        for warning in result.warnings:
             by_warning[warning].append(output.path)
     for warning, (first, *others) in by_warning.items():
         session.warn(f"{first}{f' and {len(others)} more' * bool(others)}: {warning}")
-    return [
-        Written(own.path, WeightSums(**result["sums"]))
-        for own, result in zip(outputs, results, strict=True)
-    ]
+    return [Written(own.path, result.sums) for own, result in zip(outputs, results, strict=True)]
 
 
 def _new_weights(
@@ -112,7 +115,6 @@ def _new_weights(
     if job.output.drops_records and names.trials is not None:
         keys.append(names.keys[names.trials])
     for segment in job.source.segments:
-        stored = Stored(segment.path)
         nominal, variations = job.weights.nominal(segment), job.weights.variations(segment)
         keep, trials = np.ones(len(nominal), bool), None
         if job.output.drops_records:
@@ -122,32 +124,31 @@ def _new_weights(
         for column, new, old in zip(values.T, [nominal, *variations], befores, strict=False):
             np.divide(new, segment.factor, out=column, where=new != old)
         if trials is not None:
-            np.copyto(values[:, -1], trials, where=trials != stored.read("trials"))
-        starts = starts_among(stored.read("event_starts"), keep)
+            np.copyto(values[:, -1], trials, where=trials != segment.trials())
+        starts = starts_among(segment.event_starts(), keep)
         kept.append(WeightSums.of(nominal[keep], starts))
-        for start, stop in pairwise(offsets_of(stored.read("chunks"))):
+        for start, stop in pairwise(offsets_of(segment.batch_lengths())):
             yield NewWeights(keys, values[start:stop], keep[start:stop])
         advance(segment.records)
     while True:  # for text without records
         yield NewWeights(keys, np.empty((0, len(keys))), np.empty(0, bool))
 
 
-def _write_table(job: _Job) -> dict[str, Any]:
+def _write_table(job: _Job) -> _Done:
     sums, totals = list[WeightSums](), job.source.totals
 
     def pieces() -> Iterator[Floats]:
         original = OriginalWeights()
         for segment in job.source.segments:
-            stored = Stored(segment.path)
             old, new = (
                 np.vstack([own.nominal(segment), own.variations(segment)])
                 for own in (original, job.weights)
             )
-            sums.append(WeightSums.of(new[0], stored.read("event_starts")))
+            sums.append(WeightSums.of(new[0], segment.event_starts()))
             # What has not changed keeps its last bit.
             yield np.where(
                 new == old,
-                np.vstack([stored.read("weights"), stored.read("variations")]),
+                np.vstack([segment.weights(), segment.variations()]),
                 new / segment.factor,
             )
 
@@ -157,10 +158,10 @@ def _write_table(job: _Job) -> dict[str, Any]:
         "sum_weights": totals.sums.total,
     }
     write_table(job.staged, job.output.path, job.variations, about, pieces())
-    return {"sums": asdict(sum(sums, WeightSums())), "warnings": []}
+    return _Done(sum(sums, WeightSums()), [])
 
 
-def _write_file(job: _Job, threads: int) -> dict[str, Any]:
+def _write_file(job: _Job, threads: int) -> _Done:
     if job.output.is_table:
         return _write_table(job)
     path, kept = job.source.path, list[WeightSums]()
@@ -176,4 +177,4 @@ def _write_file(job: _Job, threads: int) -> dict[str, Any]:
         warnings = file.write(copy, threads)
     if file_state(path) != job.source.state:
         raise CresvalError(f"{path} changed while cresval was working on it")
-    return {"sums": asdict(sum(kept, WeightSums())), "warnings": warnings}
+    return _Done(sum(kept, WeightSums()), warnings)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cresval.arrays import Bools, Floats
-from cresval.pipeline.execution.store import Stored
-from cresval.pipeline.inputs.dataset import Segment, SourceFile
+from cresval.pipeline.inputs.dataset import SourceFile
+from cresval.scratch.segment import Segment
 
 
 def starts_among(event_starts: Bools, keep: Bools) -> Bools:
@@ -28,10 +28,10 @@ class Dropper:
         self, segment: Segment, nominal: Floats, variations: Floats
     ) -> tuple[Bools, Floats | None]:
         """Which records to keep, and their new numbers of trials if the file has those."""
-        stored, totals = Stored(segment.path), self._file.totals
+        trials, totals = segment.trials(), self._file.totals
         # An LHE file of ours has a tiny weight for 0.
         keep: Bools = (np.abs(nominal) > 1e-24 * self._mean_size) | variations.any(axis=0)
-        is_start = stored.read("event_starts")
+        is_start = segment.event_starts()
         if totals.strategy is not None:
             # An <eventgroup> says how many events it has, so it keeps them.
             keep |= ~(is_start & np.roll(is_start, -1))
@@ -43,12 +43,11 @@ class Dropper:
         starts = np.flatnonzero(is_start)
         if segment == self._file.segments[-1]:
             # Someone has to carry the trials of the last events, or the only cross section.
-            needs_carrier = "trials" in stored and not keep[starts[-1] :].any()
+            needs_carrier = trials is not None and not keep[starts[-1] :].any()
             keep[-1] |= needs_carrier or not self._kept_any
-        if "trials" not in stored:
+        if trials is None:
             return keep, None
 
-        trials = stored.read("trials")
         survives = np.logical_or.reduceat(keep, starts)
         lost_so_far = self._carried_trials + np.cumsum(np.where(survives, 0, trials[starts]))
         inherited = np.zeros(len(starts))

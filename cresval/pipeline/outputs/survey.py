@@ -1,7 +1,6 @@
 """Looking over the new weights first, for formats whose header makes statements about them."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +11,10 @@ from cresval.formats.codes import PROCESS_SHIFT
 from cresval.formats.registry import open_events
 from cresval.formats.source import Survey
 from cresval.pipeline.execution.session import Session
-from cresval.pipeline.execution.store import Stored
-from cresval.pipeline.inputs.dataset import (
-    Dataset,
-    OriginalWeights,
-    SourceFile,
-    Weights,
-    load_classes,
-)
+from cresval.pipeline.inputs.dataset import Dataset, SourceFile
 from cresval.pipeline.outputs.dropping import Dropper, starts_among
 from cresval.pipeline.outputs.paths import Output
+from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.weights import WeightSums
 
 
@@ -36,7 +29,7 @@ def plan_copies(
     ]
     files = [item[0] for item in items]
     found = session.run("writing", f"{step}/survey", _survey, items, at_once=4)
-    runs = {f.path: (f.totals, _from_plain(own)) for f, own in zip(files, found, strict=True)}
+    runs = {f.path: (f.totals, survey) for f, survey in zip(files, found, strict=True)}
     plans: dict[Path, Any] = {}
     for part in dataset.sample.parts:
         for kind in {runs[path][0].format_name for path in part.files if path in runs}:
@@ -48,14 +41,7 @@ def plan_copies(
     return [plans.get(file.path) for file in dataset.files]
 
 
-def _from_plain(plain: dict[str, Any]) -> Survey:
-    processes = {int(key): own for key, own in plain["processes"].items()}
-    return Survey(
-        plain["changed"], WeightSums(**plain["before"]), WeightSums(**plain["after"]), processes
-    )
-
-
-def _survey(item: tuple[SourceFile, Weights, Sequence[str], bool], _threads: int) -> dict[str, Any]:
+def _survey(item: tuple[SourceFile, Weights, Sequence[str], bool], _threads: int) -> Survey:
     file, weights, variations, discard_weightless = item
     survey, dropper, name = Survey(), Dropper(file), file.totals.described_weight
 
@@ -68,19 +54,19 @@ def _survey(item: tuple[SourceFile, Weights, Sequence[str], bool], _threads: int
         )
 
     for segment in file.segments:
-        stored, keep = Stored(segment.path), np.ones(segment.records, bool)
+        keep = np.ones(segment.records, bool)
         if discard_weightless:
             keep, _ = dropper.choose(segment, weights.nominal(segment), weights.variations(segment))
         old, new = described(OriginalWeights()), described(weights)
         survey.changed |= bool(np.any(old != new))
-        old, new, starts = old / segment.factor, new / segment.factor, stored.read("event_starts")
+        old, new, starts = old / segment.factor, new / segment.factor, segment.event_starts()
         survey.before += WeightSums.of(old, starts)
         survey.after += WeightSums.of(new[keep], starts_among(starts, keep))
-        processes = load_classes(segment, "processes") >> PROCESS_SHIFT
+        processes = segment.processes() >> PROCESS_SHIFT
         for process in np.unique(processes).tolist():
             own, pair = (
                 survey.processes.setdefault(process, [0.0] * 4),
                 np.array([old, new])[:, processes == process],
             )
             own[:] = [*(own[:2] + pair.sum(axis=1)), *np.maximum(own[2:], np.abs(pair).max(axis=1))]
-    return asdict(survey)
+    return survey

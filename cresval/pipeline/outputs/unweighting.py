@@ -11,15 +11,9 @@ from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError
 from cresval.formats.codes import process_in_words
 from cresval.pipeline.execution.session import Session
-from cresval.pipeline.execution.store import Stored
-from cresval.pipeline.inputs.dataset import (
-    Dataset,
-    Segment,
-    Weights,
-    groups_of,
-    load_classes,
-    sums_by_process,
-)
+from cresval.pipeline.inputs.dataset import Dataset
+from cresval.scratch.segment import Segment, groups_of
+from cresval.scratch.weights import Weights, sums_by_process
 from cresval.stats.gain import deciding_sizes
 
 
@@ -57,7 +51,7 @@ class Unweighted:
         kept = generator.random(len(weights)) < chance
         factors: Floats = np.divide(1, chance, out=np.zeros_like(chance), where=kept)
         if self.by_process:
-            codes, rows = np.unique(load_classes(segment, "processes"), return_inverse=True)
+            codes, rows = np.unique(segment.processes(), return_inverse=True)
             factors *= np.array([self.by_process.get(code, 1.0) for code in codes.tolist()])[rows]
         return factors
 
@@ -95,15 +89,13 @@ def _process_sums(
 
 def _process_factors(session: Session, dataset: Dataset, raw: Unweighted) -> dict[int, float]:
     """What restores the sum of each class of a merged sample, unless too little of it is left."""
-    if not any(
-        "processes" in Stored(own.path) for file in dataset.files for own in file.segments[:1]
-    ):
+    if not any(first.has_processes for file in dataset.files for first in file.segments[:1]):
         return {}
     items = [(raw, group) for group in groups_of(dataset.segments)]
     sums: defaultdict[int, Floats] = defaultdict(lambda: np.zeros(2))
     for pair in session.run("unweighting", "processes", _process_sums, items, 4):
         for code in pair[0]:
-            sums[int(code)] += pair[0][code], pair[1][code]
+            sums[code] += pair[0][code], pair[1][code]
     factors = {}
     for code, (before, after) in sums.items() if len(sums) > 1 else ():
         if after and 0.5 < before / after < 2:

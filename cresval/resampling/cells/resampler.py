@@ -1,36 +1,32 @@
 """Cell resampling (Andersen and Maier, arXiv:2109.07851), the first resampler plugin."""
 
 import math
-from functools import partial
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from cresval import progress
-from cresval.arrays import Array, Bools, Floats, Ints
-from cresval.errors import CresvalError, suggest
+from cresval.errors import suggest
 from cresval.objects.definitions import Objects
-from cresval.resampling.cells.forming import form_cells
-from cresval.resampling.cells.kept_searches import KeptSearches
-from cresval.resampling.cells.log import CellLog
-from cresval.resampling.cells.look_ahead import Searcher
-from cresval.resampling.cells.own_event import cells_within_events
-from cresval.resampling.cells.state import UNSETTLED, State
-from cresval.resampling.metrics.axioms import violations
+from cresval.objects.points import Points
+from cresval.resampling.cells.maker import CellMaker
+from cresval.resampling.cells.regions.passes import resample_in_regions
+from cresval.resampling.cells.symmetry import fit_symmetry
+from cresval.resampling.metrics.asymmetry import asymmetry_sums, check_symmetry
 from cresval.resampling.metrics.metric import Metric
-from cresval.resampling.metrics.space import FUNCTION, PairingSpace
-from cresval.resampling.neighbours.tree import Twins, build_tree
-from cresval.resampling.plugin import Records, Resampled, Resampler
-from cresval.resampling.points import Points
+from cresval.resampling.plugin import Dial, Records, Resampled, Resampler
 from cresval.resampling.presets import PRESETS, overlay
+from cresval.resampling.stream import Outcome, Stream
+from cresval.resampling.whole import resample_whole
 from cresval.settings import Limit, SettingError, Texts
-from cresval.threads import for_each
 
 if TYPE_CHECKING:
     from cresval.analysis.events import Events
 
-_CROWD = 12
+# Records and objects of a region are counted in 32 bits.
+_LARGEST_REGION = 10**11
+_TYPICAL_SIZES = {"absolute": 50.0, "relative": 0.2}
 
 
 class CellResampler(Resampler):
@@ -85,104 +81,56 @@ class CellResampler(Resampler):
         return tuple(self.keep), not self.cross_processes
 
     @property
-    def limit(self) -> float:
-        return math.inf if self.max_cell_size is None else float(self.max_cell_size)
+    def scan_dial(self) -> Dial:
+        start = self.max_cell_size or _TYPICAL_SIZES.get(self.metric.label, 1.0)
+        return Dial("max_cell_size", "cell size", start)
+
+    @property
+    def shown_objects(self) -> Objects:
+        return self.objects
+
+    @property
+    def rehearsal(self) -> str:
+        options = {"symmetric": self.metric.symmetric, "own_event": self.own_event_first}
+        return " ".join(["cells", *(name for name, is_set in options.items() if is_set)])
+
+    @property
+    def _maker(self) -> CellMaker:
+        limit = math.inf if self.max_cell_size is None else float(self.max_cell_size)
+        return CellMaker(
+            self.objects, self.metric, limit, self.seeds, self.own_event_first, self.skip_crowds
+        )
 
     def describe(self, events: "Events") -> Points:
         return self.metric.points(events.collection(self.objects))
 
     def resample(self, records: Records) -> Resampled:
         weights = np.array(records.weights, float)
-        log = self.resample_region(records, weights, weights < 0, np.empty(0, np.float32))
-        return Resampled(weights, log.replay, log.counts)
+        log = self._maker.make_cells(records, weights, weights < 0, np.empty(0, np.float32))
+        origins = log.origins(records.weights) if records.wants_origins else None
+        return Resampled(weights, log.replay, log.counts, origins)
 
-    def resample_region(
-        self,
-        records: Records,
-        weights: Floats,
-        pending: Bools,
-        reach: Array,
-        kept: KeptSearches | None = None,
-    ) -> CellLog:
-        """Change `weights` in place, with the `pending` records as seeds.
+    def resample_stream(self, stream: Stream) -> Outcome:
+        """On the whole sample if that fits the budget, else region by region."""
+        fitted = self
+        if self.metric.symmetric:
+            metric = fit_symmetry(stream, self.metric, self.objects)
+            fitted = self.model_copy(update={"metric": metric})
+        needed = self.bytes_needed(stream.sample)
+        capacity = min(stream.runner.budget, _LARGEST_REGION)
+        if needed > capacity:
+            outcome = resample_in_regions(stream, fitted._maker, needed, capacity)
+        else:
+            outcome = resample_whole(stream, fitted.resample, self.name)
+        if outcome.cells and (count := outcome.cells.negative_without_objects):
+            warning = f"{count:,} negative records have no objects, and stay as they are"
+            return replace(outcome, warnings=(warning,))
+        return outcome
 
-        A seed whose cell would pass its `reach` stays pending; an empty `reach` sets no bound.
-        """
-        log = CellLog(keep_members=records.has_variations, scratch=records.scratch)
-        try:
-            if self.own_event_first and records.event_starts is not None:
-                self.cancel_within_events(records, weights, log)
-                pending[:] = weights < 0
-            self._form_cells(records, weights, pending, reach, kept or KeptSearches(), log)
-        except ArithmeticError as error:
-            raise CresvalError(f"{self.metric.label}: {error}") from error
-        return log
-
-    def cancel_within_events(self, records: Records, weights: Floats, log: CellLog) -> None:
-        assert records.event_starts is not None
+    def doubts_about(self, records: Records) -> list[str]:
+        if not self.metric.symmetric or records.event_starts is None:
+            return []
         space = self.metric.space(records.points, self.objects)
-        labels, _ = records.points.labels(records.classes, split=self.metric.split)
-        for cells in cells_within_events(
-            space, weights, records.event_starts, labels, self.limit, records.threads
-        ):
-            log.add(cells)
-
-    def _form_cells(
-        self,
-        records: Records,
-        weights: Floats,
-        pending: Bools,
-        reach: Array,
-        kept: KeptSearches,
-        log: CellLog,
-    ) -> None:
-        points, count, threads = records.points, len(weights), records.threads
-        space = self.metric.space(points, self.objects)
-        pairing, twins = PairingSpace.of(space), Twins.for_records(count)
-        has_objects = points.starts[1:] > points.starts[:-1]
-        log.counts.negative_without_objects = int(np.count_nonzero(pending & ~has_objects))
-        pending &= has_objects
-        classes = [
-            rows
-            for rows in points.classes(records.classes, split=self.metric.split)
-            if pending[rows].any()
-        ]
-        classes.sort(key=len, reverse=True)
-        # Pages that are never written cost nothing while the largest tree is built.
-        marks = np.empty(count, np.int32), np.zeros(count, bool)
-        guesses, entries = np.empty(count), np.zeros(count, np.int64)
-        crowd = _CROWD if self.skip_crowds else count + 1
-
-        def form(rows: Ints, threads: int) -> None:
-            if self.metric.kind == FUNCTION and (found := violations(space, rows, 200)):
-                raise CresvalError(f"{self.metric.label} is not a metric: {found[0]}")
-            tree = kept.tree(rows, twins, partial(build_tree, space, points, rows, twins, threads))
-            settled = np.full(len(tree.heads), UNSETTLED, np.int32)
-            state = State(weights, guesses, reach, pending, *marks, settled, crowd, self.limit)
-            state.last_cell[rows], guesses[rows] = -1, weights[rows]
-            searcher = Searcher(space, pairing, tree, twins, state)
-            make = partial(searcher.survey, len(rows), entries, threads)
-            survey = kept.survey(rows, entries, self.limit, make)
-            seeds = self._in_order(rows[pending[rows]], weights)
-            for cells, turns in form_cells(searcher, survey, seeds, len(rows), threads):
-                log.add(cells)
-                advance(turns)
-
-        # A class to each thread wastes no searches, if the classes are enough to keep all busy.
-        shared = sum(len(rows) * threads > count / 2 for rows in classes)
-        with progress.task("forming cells", int(pending.sum())) as advance:
-            for rows in classes[:shared]:
-                form(rows, threads)
-            for_each(lambda rows: form(rows, 1), classes[shared:], threads)
-
-    def _in_order(self, seeds: Ints, weights: Floats) -> Ints:
-        if self.seeds == "input":
-            return seeds
-        keys = weights[seeds] * (1 if self.seeds == "largest" else -1)
-        if not self.own_event_first:
-            return seeds[np.argsort(keys, kind="stable")]
-        # Earlier cells leave weights that differ by rounding alone, which must decide nothing.
-        order = np.argsort(keys)
-        keys = keys[order]
-        ranks = np.cumsum(np.diff(keys, prepend=keys[:1]) > 1e-11 * np.abs(keys))
-        return (np.sort(ranks << 32 | seeds[order]) & 0xFFFFFFFF).astype(np.int32)
+        sums = asymmetry_sums(space, records.weights, records.event_starts)
+        doubt = check_symmetry(sums, self.metric, records.points.types, self.objects, "the sample")
+        return [doubt] if doubt else []

@@ -13,9 +13,9 @@ from cresval.errors import CresvalError
 from cresval.objects.collection import Collection
 from cresval.objects.definitions import FIRST_RESONANCE, MAX_RESONANCES, W_PLUS, Objects
 from cresval.objects.kinematics import log_polar, three_momenta, transverse_momenta
+from cresval.objects.points import Points
 from cresval.plugins import find_plugin
 from cresval.resampling.metrics import space as d
-from cresval.resampling.points import Points
 from cresval.settings import NonNegative, Positive, Settings
 
 BUILT_IN = ("absolute", "relative")

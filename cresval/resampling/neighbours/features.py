@@ -15,10 +15,10 @@ import numpy as np
 
 from cresval.arrays import Array, Floats, Ints
 from cresval.jit import kernel
+from cresval.objects.points import Points
 from cresval.resampling.metrics.distance import users_distance
 from cresval.resampling.metrics.space import ABSOLUTE, FIXED, FUNCTION, MAXIMUM_NORM, TURNED, Space
 from cresval.resampling.neighbours.relations import add_relations
-from cresval.resampling.points import Points
 
 PIVOTS = 16
 # The ranks of a larger set are grouped, to keep the features few.

@@ -11,10 +11,10 @@ import numpy as np
 
 from cresval.arrays import Array, Floats, Ints
 from cresval.jit import inline, kernel
+from cresval.objects.points import Points
 from cresval.resampling.metrics.space import Space
 from cresval.resampling.neighbours.features import PIVOTS, Embedding, Recipe
 from cresval.resampling.neighbours.lanes import LANES
-from cresval.resampling.points import Points
 from cresval.threads import for_blocks, for_each, ordered_map
 
 _LARGEST = 32767

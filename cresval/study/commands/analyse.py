@@ -17,12 +17,13 @@ from cresval.formats.weights import WeightNames
 from cresval.formats.yoda import writing as yoda
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
-from cresval.pipeline.inputs.dataset import Extraction, OriginalWeights
+from cresval.pipeline.inputs.dataset import Extraction
 from cresval.pipeline.inputs.extraction import read_sample
 from cresval.pipeline.inputs.headers import read_headers
 from cresval.pipeline.measuring.tally import Tally, tally
 from cresval.pipeline.outputs.paths import refuse_overwriting
 from cresval.report.hists import uhi_text
+from cresval.scratch.weights import OriginalWeights
 from cresval.stats.axes import inner_bins
 from cresval.stats.histogram import Filled
 from cresval.study.file.loading import Loaded

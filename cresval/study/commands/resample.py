@@ -11,15 +11,16 @@ from cresval.formats.weights import UNKNOWN
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import Session, open_session
 from cresval.pipeline.execution.warmup import compiling_ahead
-from cresval.pipeline.inputs.dataset import Dataset, Extraction, Weights
+from cresval.pipeline.inputs.dataset import Dataset, Extraction
 from cresval.pipeline.inputs.extraction import read_sample
 from cresval.pipeline.inputs.headers import Headers, read_headers
 from cresval.pipeline.inputs.sample import Sample
 from cresval.pipeline.outputs.copies import Written, write_events
 from cresval.pipeline.outputs.paths import OutputForm, plan_outputs
 from cresval.pipeline.outputs.unweighting import MinWeight, unweight
-from cresval.pipeline.regions.passes import resample
+from cresval.pipeline.resampling import resample, step_name
 from cresval.resampling.plugin import Resampler
+from cresval.scratch.weights import Weights
 from cresval.settings import plain
 from cresval.stats.weights import WeightSums
 
@@ -94,7 +95,7 @@ def rewrite(
             weights = unweight(session, dataset, weights, options.min_weight, options.seed)
         written = write_events(
             session,
-            outcome.name,
+            step_name(dataset, resampler, averaged),
             dataset,
             weights,
             outputs,

@@ -81,7 +81,8 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
         original, variants = measurer.original(), {}
         data = read_data(study.data, original.histograms, session.warn)
         for name, style in styles(loaded).items():
-            variants[name], outcome = measurer.resampled(study.variants[name].resampler, *style)
+            resampler = study.variants[name].resampler
+            variants[name], outcome = measurer.resampled(resampler, *style)
             for warning in outcome.warnings:
                 session.warn(f"{name}: {warning}")
             if output and name in targets:
@@ -89,11 +90,11 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
 
                 withdraw_report(output)
                 written = write_events(
-                    session, outcome.name, dataset, outcome.weights, targets[name]
+                    session, measurer.step_name(resampler), dataset, outcome.weights, targets[name]
                 )
                 warn_of_moved_weight(session, dataset, written)
             elif not targets:
-                measurer.discard(outcome)
+                measurer.discard(resampler)
         return Comparison(
             study.title,
             original,

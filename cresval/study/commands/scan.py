@@ -8,11 +8,9 @@ from pathlib import Path
 
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.scratch import digest
-from cresval.pipeline.execution.store import Shelf
 from cresval.pipeline.measuring.measurer import Measurer
-from cresval.resampling.cells.kept_searches import KeptSearches
-from cresval.resampling.cells.resampler import CellResampler
-from cresval.resampling.plugin import Resampler
+from cresval.resampling.stream import Scanning
+from cresval.scratch.store import Shelf
 from cresval.stats.comparison import Comparison, Side
 from cresval.stats.size_search import Scan, SizeScan, Trial
 from cresval.stats.tolerances import LIMITS
@@ -20,8 +18,6 @@ from cresval.study.commands.run import open_study, styles
 from cresval.study.file.data import read_data
 from cresval.study.file.loading import Loaded
 from cresval.study.provenance import provenance
-
-_TYPICAL_SIZES = {"absolute": 50.0, "relative": 0.2}
 
 
 class _Scanner:
@@ -49,11 +45,13 @@ class _Scanner:
     def attempt(self, name: str, size: float | None = None) -> Trial:
         """Resample at `size`, by default as the study says."""
         resampler = self.resamplers[name]
-        kept = KeptSearches(self._shelf(name), _start(resampler))
-        if size is not None:
-            resampler = resampler.model_copy(update={"max_cell_size": size})
-        side, outcome = self._measurer.resampled(resampler, *self._styles[name], kept)
-        self._measurer.discard(outcome)
+        scanning = None
+        if dial := resampler.scan_dial:
+            scanning = Scanning(self._shelf(name), dial.start)
+            if size is not None:
+                resampler = resampler.model_copy(update={dial.key: size})
+        side, outcome = self._measurer.resampled(resampler, *self._styles[name], scanning)
+        self._measurer.discard(resampler)
         self.sides[name, size], self.warnings[name, size] = side, outcome.warnings
         comparison = replace(self.base, variants={name: side})
         assert side.sums
@@ -69,11 +67,6 @@ class _Scanner:
         )
 
 
-def _start(resampler: Resampler) -> float:
-    metric = resampler.metric.label if isinstance(resampler, CellResampler) else "absolute"
-    return getattr(resampler, "max_cell_size", None) or _TYPICAL_SIZES.get(metric, 1.0)
-
-
 def scan(loaded: Loaded, output: Path | None, resources: Resources) -> Scan:
     loaded = loaded.with_default_tolerances()
     with open_study(loaded, "scan", output, resources) as measurer:
@@ -82,11 +75,11 @@ def scan(loaded: Loaded, output: Path | None, resources: Resources) -> Scan:
         scans, fixed, shown = {}, {}, {}
         for name, resampler in scanner.resamplers.items():
             size = None
-            if "max_cell_size" in type(resampler).model_fields:
+            if dial := resampler.scan_dial:
                 own = scans[name] = SizeScan(lambda size, name=name: scanner.attempt(name, size))  # type: ignore[misc]
                 if target is not None and name != match:
-                    own.match(_start(resampler), target)
-                own.bracket(_start(resampler))
+                    own.match(dial.start, target)
+                own.bracket(dial.start)
                 size = own.largest_passing or min(own.trials)
             else:
                 fixed[name] = scanner.attempt(name)

@@ -16,7 +16,6 @@ from cresval.objects.definitions import Objects
 from cresval.pipeline.inputs.sample import find_files
 from cresval.plugins import find_plugin
 from cresval.resampling.cells.classes import kept_paths
-from cresval.resampling.cells.resampler import CellResampler
 from cresval.resampling.plugin import Resampler
 from cresval.resampling.presets import PRESETS
 from cresval.settings import (
@@ -240,9 +239,10 @@ class Study(Settings):
     @property
     def own_objects(self) -> Objects:
         """The objects of the generic analysis and of the multiplicity classes."""
-        resamplers = (variant.resampler for variant in self.variants.values())
-        of_cells = (one.objects for one in resamplers if isinstance(one, CellResampler))
-        return self.objects or next(of_cells, None) or Objects(**PRESETS["absolute"]["objects"])
+        shown = filter(
+            None, (variant.resampler.shown_objects for variant in self.variants.values())
+        )
+        return self.objects or next(shown, None) or Objects(**PRESETS["absolute"]["objects"])
 
     def booking(self) -> Booking:
         return Booking([analysis(self.own_objects) for analysis in self.analyses])

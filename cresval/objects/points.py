@@ -19,6 +19,29 @@ class TooManyObjectsError(CresvalError):
 
 
 @dataclass(frozen=True)
+class Shape:
+    """How large a set of points is."""
+
+    types: Ints
+    widths: Ints  # the most objects of each type in a record
+    objects: int
+    width: int  # coordinates per object
+
+    @classmethod
+    def of_all(cls, pieces: Sequence["Shape"]) -> "Shape":
+        types = np.unique(np.concatenate([piece.types for piece in pieces])).astype(np.int64)
+        widths = np.zeros(len(types), np.int64)
+        for piece in pieces:
+            np.maximum.at(widths, np.searchsorted(types, piece.types), piece.widths)
+        return cls(types, widths, sum(piece.objects for piece in pieces), pieces[0].width)
+
+
+def record_bytes(objects: Array | float, records: int, types: int, width: int) -> Array | float:
+    """The memory that resampling needs: coordinates, features, and the tree's share."""
+    return objects * (8 * width + 18) + records * (64 + 2 * types)
+
+
+@dataclass(frozen=True)
 class Points:
     types: Ints  # (types,): the type codes, rising
     counts: Array  # (records, types), uint16
@@ -52,6 +75,11 @@ class Points:
         types = np.array(sorted({code for piece in pieces for code in piece.types}), np.int64)
         counts = np.concatenate([widen(piece.counts, piece.types, types) for piece in pieces])
         return cls(types, counts, np.concatenate([piece.coordinates for piece in pieces]))
+
+    @property
+    def shape(self) -> Shape:
+        widths = np.array([column.max(initial=0) for column in self.counts.T], np.int64)
+        return Shape(self.types, widths, *self.coordinates.shape)
 
     @cached_property
     def starts(self) -> Array:

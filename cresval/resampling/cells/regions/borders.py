@@ -6,18 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cresval.arrays import Array, Bools, Floats, Ints
-from cresval.resampling.cells.resampler import CellResampler
+from cresval.objects.points import Points, record_bytes
+from cresval.resampling.cells.maker import CellMaker
 from cresval.resampling.neighbours.features import PIVOTS, Embedding
-from cresval.resampling.points import Points
 
 # A region is planned on a sample of the records, so leave room for its noise.
 _FILL = 0.85
 _BYTES_AT_ONCE = 2**23
-
-
-def record_bytes(objects: Array | float, records: int, types: int, width: int) -> Array | float:
-    """The memory that resampling needs: coordinates, features, and the tree's share."""
-    return objects * (8 * width + 18) + records * (64 + 2 * types)
 
 
 @dataclass(frozen=True)
@@ -37,14 +32,14 @@ class Borders:
     def regions(self) -> int:
         return int(np.count_nonzero(self.columns < 0))
 
-    def locate(self, resampler: CellResampler, points: Points, first: int) -> tuple[Ints, Array]:
+    def locate(self, maker: CellMaker, points: Points, first: int) -> tuple[Ints, Array]:
         """The region of each record, and a lower bound on its distance to any other region."""
-        space = resampler.metric.space(points, resampler.objects)
+        space = maker.metric.space(points, maker.objects)
         regions, reach = np.empty(len(points), np.int32), np.full(len(points), np.inf)
         step = _BYTES_AT_ONCE // (8 * self.embedding.size(space) + 8) + 1
         for start in range(0, len(points), step):
             rows = np.arange(start, min(start + step, len(points)), dtype=np.int32)
-            table = _table(resampler, self.embedding, points, rows, first + rows.astype(np.int64))
+            table = _table(maker, self.embedding, points, rows, first + rows.astype(np.int64))
             nodes = np.zeros(len(rows), np.int64)
             while len(moving := np.flatnonzero(self.columns[nodes] >= 0)):
                 at = nodes[moving]
@@ -60,15 +55,15 @@ class Borders:
 
 
 def _table(
-    resampler: CellResampler, embedding: Embedding, points: Points, rows: Ints, positions: Ints
+    maker: CellMaker, embedding: Embedding, points: Points, rows: Ints, positions: Ints
 ) -> Floats:
-    features = embedding.features(resampler.metric.space(points, resampler.objects), rows)
+    features = embedding.features(maker.metric.space(points, maker.objects), rows)
     # Identical records can only be told apart by their position; neighbours stay together.
     return np.column_stack([points.counts[rows], features, positions])
 
 
 def plan_borders(
-    resampler: CellResampler,
+    maker: CellMaker,
     sample: Points,
     positions: Ints,
     pending: Bools,
@@ -82,23 +77,23 @@ def plan_borders(
     """
     rows = np.arange(len(sample), dtype=np.int32)
     embedding = Embedding(widths, sample.take(rows[:: len(rows) // PIVOTS + 1]))
-    table = _table(resampler, embedding, sample, rows, positions)
+    table = _table(maker, embedding, sample, rows, positions)
     types, objects = len(sample.types), np.diff(sample.starts).astype(float)
     costs = np.asarray(record_bytes(objects, 1, types, sample.coordinates.shape[1]))
     members: list[Ints] = [rows]
     nodes: list[tuple[int, float, int]] = []
     regions = 0
-    for own in members:
-        pieces = math.ceil(costs[own].sum() / (_FILL * capacity))
-        if pieces <= 1 or len(own) < 2:
+    for inside in members:
+        pieces = math.ceil(costs[inside].sum() / (_FILL * capacity))
+        if pieces <= 1 or len(inside) < 2:
             nodes.append((-1, 0.0, regions))
             regions += 1
             continue
-        cut = _multiplicity_cut(table[own, :types]) if resampler.metric.split else None
-        cut = cut or _feature_cut(table[own], types, pending[own], pieces, resampler.limit)
+        cut = _multiplicity_cut(table[inside, :types]) if maker.metric.split else None
+        cut = cut or _feature_cut(table[inside], types, pending[inside], pieces, maker.limit)
         nodes.append((*cut, len(members)))
-        below = table[own, cut[0]] < cut[1]
-        members += [own[below], own[~below]]
+        below = table[inside, cut[0]] < cut[1]
+        members += [inside[below], inside[~below]]
     columns, values, children = map(np.array, zip(*nodes, strict=True))
     return Borders(columns, values, children, embedding)
 

@@ -1,1 +1,0 @@
-"""Resampling a dataset, whole or in regions that fit the memory budget."""

@@ -1,0 +1,1 @@
+"""Cells on a sample beyond the memory budget, region by region."""

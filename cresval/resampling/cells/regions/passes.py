@@ -1,0 +1,211 @@
+"""The passes over a sample that is split into regions.
+
+A seed whose cell would cross a border waits for the next pass, in which the borders have
+moved. So each seed has one turn and its true neighbours, but for the few that are near a
+border in every pass; their cells are formed from their own region.
+"""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from cresval.arrays import Bools, Floats, Ints
+from cresval.formats.batch import Particles
+from cresval.memory import release_free_memory
+from cresval.objects.points import Points
+from cresval.resampling.cells.log import CellLog
+from cresval.resampling.cells.maker import CellMaker
+from cresval.resampling.cells.regions.borders import Borders, plan_borders
+from cresval.resampling.records import Records
+from cresval.resampling.stream import Outcome, StoredSample, Stream
+from cresval.resampling.whole import varied
+from cresval.scratch.objects import ObjectFile
+from cresval.scratch.regions import (
+    Carried,
+    RegionResult,
+    RegionWeights,
+    SpilledRegion,
+    spill,
+    spilled_folder,
+)
+from cresval.scratch.segment import Segment, groups_of
+from cresval.scratch.weights import OriginalWeights, Weights
+from cresval.stats.diagnostics import CellCounts
+
+_PASSES = 3
+_SAMPLE_PER_REGION, _SMALLEST_SAMPLE = 1000, 20_000
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    """Some of the records, on which the borders are planned."""
+
+    points: Points
+    positions: Ints
+    pending: Bools
+
+
+@dataclass(frozen=True)
+class _Pass:
+    maker: CellMaker
+    sample: StoredSample
+    earlier: RegionWeights | None  # from the pass before
+    folder: Path
+    is_last: bool  # whether seeds near a border must have their turn now
+
+    @property
+    def borders(self) -> ObjectFile[Borders]:
+        return ObjectFile(self.folder / "borders")
+
+    def drawn(self, segments: Sequence[Segment]) -> ObjectFile[_Drawn]:
+        return ObjectFile(spilled_folder(self.folder) / f"sample{segments[0].number}")
+
+    @property
+    def before(self) -> Weights:
+        return self.earlier or OriginalWeights()
+
+    def pending(self, segment: Segment) -> Bools:
+        return self.earlier.pending(segment) if self.earlier else self.before.nominal(segment) < 0
+
+    def points(self, segment: Segment) -> Points:
+        return segment.points(self.sample.points, self.sample.shape.types)
+
+
+@dataclass(frozen=True)
+class _RegionDone:
+    cells: CellCounts
+    near_border: int
+
+
+def resample_in_regions(stream: Stream, maker: CellMaker, needed: float, capacity: int) -> Outcome:
+    """The sample needs `needed` bytes as a whole, and a region may take `capacity`."""
+    planned_on = max(_SAMPLE_PER_REGION * needed / capacity, _SMALLEST_SAMPLE)
+    stride = max(int(stream.sample.sums.records / planned_on), 1)
+    weights: RegionWeights | None = None
+    cells, most_regions = CellCounts(), 0
+    for number in range(_PASSES):
+        steps = stream.within(f"pass{number}")
+        this = _Pass(maker, stream.sample, weights, steps.folder, number == _PASSES - 1)
+        steps.map("draw", partial(_draw, this, stride), "splitting")
+        (regions,) = steps.run("plan", _plan, [(this, capacity / stride)], phase="splitting")
+        within_events = steps.map("spill", partial(_spill, this), "splitting")
+        done = steps.run("regions", _resample_region, [(this, r) for r in range(regions)])
+        # No later step reads these, also after a restart.
+        shutil.rmtree(spilled_folder(this.folder), ignore_errors=True)
+        if weights:
+            shutil.rmtree(weights.folder, ignore_errors=True)
+        weights = RegionWeights(this.folder, regions, is_split=True)
+        for counts in [*within_events, *(region.cells for region in done)]:
+            cells.add(counts)
+        most_regions = max(most_regions, regions)
+        near_border = sum(region.near_border for region in done)
+        if not near_border:
+            break
+    assert weights
+    return Outcome(weights, cells, most_regions, near_border)
+
+
+def _draw(this: _Pass, stride: int, segments: Sequence[Segment]) -> None:
+    pieces = []
+    for segment in segments:
+        # Scrambled, so that a sample with a period does not fool it.
+        positions = np.arange(segment.first_record, segment.first_record + segment.records)
+        rows = np.flatnonzero((positions * 0x2545F4914F6CDD1D >> 33) % stride == 0)
+        points, pending = this.points(segment), this.pending(segment)
+        pieces.append(_Drawn(points.take(rows), positions[rows], pending[rows]))
+    this.drawn(segments).save(_joined(pieces))
+
+
+def _joined(pieces: Sequence[_Drawn]) -> _Drawn:
+    return _Drawn(
+        Points.concatenate([piece.points for piece in pieces]),
+        np.concatenate([piece.positions for piece in pieces]),
+        np.concatenate([piece.pending for piece in pieces]),
+    )
+
+
+def _plan(item: tuple[_Pass, float], _threads: int) -> int:
+    this, capacity = item
+    drawn = _joined([this.drawn(group).load() for group in groups_of(this.sample.segments)])
+    widths = this.sample.shape.widths
+    borders = plan_borders(
+        this.maker, drawn.points, drawn.positions, drawn.pending, widths, capacity
+    )
+    this.borders.save(borders)
+    return borders.regions
+
+
+def _spill(this: _Pass, segments: Sequence[Segment]) -> CellCounts:
+    borders, sample, before = this.borders.load(), this.sample, this.before
+    counts = CellCounts()
+    for segment in segments:
+        points = this.points(segment)
+        carried = Carried(
+            before.nominal(segment),
+            before.variations(segment),
+            this.pending(segment),
+            before.origins(segment) if sample.traced else None,
+            segment.classes(sample.classes) if sample.classes else None,
+        )
+        if this.maker.own_event_first and this.earlier is None:
+            counts.add(_cancel_within_events(this, segment, points, carried))
+        regions, carried.reach = borders.locate(this.maker, points, segment.first_record)
+        spill(this.folder, segment, points, carried, regions, borders.regions)
+    return counts
+
+
+def _cancel_within_events(
+    this: _Pass, segment: Segment, points: Points, carried: Carried
+) -> CellCounts:
+    """Done before the records of an event go to their regions."""
+    log = CellLog(keep_members=any(this.sample.follows), scratch=None)
+    records = Records(
+        carried.weights,
+        points,
+        list[Particles]().__iter__,
+        event_starts=segment.event_starts(),
+        classes=carried.classes,
+    )
+    this.maker.cancel_within_events(records, carried.weights, log)
+    carried.pending = carried.weights < 0
+    for row in np.flatnonzero(this.sample.follows):
+        carried.variations[row] = log.replay(carried.variations[row])
+    return log.counts
+
+
+def _resample_region(item: tuple[_Pass, int], threads: int) -> _RegionDone:
+    this, number = item
+    release_free_memory()
+    sample, region = this.sample, SpilledRegion(this.folder, this.sample.segments, number)
+    weights, pending, reach = region.weights(), region.pending(), region.reach()
+    records = Records(
+        weights,
+        region.points(sample.shape, threads),
+        sample.particles,
+        threads,
+        this.folder,
+        any(sample.follows),
+        classes=varied(region.classes()) if sample.classes else None,
+        wants_origins=sample.traced,
+    )
+    near_border = 0
+    if this.is_last:
+        near = pending & (weights < 0) & (reach <= this.maker.limit) & (reach < np.inf)
+        near_border, reach = int(np.count_nonzero(near)), reach[:0]
+    log = this.maker.make_cells(records, weights, pending, reach)
+    del records
+
+    def variation(row: int) -> Floats:
+        column = region.variation(row)
+        return log.replay(column) if sample.follows[row] else column
+
+    origins = region.origins()[log.origins(region.weights())] if sample.traced else None
+    count = len(sample.follows)
+    variations = map(variation, range(count))
+    result = RegionResult(region.starts, weights, count, variations, origins, pending)
+    RegionWeights(this.folder).save(number, result)
+    return _RegionDone(log.counts, near_border + int(np.count_nonzero(pending)))

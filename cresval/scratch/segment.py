@@ -1,0 +1,198 @@
+"""A segment: some whole events of one file, with all that reading has kept of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from cresval.analysis.booking import Entries
+from cresval.arrays import Array, Bools, Floats, Ints
+from cresval.objects.points import Points, Shape, widen
+from cresval.scratch import store
+from cresval.scratch.store import Stored
+
+T = TypeVar("T")
+
+
+@dataclass
+class Columns:
+    """What is kept of consecutive records. What is None was not asked for, or is not there."""
+
+    weights: Floats  # (records,), in the file's units
+    variations: Floats  # (variations, records)
+    event_starts: Bools
+    processes: Ints | None = None
+    trials: Floats | None = None
+    fingerprints: Ints | None = None
+    kinematics: Array | None = None  # (variables, records)
+    entries: Entries | None = None
+    points: dict[str, Points] = field(default_factory=dict)
+    classes: dict[str, Ints] = field(default_factory=dict)
+
+    def arrays(self) -> dict[str, Array]:
+        """Those whose last axis runs over the records."""
+        single = {
+            name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return single | self.classes
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        arrays = [*self.arrays().values(), *(points.coordinates for points in self.points.values())]
+        if self.entries:
+            arrays += _entry_arrays(self.entries).values()
+        return sum(array.nbytes for array in arrays)
+
+
+def write_segment(path: Path, batches: Sequence[Columns | None]) -> dict[str, Shape]:
+    """None stands for a batch without records. Returns the size of each set of points."""
+    filled = [batch for batch in batches if batch is not None]
+    lengths = [0 if batch is None else len(batch.weights) for batch in batches]
+    shapes = {}
+    with store.create(path) as writer:
+        writer.add({"chunks": np.array(lengths)})
+        by_batch = [batch.arrays() for batch in filled]
+        for name in by_batch[0]:
+            writer.add({name: np.concatenate([arrays[name] for arrays in by_batch], axis=-1)})
+        if entries := [batch.entries for batch in filled if batch.entries]:
+            writer.add(_entry_arrays(_joined(entries)))
+        for name in filled[0].points:
+            points = Points.concatenate([batch.points[name] for batch in filled])
+            writer.add(point_arrays(name, points))
+            shapes[name] = points.shape
+    return shapes
+
+
+def _entry_arrays(entries: Entries) -> dict[str, Array]:
+    return {
+        "entry_counts": entries.counts,
+        "bins": entries.bins,
+        "values": entries.values,
+        "y_values": entries.y_values,
+        "factors": entries.factors,
+    }
+
+
+def _joined(batches: Sequence[Entries]) -> Entries:
+    def optional(columns: Sequence[Floats], usual: float) -> Floats:
+        """A column that only some batches may have."""
+        if not any(map(len, columns)):
+            return np.empty(0)
+        whole = [
+            column if len(column) else np.full(len(batch.bins), usual)
+            for column, batch in zip(columns, batches, strict=True)
+        ]
+        return np.concatenate(whole)
+
+    return Entries(
+        np.concatenate([batch.counts for batch in batches]),
+        np.concatenate([batch.bins for batch in batches]),
+        optional([batch.values for batch in batches], 0.0),
+        optional([batch.y_values for batch in batches], 0.0),
+        optional([batch.factors for batch in batches], 1.0),
+    )
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Its methods read the `Columns`, with the weights in the file's own units."""
+
+    path: Path
+    number: int
+    first_record: int  # within the sample
+    records: int
+    factor: float  # from the file's units to pb
+
+    @property
+    def _stored(self) -> Stored:
+        return Stored(self.path)
+
+    def batch_lengths(self) -> Ints:
+        """The records in each batch that reading gave."""
+        return self._stored.read("chunks")
+
+    def weights(self) -> Floats:
+        return self._stored.read("weights")
+
+    def variations(self) -> Floats:
+        return self._stored.read("variations")
+
+    def variation(self, row: int) -> Floats:
+        return self._stored.read("variations", row, row + 1).ravel()
+
+    def event_starts(self) -> Bools:
+        return self._stored.read("event_starts")
+
+    def events(self) -> Ints:
+        """Each record's event, as the number of its first record within the sample."""
+        starts = self.event_starts()
+        return self.first_record + np.maximum.accumulate(
+            np.where(starts, np.arange(len(starts)), 0)
+        )
+
+    @property
+    def has_processes(self) -> bool:
+        return self.has_classes("processes")
+
+    def processes(self) -> Ints:
+        """The classes of a merged sample; all 0 if the file has none."""
+        return self.classes("processes")
+
+    def trials(self) -> Floats | None:
+        stored = self._stored
+        return stored.read("trials") if "trials" in stored else None
+
+    def fingerprints(self) -> Ints:
+        return self._stored.read("fingerprints")
+
+    def kinematics(self) -> Array:
+        return self._stored.read("kinematics")
+
+    def entries(self) -> Entries:
+        names = ("entry_counts", "bins", "values", "y_values", "factors")
+        return Entries(*map(self._stored.read, names))
+
+    def has_classes(self, name: str) -> bool:
+        return name in self._stored
+
+    def classes(self, name: str) -> Ints:
+        """All 0 if there are none."""
+        stored = self._stored
+        return stored.read(name) if name in stored else np.zeros(self.records, np.int64)
+
+    def points(self, name: str, types: Ints | None = None) -> Points:
+        return read_points(self._stored, name, types)
+
+
+def point_arrays(name: str, points: Points) -> dict[str, Array]:
+    return {
+        f"{name}.types": points.types,
+        f"{name}.counts": points.counts,
+        f"{name}.coordinates": points.coordinates,
+    }
+
+
+def read_counts(
+    stored: Stored, name: str, types: Ints, start: int = 0, stop: int | None = None
+) -> Array:
+    """The multiplicities of stored points, with a column for each of `types`."""
+    return widen(stored.read(f"{name}.counts", start, stop), stored.read(f"{name}.types"), types)
+
+
+def read_points(stored: Stored, name: str, types: Ints | None = None) -> Points:
+    types = stored.read(f"{name}.types") if types is None else types
+    return Points(types, read_counts(stored, name, types), stored.read(f"{name}.coordinates"))
+
+
+def merged_shapes(segments: Sequence[Mapping[str, Shape]]) -> dict[str, Shape]:
+    names = segments[0] if segments else ()
+    return {name: Shape.of_all([shapes[name] for shapes in segments]) for name in names}
+
+
+def groups_of(segments: Sequence[T], size: int = 16) -> list[Sequence[T]]:
+    """Runs of segments, few enough for their results to be gathered in one place."""
+    size = min(size, len(segments) // 16 + 1)
+    return [segments[start : start + size] for start in range(0, len(segments), size)]
