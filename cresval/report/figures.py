@@ -3,6 +3,7 @@
 import html
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -16,11 +17,28 @@ from cresval.stats.comparison import Comparison
 from cresval.stats.size_search import Scan
 
 
+class Diagnostic(NamedTuple):
+    """A figure of the page's diagnostics. `draw` gives None where there is nothing to show."""
+
+    description: str
+    draw: Callable[[Comparison], Figure | None]
+
+
+# By the name of their files, in the order of the page.
+DIAGNOSTIC_FIGURES = {
+    "weights": Diagnostic(
+        "Contribution to the cross section by size of weight", diagnostic.weights_figure
+    ),
+    "cells": Diagnostic(
+        "Radii and members of cells, and changes of weights", diagnostic.cells_figure
+    ),
+}
+
+
 def _makers(comparison: Comparison, scan: Scan | None) -> dict[str, Callable[[], Figure | None]]:
     """By histogram path, or by name."""
     makers: dict[str, Callable[[], Figure | None]] = {
-        "weights": partial(diagnostic.weights_figure, comparison),
-        "cells": partial(diagnostic.cells_figure, comparison),
+        name: partial(figure.draw, comparison) for name, figure in DIAGNOSTIC_FIGURES.items()
     }
     if scan:
         makers["scan"] = partial(diagnostic.tradeoff_figure, scan)

@@ -9,7 +9,7 @@ import jinja2
 
 from cresval.atomic import atomic_file, file_name
 from cresval.report import summary
-from cresval.report.figures import pictures
+from cresval.report.figures import DIAGNOSTIC_FIGURES, pictures
 from cresval.report.findings import findings
 from cresval.report.formulas import as_html, as_unicode
 from cresval.report.hists import uhi_text
@@ -102,6 +102,7 @@ def _page(
         diagnostics=[table for name, table in tables.items() if name in DIAGNOSTICS],
         histograms={path: bin_table(comparison, path) for path in comparison.filled_paths},
         images=images,
+        diagnostic_figures=DIAGNOSTIC_FIGURES,
         provenance=comparison.provenance,
         settings=summary.json_text(comparison.provenance["settings"]),
     )
