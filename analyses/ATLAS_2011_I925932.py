@@ -1,4 +1,9 @@
-"""The transverse momentum of W bosons, with the selection of ATLAS at 7 TeV."""
+"""The transverse momentum of W bosons, with the selection of ATLAS at 7 TeV.
+
+This is the version of Rivet 3.1, which the paper on cell resampling used. Rivet 4 has another:
+it has no cut on the W mass at 1 TeV, takes mT from the dressed lepton, and calls the dressed
+histograms y02 and the bare ones y03. Reference data in either numbering finds its histogram.
+"""
 
 from cresval import Analysis, Events, Fill, Histogram
 
@@ -14,7 +19,7 @@ CHANNELS = {
 
 
 class ATLAS_2011_I925932(Analysis):
-    """Normalised pT(W) for electrons (d01) and muons (d02), dressed (y01) and bare (y02)."""
+    """Normalised pT(W) as in Rivet 3.1: e (d01) and μ (d02), dressed (y01) and bare (y02)."""
 
     def book(self) -> dict[str, Histogram]:
         return dict.fromkeys(CHANNELS, Histogram(EDGES, "p_T^W", "GeV", normalised=True))

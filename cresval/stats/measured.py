@@ -27,11 +27,11 @@ class Measured:
         values = points.sumw[points.inner] / points.widths
         errors = np.sqrt(points.variance[points.inner]) / points.widths
         given = np.isfinite(values) & ((values != 0) | (errors > 0))
-        if not given.any() or any(np.any(own.ravel()[given] < 0) for own in places):
+        if not given.any() or any(np.any(place.ravel()[given] < 0) for place in places):
             return None
         shape = [axis.size - 2 for axis in axes]
         table = np.full((2, *shape), np.nan)
-        table[:, *(own.ravel()[given] for own in places)] = (
+        table[:, *(place.ravel()[given] for place in places)] = (
             values[given],
             np.nan_to_num(errors[given]),
         )
@@ -53,6 +53,8 @@ def _same_bins(ours: Axis, theirs: Axis) -> Ints:
         return np.array(
             [ours.categories.index(n) if n in ours.categories else -1 for n in theirs.categories]
         )
+    if ours.categories or theirs.categories:  # whose edges mean nothing
+        return np.full(theirs.size - 2, -1)
     same = np.abs(theirs.edges[:, None] - ours.edges) <= 1e-3 * np.diff(
         ours.edges
     ).min() + 1e-6 * np.abs(ours.edges)

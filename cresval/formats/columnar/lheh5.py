@@ -24,6 +24,7 @@ from cresval.formats.probe import Probe
 from cresval.formats.source import Copy, are_equal_beams
 from cresval.formats.totals import FileTotals
 from cresval.formats.weights import WeightNames
+from cresval.formats.yoda.reading import refuse_yoda_in_hdf5
 
 _MAGIC = b"\x89HDF\r\n\x1a\n"
 _PER_EVENT = ("pid", "nparticles")
@@ -39,6 +40,7 @@ _IGNORED = (
 def open_lheh5(probe: Probe) -> "LHEH5 | None":
     if probe.magic != _MAGIC:
         return None
+    refuse_yoda_in_hdf5(probe.path)
     h5py = library("h5py", probe.path)
     with reading(probe.path):
         file = probe.stack.enter_context(h5py.File(probe.seekable_file(), "r"))

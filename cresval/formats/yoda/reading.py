@@ -1,5 +1,6 @@
 """The objects of a YODA file of version 1 or 2, whatever their kind."""
 
+import contextlib
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -16,7 +17,12 @@ from cresval.formats.text.dialect import decode
 
 _BEGIN = re.compile(r"#*\s*BEGIN\s+YODA_(\S+?)(?:_V\d+)?(?:\s+(.*))?")
 _END = re.compile(r"#*\s*END\s+YODA_")
+_STARTS_OF_NUMBERS = frozenset("+-.0123456789")
 _ANNOTATION = re.compile(r"([A-Za-z][\w()]*)\s*[:=]\s*(.*)")
+
+
+class MalformedObjectError(CresvalError):
+    """The other objects of the file may be sound."""
 
 
 @dataclass
@@ -24,12 +30,21 @@ class YodaObject:
     kind: str
     place: str  # file and line
     annotations: dict[str, str] = field(default_factory=dict)
-    rows: list[list[str]] = field(default_factory=list)
+    lines: list[str] = field(
+        default_factory=list
+    )  # of numbers; split, they take ten times the room
+
+    @property
+    def rows(self) -> list[list[str]]:
+        return [line.split() for line in self.lines]
 
     @property
     def value(self) -> float:
-        """The number in a counter, or in an estimate or a scatter without axes."""
-        return float(self.numbers([row[:1] for row in self.rows[:1]] or [["nan"]], 1)[0, 0])
+        """The number in a counter, or in an estimate or a scatter without axes; else NaN."""
+        try:
+            return float(self.lines[0].split()[0])
+        except (IndexError, ValueError):
+            return math.nan
 
     def label(self, key: str) -> str:
         text = self.annotations.get(key, "")
@@ -50,7 +65,7 @@ class YodaObject:
                 [math.nan if cell == "---" else float(cell) for cell in row] for row in padded
             ]
         except ValueError as error:
-            raise CresvalError(f"{self.place}: this object is malformed: {error}") from None
+            raise MalformedObjectError(f"{self.place}: {error}") from None
         return np.array(values).reshape(len(rows), width)
 
 
@@ -65,8 +80,28 @@ def _lines(path: Path) -> Iterator[str]:
         raise CresvalError(f"cannot read {path}: {error}") from error
 
 
+def is_yoda_in_hdf5(path: Path) -> bool:
+    """By its name, or by that of its table of contents near the start."""
+    if not path.is_file():
+        return False
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        start = file.read(2**13)
+        return start.startswith(b"\x89HDF") and (".yoda" in path.name or b"aoinfo\0" in start)
+    return False
+
+
+def refuse_yoda_in_hdf5(path: Path) -> None:
+    if is_yoda_in_hdf5(path):
+        raise CresvalError(
+            f"{path} holds YODA histograms in HDF5, and cresval reads only YODA text. Convert it "
+            f"with YODA's `yodacnv {path.name} NAME.yoda`"
+        )
+
+
 def is_yoda(path: Path) -> bool:
     """Judged by the first line that is neither blank nor a comment."""
+    if is_yoda_in_hdf5(path):
+        return True
     try:
         first = next((x for x in _lines(path) if x and (x[0] != "#" or _BEGIN.fullmatch(x))), "")
     except CresvalError:
@@ -76,10 +111,13 @@ def is_yoda(path: Path) -> bool:
 
 def read_yoda(path: Path) -> dict[str, YodaObject]:
     """Every object of the file, whatever its kind, by path."""
+    refuse_yoda_in_hdf5(path)
     objects: dict[str, YodaObject] = {}
     current, in_data = None, False
     for number, line in enumerate(_lines(path), 1):
-        if begin := _BEGIN.fullmatch(line):
+        if current and line[:1] in _STARTS_OF_NUMBERS and line != "---":
+            current.lines.append(line)
+        elif begin := _BEGIN.fullmatch(line):
             if current:
                 break
             name, in_data = begin[2] or "", False
@@ -94,8 +132,8 @@ def read_yoda(path: Path) -> dict[str, YodaObject]:
             in_data = True
         elif annotation := _ANNOTATION.fullmatch(line):
             current.annotations[annotation[1]] = annotation[2]
-        elif in_data or line[0] in "+-.0123456789":
-            current.rows.append(line.split())
+        elif in_data:
+            current.lines.append(line)
     if current:
         raise CresvalError(f"{current.place}: this object has no END; is the file cut off?")
     return objects

@@ -14,7 +14,6 @@ from cresval.atomic import atomic_file
 from cresval.errors import CresvalError
 from cresval.formats.compression import Compression
 from cresval.formats.weights import WeightNames
-from cresval.formats.yoda import writing as yoda
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
 from cresval.pipeline.inputs.dataset import Extraction
@@ -26,6 +25,7 @@ from cresval.report.hists import uhi_text
 from cresval.scratch.weights import OriginalWeights
 from cresval.stats.axes import inner_bins
 from cresval.stats.histogram import Filled
+from cresval.stats.yoda import writing as yoda
 from cresval.study.file.loading import Loaded
 
 _OTHER_FORMATS = re.compile(r"\.(root|h5|hdf5|parquet|csv|np[yz]|pkl|pdf|png|html|xml|aida|ya?ml)")

@@ -3,15 +3,17 @@
 import logging
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from cresval.errors import CresvalError, suggest
-from cresval.formats.scales import scale_variations
+from cresval.formats.scales import Band, scale_band
 from cresval.formats.weights import WeightNames
-from cresval.formats.yoda.histograms import as_histogram
+from cresval.formats.yoda.paths import is_renumbered, rivet_version
 from cresval.formats.yoda.reading import YodaObject, read_yoda
 from cresval.pipeline.inputs.extraction import checksum
 from cresval.settings import plain
@@ -20,6 +22,7 @@ from cresval.stats.comparison import AFTER, AFTER_COLOUR, Comparison, Side
 from cresval.stats.histogram import Filled
 from cresval.stats.tolerances import matches
 from cresval.stats.verdict import NOT_FINITE, Miss
+from cresval.stats.yoda.histograms import MALFORMED, as_histogram
 from cresval.study.file.data import read_data
 from cresval.study.file.model import Study
 from cresval.study.provenance import versions
@@ -31,7 +34,13 @@ _BOOKKEEPING, _NOT_ASKED = (
     "not of the analyses asked for",
 )
 _A_VARIATION = "a weight variation, which is not judged"
+_OTHER_VERSION = "Rivet 3 and 4 differ in this analysis's selection and numbering"
 YodaFile = dict[str, YodaObject]
+
+
+class _Pair(NamedTuple):
+    before: Filled
+    after: Filled
 
 
 def compare_yoda(before: Path, after: Path, study: Study, analyses: list[str]) -> Comparison:
@@ -39,19 +48,32 @@ def compare_yoda(before: Path, after: Path, study: Study, analyses: list[str]) -
     warnings: list[str] = []
     old, new = (_with_nominal(path, study.nominal, warnings) for path in (before, after))
     tolerances = study.tolerances and study.tolerances.without_bias()
-    pairs: dict[str, list[Filled]] = {}
+    pairs: dict[str, _Pair] = {}
     not_compared, spoilt = {}, []
+    versions_differ = {rivet_version(old), rivet_version(new)} == {3, 4}
     for path in old | new:
+        if path in _TOTALS and path in old and path in new:
+            continue
         found = _pair(path, old, new, analyses)
+        if versions_differ and is_renumbered(path) and found != _NOT_ASKED:
+            found = _OTHER_VERSION
+        is_variation = _VARIATION.fullmatch(path)
         if isinstance(found, str):
             not_compared[path] = found
-        elif found:
+            if found.startswith(MALFORMED) and not is_variation:
+                warnings.append(f"{path} is not compared: {found}")
+        else:
             pairs[path], misses = _without_nan(path, *found)
-            spoilt += misses * (not _VARIATION.fullmatch(path))
+            spoilt += [] if is_variation else misses
     for path in list(pairs):
         if variation := _VARIATION.fullmatch(path):
-            _attach(pairs.get(variation[1], []), pairs.pop(path), variation[2])
+            nominal, name = variation.groups()
+            _attach(pairs.get(nominal, ()), pairs.pop(path), name)
             not_compared[path] = _A_VARIATION
+    names = {name: "" for pair in pairs.values() for name in pair.before.variations}
+    band = scale_band(names)
+    if band.guess:
+        warnings.append(f"{before} {band.guess}")
     for pattern in tolerances.histograms if tolerances else ():
         if not any(matches(pattern, path) for path in pairs):
             reason = next(
@@ -66,12 +88,10 @@ def compare_yoda(before: Path, after: Path, study: Study, analyses: list[str]) -
                 f"no histogram matches '{pattern}'. {reason or suggest(pattern, pairs)}"
             )
 
-    totals = _cross_sections(old, new, warnings)
-    sides = [
-        Side(label, colour, {path: _with_band(pair[i]) for path, pair in pairs.items()}, totals[i])
-        for i, (label, colour) in enumerate([("before", "black"), (AFTER, AFTER_COLOUR)])
-    ]
-    data = read_data(study.data, sides[0].histograms, warnings.append)
+    old_total, new_total = _cross_sections(old, new, warnings)
+    originals = {path: _with_band(pair.before, band) for path, pair in pairs.items()}
+    changed = {path: _with_band(pair.after, band) for path, pair in pairs.items()}
+    data = read_data(study.data, originals, warnings.append)
     for warning in warnings:
         logging.getLogger("cresval").warning(warning)
     inputs = [
@@ -82,8 +102,8 @@ def compare_yoda(before: Path, after: Path, study: Study, analyses: list[str]) -
     harmless = (_BOOKKEEPING, _NOT_ASKED)
     return Comparison(
         study.title,
-        sides[0],
-        {AFTER: sides[1]},
+        Side("before", "black", originals, old_total),
+        {AFTER: Side(AFTER, AFTER_COLOUR, changed, new_total)},
         tolerances,
         not_compared=not_compared,
         spoilt=spoilt,
@@ -101,27 +121,25 @@ def compare_yoda(before: Path, after: Path, study: Study, analyses: list[str]) -
 def _with_nominal(path: Path, chosen: str | None, warnings: list[str]) -> YodaFile:
     """Where Rivet did not recognise the nominal weight, every path ends in a weight's name."""
     objects = read_yoda(path)
-    named = {own: found for own in objects if (found := _VARIATION.fullmatch(own))}
-    names = WeightNames.of(list(dict.fromkeys(found[2] for found in named.values())))
+    # For each path that ends in a weight's name: the path without it, and that name.
+    named = {full: found.groups() for full in objects if (found := _VARIATION.fullmatch(full))}
+    names = WeightNames.of(list(dict.fromkeys(weight for _, weight in named.values())))
     if chosen is not None:
         names = names.with_nominal(chosen, path)
-    elif not named or any(found[1] in objects for found in named.values()):
+    elif not named or any(short in objects for short, _ in named.values()):
         return objects
     nominal = names.names[names.nominal]
     if chosen is None:
         warnings.append(
             f"{path} has only named weights; '{nominal}' is judged, and --nominal NAME chooses"
         )
-    renamed = {own: found[1] for own, found in named.items() if found[2].strip() == nominal}
-    return {own: value for own, value in objects.items() if own not in renamed} | {
-        plain_path: objects[own] for own, plain_path in renamed.items()
-    }
+    renamed = {full: short for full, (short, weight) in named.items() if weight.strip() == nominal}
+    others = {full: stored for full, stored in objects.items() if full not in renamed}
+    return others | {short: objects[full] for full, short in renamed.items()}
 
 
-def _pair(path: str, old: YodaFile, new: YodaFile, analyses: list[str]) -> list[Filled] | str:
-    """The histogram before and after, or why there is none; nothing for the totals."""
-    if path in _TOTALS and path in old and path in new:
-        return []
+def _pair(path: str, old: YodaFile, new: YodaFile, analyses: list[str]) -> _Pair | str:
+    """The histogram before and after, or why there is none."""
     if path.startswith(("/RAW/", "/TMP/", "/REF/", "/_")):
         return _BOOKKEEPING
     if analyses and not any(re.match(f"/{re.escape(name)}[/:]", path) for name in analyses):
@@ -131,21 +149,22 @@ def _pair(path: str, old: YodaFile, new: YodaFile, analyses: list[str]) -> list[
     first, second = _filled(path, old), _filled(path, new)
     if isinstance(first, str) or isinstance(second, str):
         return first if isinstance(first, str) else str(second)
-    return [first, second] if _same_bins(first, second) else "the bins differ"
+    return _Pair(first, second) if _same_bins(first, second) else "the bins differ"
 
 
-def _without_nan(path: str, before: Filled, after: Filled) -> tuple[list[Filled], list[Miss]]:
+def _without_nan(path: str, before: Filled, after: Filled) -> tuple[_Pair, list[Miss]]:
     """A bin that had no value is left out; one that has lost its value is a miss."""
-    had, has = (np.isfinite(own.sumw) & np.isfinite(own.variance) for own in (before, after))
+    had, has = (np.isfinite(side.sumw) & np.isfinite(side.variance) for side in (before, after))
     misses = []
     for number in np.flatnonzero((had & ~has)[before.inner])[:1].tolist():
         edges, place = before.locate(number)
         misses.append(Miss(path, NOT_FINITE, math.nan, math.nan, number + 1, edges, place=place))
     both = had & has
-    return [
-        replace(own, sumw=np.where(both, own.sumw, 0), variance=np.where(both, own.variance, 0))
-        for own in (before, after)
-    ], misses
+    cleaned = (
+        replace(side, sumw=np.where(both, side.sumw, 0), variance=np.where(both, side.variance, 0))
+        for side in (before, after)
+    )
+    return _Pair(*cleaned), misses
 
 
 def _same_bins(first: Filled, second: Filled) -> bool:
@@ -162,30 +181,28 @@ def _filled(path: str, objects: YodaFile) -> Filled | str:
     return filled
 
 
-def _attach(nominal: list[Filled], variation: list[Filled], name: str) -> None:
-    for own, varied in zip(nominal, variation, strict=False):
-        if _same_bins(own, varied):
-            own.variations[name] = varied.sumw
+def _attach(nominal: Sequence[Filled], variation: _Pair, name: str) -> None:
+    for central, varied in zip(nominal, variation, strict=False):
+        if _same_bins(central, varied):
+            central.variations[name] = varied.sumw
 
 
-def _with_band(filled: Filled) -> Filled:
-    return replace(filled, scale_variations=scale_variations(dict.fromkeys(filled.variations, "")))
+def _with_band(filled: Filled, band: Band) -> Filled:
+    names = tuple(name for name in band.names if name in filled.variations)
+    return replace(filled, scale_variations=names)
 
 
-def _cross_sections(old: YodaFile, new: YodaFile, warnings: list[str]) -> list[float]:
+def _cross_sections(old: YodaFile, new: YodaFile, warnings: list[str]) -> tuple[float, float]:
     """Rivet scales to the stated cross section, so a changed sum of weights counts as well."""
-    stated, sums = (
+    (old_stated, new_stated), (old_sum, new_sum) = (
         [objects[path].value if path in objects else math.nan for objects in (old, new)]
         for path in _TOTALS
     )
-    if math.isnan(sum(stated)):
-        instead = (
-            "the totals are not compared"
-            if math.isnan(sum(sums))
-            else "the sums of weights stand in"
-        )
+    has_sums = not math.isnan(old_sum + new_sum)
+    if math.isnan(old_stated + new_stated):
+        instead = "the sums of weights stand in" if has_sums else "the totals are not compared"
         warnings.append(f"a file has no /_XSEC with a value, so {instead}")
-        return sums
-    if math.isclose(*stated, rel_tol=2e-6) and sums[0] and not math.isnan(sum(sums)):
-        return [stated[0], stated[0] * sums[1] / sums[0]]
-    return stated
+        return old_sum, new_sum
+    if math.isclose(old_stated, new_stated, rel_tol=2e-6) and has_sums and old_sum:
+        return old_stated, old_stated * new_sum / old_sum
+    return old_stated, new_stated

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cresval.arrays import Floats
-from cresval.formats.yoda.histograms import EVENTWISE_ERRORS
 from cresval.stats.axes import Axis, inner_bins
+from cresval.stats.yoda.histograms import EVENTWISE_ERRORS
 
 _MOMENTS = ("sumw", "sumw2", "sumwx", "sumwx2", "sumwy", "sumwy2", "sumwxy")
 
@@ -36,8 +36,8 @@ def _edges(axes: Sequence[Axis]) -> Floats:
     places = np.meshgrid(*(np.arange(axis.size - 2) for axis in axes), indexing="ij")
     return np.column_stack(
         [
-            axis.edges[own.ravel() + end]
-            for axis, own in zip(axes, places, strict=True)
+            axis.edges[place.ravel() + end]
+            for axis, place in zip(axes, places, strict=True)
             for end in (0, 1)
         ]
     )
@@ -83,7 +83,7 @@ def scatter_text(path: str, axes: Sequence[Axis], values: Floats, errors: Floats
     for low, high in zip(edges[::2], edges[1::2], strict=True):
         columns += [(low + high) / 2, (high - low) / 2, (high - low) / 2]
     heading = "# " + "\t ".join(
-        f"{own}val\t {own}err-\t {own}err+" for own in "xyz"[: len(axes) + 1]
+        f"{letter}val\t {letter}err-\t {letter}err+" for letter in "xyz"[: len(axes) + 1]
     )
     rows = np.column_stack([*columns, values, errors, errors])
     return _block(

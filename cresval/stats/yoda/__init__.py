@@ -1,0 +1,1 @@
+"""Between YODA's objects and our histograms."""
