@@ -38,6 +38,31 @@ def write(source, folder):
                     tree.Fill()
                 # Without a flush the last baskets stay within the tree's description.
                 tree.AutoSave() if style == "unfinished" else tree.Write()
+    write_like_sherpa(folder)
+
+
+def write_like_sherpa(folder):
+    """Sherpa 2.2 gives some leaves other names than their branches, and ends with AutoSave."""
+    random = np.random.default_rng(0)
+    with ROOT.TFile(f"{folder}/sherpa.root", "recreate"):
+        tree = ROOT.TTree("t3", "")
+        leaves = {"id": "id/I", "nparticle": "nparticle/I", "kf": "kf[nparticle]/I"}
+        leaves |= {name: f"{name}[nparticle]/F" for name in ("px", "py", "pz", "E")}
+        leaves |= {"weight": "weight/D", "weight2": "weight2/D", "part": "part[2]/C"}
+        leaves |= {"me_wgt": "me_wtg/D", "me_wgt2": "me_wtg2/D"}
+        leaves |= {"nuwgt": "nuwgt/I", "usr_wgts": "usr_wgts[nuwgt]/D"}
+        kinds = {"I": np.int32, "F": np.float32, "D": np.float64, "C": np.uint8}
+        row = {name: np.zeros(2, kinds[leaf[-1]]) for name, leaf in leaves.items()}
+        for name, leaf in leaves.items():
+            tree.Branch(name, row[name], leaf)
+        row["nparticle"][0], row["kf"][0], row["part"][0], row["nuwgt"][0] = 1, 21, ord("R"), 2
+        for entry in range(200):
+            row["id"][0], row["px"][0] = entry, random.uniform(40, 60)
+            row["E"][0] = row["px"][0]
+            for name in ("weight", "weight2", "me_wgt", "me_wgt2", "usr_wgts"):
+                row[name][:] = 1 if entry % 4 else -1
+            tree.Fill()
+        tree.AutoSave()
 
 
 def read(result, *paths):

@@ -22,6 +22,7 @@ from helpers import (
     saved,
 )
 
+from cresval.formats.codes import FROM_B_HADRON, FROM_HADRON, FROM_TAU
 from cresval.formats.compression import zstd
 from cresval.formats.yoda.reading import read_yoda
 
@@ -181,7 +182,11 @@ def test_implicit_vertices_and_cycles_give_promptness(tmp_path):
     lines.insert(4, "V -4 0 [4,6]")
     text = "\n".join(["HepMC::Asciiv3-START_EVENT_LISTING", "E 1 5 9", *lines, ""])
     found = read(saved(tmp_path / "history", text))
-    assert list(zip(found.pids, found.ancestry, strict=True)) == [(-11, 0), (11, 1), (22, 2)]
+    assert list(zip(found.pids, found.ancestry, strict=True)) == [
+        (-11, 0),
+        (11, FROM_HADRON | FROM_B_HADRON),
+        (22, FROM_TAU),
+    ]
 
 
 @pytest.mark.parametrize("preset", ["cres", "absolute-resonant", "relative-resonant"])

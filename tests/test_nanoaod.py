@@ -1,6 +1,7 @@
 """NanoAOD as CMS uses it, and nested branches of other tables."""
 
 import json
+from types import SimpleNamespace
 
 import awkward as ak
 import numpy as np
@@ -40,6 +41,20 @@ def test_merging_classes_keep_their_sums(cli, tmp_path):
     assert np.bincount(classes, weights) == pytest.approx([1700, 1500, 200])
     cli("resample", source, "-o", "crossed", *WIDE, "--cross-processes")
     assert "npNLO = 1 changed" in str(cresval.compare(source, tmp_path / "crossed"))
+
+
+def test_a_skim_gets_its_share_of_the_cross_section(cli):
+    command = ["resample", CASES / "nano-skim.root", "--cross-section", 100, "-o", "out", "--json"]
+    run = cli(*command, *WIDE)
+    assert json.loads(run.out)["resampled"]["cross_section"] == pytest.approx(25)
+    assert "They get 25 of its 100 pb" in run.err
+
+
+def test_root_files_are_read_without_uproots_private_inflater(monkeypatch):
+    without = SimpleNamespace(open=uproot.open, compression=SimpleNamespace())
+    monkeypatch.setattr("cresval.formats.columnar.tables.library", lambda *_: without)
+    monkeypatch.setattr(uproot.compression._decompress_ZLIB, "library", "zlib")
+    assert read(CASES / "nano-skim.root").weights.sum() == 2600
 
 
 def test_leptons_come_from_genpart_without_dressed_ones(cli):

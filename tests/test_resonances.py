@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import CHECK, DATA, saved
 
+from cresval.formats.codes import FROM_B_HADRON
 from cresval.formats.graph import FINAL
 from cresval.formats.registry import open_events
 
@@ -84,3 +85,12 @@ def test_the_stage_is_what_the_format_alone_tells():
     for path, stage in stages.items():
         with open_events(path) as file:
             assert file.stage == stage
+
+
+def test_the_first_scan_marks_what_b_hadrons_decayed_to(shared):
+    with open_events(shared / "samples/showered/wj-mcatnlo.hepmc3.zst") as file:
+        particles = next(file.batches()).particles
+    graph = particles.graph()
+    expected = graph.ancestry[graph.statuses == FINAL] & FROM_B_HADRON
+    assert expected.any()
+    np.testing.assert_array_equal(particles.ancestry & FROM_B_HADRON, expected)

@@ -65,6 +65,20 @@ def test_copies_of_trees_of_every_style(trees, tmp_path):
     assert np.array_equal(old.member("fBasketBytes"), new.member("fBasketBytes"))
 
 
+def test_a_tree_closed_with_autosave_is_copied_with_its_leaves(trees, cli, tmp_path):
+    folder, _ = trees
+    source, copy = folder / "sherpa.root", tmp_path / "out/sherpa.root"
+    assert "anew" not in cli("resample", source, "-o", "out").err
+    before, after = (uproot.open(path)["t3"] for path in (source, copy))
+    assert before["weight2"].embedded_baskets
+    assert [branch.title for branch in after.branches] == [b.title for b in before.branches]
+    old, new = read_with_root(tmp_path, [shutil.copy(source, tmp_path), copy])
+    assert_only_weights_differ(old, new)
+    assert (new["weight2"].min() >= 0, new["weight2"].sum()) == (True, pytest.approx(100))
+    said = cli("resample", source, "-o", "thin", "-w", 1, "--discard-weightless").err
+    assert "me_wtg, me_wtg2 now have the names of their branches" in said
+
+
 def test_a_thinned_copy_its_own_copy_and_a_friend(trees, tmp_path):
     folder, weights = trees
     source = folder / "zlib.root"

@@ -116,7 +116,8 @@ def test_every_object_that_rivet_writes_is_read(cli, tmp_path):
     path = f"{rivet.parent}{os.pathsep}{os.environ['PATH']}"
     analyses = "MC_JETS,MC_WINC:LMODE=EL,MC_XS,MC_LEADJETUE,MC_DALITZ_D,ATLAS_2011_I925932"
     command = [rivet, "--ignore-beams", "-n", 100, "-a", analyses, "check.hepmc", "-o", "a.yoda"]
-    process(*command, env=os.environ | {"PATH": path})
+    libraries = " ".join(map(str, rivet.parents[1].glob("lib/Rivet/Rivet[MA][CT]*Analyses.so")))
+    process(*command, env=os.environ | {"PATH": path, "RIVET_ANALYSIS_PLUGINS": libraries})
     histograms = histograms_of(tmp_path / "a.yoda")
     unread = {name: why for name, why in histograms.items() if isinstance(why, str)}
     assert set(unread.values()) == {"it has no bins"}

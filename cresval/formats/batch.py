@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,12 @@ from cresval import limits
 from cresval.arrays import Array, Bools, Bytes, Floats, Ints, offsets_of
 from cresval.formats.graph import DECAYED, FINAL, Graph, Resonances
 
-# A cross section and its error, in pb.
-Stated = tuple[float, float]
+
+class Stated(NamedTuple):
+    """A cross section, in pb."""
+
+    value: float
+    error: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,8 @@ class Batch:
     # Positions in the text: (records, 2) and, if asked for, (records, weights, 2).
     record_spans: Ints = field(default_factory=lambda: np.empty(0, int))
     weight_spans: Ints = field(default_factory=lambda: np.empty(0, int))
+    # (records,): where the numbers of a record's cross section start in the text, or −1.
+    statements: Ints = field(default_factory=lambda: np.empty(0, int))
     processes: Ints | None = None  # (records,): see `codes.PROCESS_SHIFT`, if the format has them
 
     def __len__(self) -> int:

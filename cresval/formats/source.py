@@ -3,18 +3,18 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-from cresval.arrays import Bools, Floats
+from cresval.arrays import Bools, Floats, Ints
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.codes import FINAL_STATE, HISTORY
 from cresval.formats.compression import Compression
+from cresval.formats.summary import Run
 from cresval.formats.totals import FileTotals
 from cresval.formats.weights import WeightNames
-from cresval.stats.weights import WeightSums
 
 if TYPE_CHECKING:
     from cresval.formats.columnar.mapping import ColumnMapping
@@ -27,7 +27,8 @@ def are_equal_beams(beams: Sequence[Sequence[float]]) -> bool | None:
     """From the PDG id and energy of each; None unless they are two, and no partons."""
     if len(beams) != 2 or any(abs(pid) <= 6 or pid == 21 for pid, _ in beams):
         return None
-    return beams[0][0] == beams[1][0] and math.isclose(beams[0][1], beams[1][1], rel_tol=1e-4)
+    (pid, energy), (other_pid, other_energy) = beams
+    return pid == other_pid and math.isclose(energy, other_energy, rel_tol=1e-4)
 
 
 @dataclass(frozen=True)
@@ -46,17 +47,7 @@ class NewWeights:
     names: Sequence[str]  # as in `WeightNames.keys`
     values: Floats  # (records, names); NaN leaves a weight as it is
     keep: Bools  # (records,)
-
-
-@dataclass
-class Survey:
-    """What is about to happen to a file's weights."""
-
-    changed: bool = False
-    before: WeightSums = field(default_factory=WeightSums)
-    after: WeightSums = field(default_factory=WeightSums)  # of the records that stay
-    # By LHE process: the sum of weights before and after, and the largest abs(w) before and after.
-    processes: dict[int, list[float]] = field(default_factory=dict)
+    dropped_events: Ints  # (records,): how many of the file's earlier events are left out
 
 
 @dataclass(frozen=True)
@@ -114,7 +105,7 @@ class EventSource(ABC):
         totals.format_name, totals.was_truncated = self.format_name, self.was_truncated
         totals.equal_beams = self.equal_beams
 
-    def plan_copies(self, runs: Sequence[tuple[FileTotals, Survey]]) -> Sequence[Any]:
+    def plan_copies(self, runs: Sequence[Run]) -> Sequence[Any]:
         """What each file of one part needs to know before it is copied.
 
         This is asked only about files whose totals name a `described_weight`.

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from cresval.arrays import Floats
 from cresval.formats.batch import Batch, Stated
+from cresval.formats.sums import WeightSums
 from cresval.formats.weights import SCALE, VARIATION, WeightNames
 from cresval.jit import kernel
 from cresval.limits import MAX_RECORDS_PER_EVENT
-from cresval.stats.weights import WeightSums
 
 Warn = Callable[[str], None]
 
@@ -70,8 +69,7 @@ class FileTotals:
         values = batch.cross_sections[:, 0]
         stated = np.flatnonzero(~np.isnan(values))
         if len(stated):
-            totals.cross_section = float(values[stated[-1]])
-            totals.error = abs(float(np.nan_to_num(batch.cross_sections[stated[-1], 1])))
+            totals.cross_section, totals.error = _stated_by(batch, stated[-1])
             if not np.all(values == values[0]):
                 totals.cross_section_record = int(stated[-1])
         for record, header in batch.file_starts:
@@ -79,8 +77,8 @@ class FileTotals:
                 if record < len(batch):
                     totals.members.append(header)
             else:  # In HepMC a new file tells that the one before has said its last.
-                last = np.nan_to_num(batch.cross_sections[stated[stated < record][-1:]]).tolist()
-                totals.members.append((last[0][0], abs(last[0][1])) if last else None)
+                earlier = stated[stated < record]
+                totals.members.append(_stated_by(batch, earlier[-1]) if len(earlier) else None)
         return totals
 
     def extend(self, later: "FileTotals") -> None:
@@ -90,7 +88,7 @@ class FileTotals:
         elif later.sums.records:
             in_both = self.constant_weights.items() & later.constant_weights.items()
             self.constant_weights = dict(sorted(in_both))
-        so_far = None if self.cross_section is None else (self.cross_section, self.error)
+        so_far = None if self.cross_section is None else Stated(self.cross_section, self.error)
         self.members += filter(None, (member or so_far for member in later.members))
         if later.cross_section is not None:
             unchanged = (
@@ -107,13 +105,6 @@ class FileTotals:
         self.sums = replace(self.sums + later.sums, total=math.fsum(terms))
         self.remainder = math.fsum([*terms, -self.sums.total])
         self.had_long_run |= later.had_long_run
-
-    def plain(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "FileTotals":
-        return replace(cls(**plain), sums=WeightSums(**plain["sums"]))
 
     def warn_of_reading(self, path: Path, warn: Warn) -> None:
         for remark in self.remarks:
@@ -137,7 +128,7 @@ class FileTotals:
         # An LHE file lists its last member too, and may have been given another cross section.
         stated = list(filter(None, self.members))
         if self.strategy is None:
-            stated.append((self.cross_section or 0, self.error))
+            stated.append(Stated(self.cross_section or 0, self.error))
         if self.members and (pair := disagreeing(stated)):
             warn(
                 f"{path} was joined from files whose cross sections differ: "
@@ -155,6 +146,11 @@ class FileTotals:
                 "too many for a subtraction group, so they count as independent events. "
                 f"{_INDEPENDENT_RECORDS} does so for all"
             )
+
+
+def _stated_by(batch: Batch, record: int) -> Stated:
+    value, error = np.nan_to_num(batch.cross_sections[record]).tolist()
+    return Stated(value, abs(error))
 
 
 def _constant_weights(batch: Batch, names: WeightNames) -> dict[str, float]:

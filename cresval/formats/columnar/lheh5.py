@@ -13,7 +13,7 @@ import numpy as np
 from cresval.arrays import Array, offsets_of, ragged_indices
 from cresval.atomic import sync, writing
 from cresval.errors import CresvalError
-from cresval.formats.batch import Batch, Particles
+from cresval.formats.batch import Batch, Particles, Stated
 from cresval.formats.codes import PROCESS_SHIFT
 from cresval.formats.columnar.libraries import library, reading
 from cresval.formats.columnar.rows import Rows
@@ -22,6 +22,7 @@ from cresval.formats.graph import INCOMING, Graph
 from cresval.formats.lhe.cross_section import agree
 from cresval.formats.probe import Probe
 from cresval.formats.source import Copy, are_equal_beams
+from cresval.formats.summary import Run, Shift
 from cresval.formats.totals import FileTotals
 from cresval.formats.weights import WeightNames
 from cresval.formats.yoda.reading import refuse_yoda_in_hdf5
@@ -52,7 +53,9 @@ def open_lheh5(probe: Probe) -> "LHEH5 | None":
 
 
 def _texts(values: Any) -> list[str]:
-    return [own.decode(errors="replace") if isinstance(own, bytes) else str(own) for own in values]
+    return [
+        text.decode(errors="replace") if isinstance(text, bytes) else str(text) for text in values
+    ]
 
 
 class _Columns:
@@ -76,6 +79,14 @@ class _Columns:
             return [self.node[name][rows] for name in names]
         matrix = np.atleast_2d(self.node[rows])
         return [matrix[:, self.names.index(name)] for name in names]
+
+    def write(self, name: str, values: Array) -> None:
+        if self.is_matrix:
+            matrix = self.node[...]
+            np.atleast_2d(matrix)[:, self.names.index(name)] = values
+            self.node[...] = matrix
+        else:
+            self.node[name][...] = values
 
 
 class LHEH5(ColumnSource):
@@ -141,10 +152,12 @@ class LHEH5(ColumnSource):
         if low < 0 or counts.min() < 0 or len(stored[0]) < high - low:
             raise ValueError("events refer to particles that it does not have")
         taken, offsets = ragged_indices(starts - low, counts), offsets_of(counts)
-        pids, statuses, *mothers = (own[taken].astype(np.int64) for own in stored[:4])
+        pids, statuses, *mothers = (column[taken].astype(np.int64) for column in stored[:4])
         nodes = np.column_stack([*mothers, taken - np.repeat(starts - low, counts) + 1])
         statuses[statuses < 0] = INCOMING
-        graph = Graph(offsets, pids, statuses, stacked([own[taken] for own in stored[4:]]), nodes)
+        graph = Graph(
+            offsets, pids, statuses, stacked([column[taken] for column in stored[4:]]), nodes
+        )
         weights = rows["weights"].astype(float)
         if self._has_trials:
             weights = np.column_stack([weights, rows["trials"]])
@@ -156,8 +169,10 @@ class LHEH5(ColumnSource):
     def conclude(self, totals: FileTotals) -> None:
         super().conclude(totals)
         values, errors = np.nan_to_num(self._processes.read(["xSection", "error"]))
-        stated, sums = (float(values.sum()), float(np.hypot.reduce(errors))), totals.sums
-        if not totals.trials or (sums.absolute == sums.records and stated[0]):
+        stated, sums = Stated(float(values.sum()), float(np.hypot.reduce(errors))), totals.sums
+        if sums.records:
+            totals.described_weight = self.names.keys[self.names.nominal]
+        if not totals.trials or (sums.absolute == sums.records and stated.value):
             # Weights of ±1 are not in pb.
             totals.trials, (totals.cross_section, totals.error) = None, stated
             totals.cross_section = totals.cross_section or None
@@ -166,11 +181,28 @@ class LHEH5(ColumnSource):
         totals.error = (
             math.sqrt(max(sums.squares - sums.total**2 / totals.trials, 0)) / totals.trials
         )
-        if not agree((totals.cross_section, totals.error), stated):
+        if not agree(Stated(totals.cross_section, totals.error), stated):
             totals.remarks.append(
-                f"procInfo states {stated[0]:.6g} pb, but {totals.cross_section:.6g} pb is used: "
-                "the sum of weights over that of the trials, which is what readers take"
+                f"procInfo states {stated.value:.6g} pb, but {totals.cross_section:.6g} pb is "
+                "used: the sum of weights over that of the trials, which is what readers take"
             )
+
+    def plan_copies(self, runs: Sequence[Run]) -> Sequence[Run]:
+        return runs
+
+    def _restate(self, file: Any, run: Run) -> None:
+        """Give each process's cross section what its weights have gained."""
+        totals, summary = run
+        if not summary.before.total or not any(map(summary.has_moved, summary.processes.values())):
+            return
+        table = _Columns(self.path, file, "procInfo")
+        ids, stated = table.read(["procId", "xSection"])
+        shifts = [summary.processes.get(int(process), Shift()) for process in np.nan_to_num(ids)]
+        if len(shifts) == 1:  # Events may have ids that procInfo does not list.
+            shifts = [summary.all_processes]
+        gained = np.array([shift.after - shift.before for shift in shifts])
+        pb_per_weight = (totals.cross_section or 0) / summary.before.total
+        table.write("xSection", stated + gained * pb_per_weight)
 
     def write(self, copy: Copy, threads: int) -> list[str]:
         said, first = set[str](), 0
@@ -189,6 +221,8 @@ class LHEH5(ColumnSource):
                         if column != self.names.trials:
                             np.copyto(matrix[:, column], values, where=~np.isnan(values))
                     target[span] = block
+                if copy.plan:
+                    self._restate(file, copy.plan)
             sync(copy.path)
         if "ctevents" in self._file and np.any(self._processes.read(["npNLO"])[0] > 0):
             said.add(_IGNORED)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,10 @@ from cresval.formats.columnar.rows import Lists, Rows, whole_events
 from cresval.formats.columnar.source import ColumnSource, common_offsets, stacked
 from cresval.formats.columnar.tables import Container, RootTable
 from cresval.formats.probe import Probe
-from cresval.formats.source import Copy, NewWeights, Survey
+from cresval.formats.source import Copy, NewWeights
+from cresval.formats.summary import Run, combined
 from cresval.formats.totals import FileTotals
 from cresval.formats.weights import WeightNames
-from cresval.stats.weights import WeightSums
 from cresval.threads import ordered_map
 
 _TREES = ("BHSntuples", "t3")
@@ -37,14 +37,26 @@ _VARIATIONS = (
 )
 
 
+class _Shares(NamedTuple):
+    """Of the events and the entries, those that stay. Without `ncount`, readers count these."""
+
+    of_events: float = 1.0
+    of_entries: float = 1.0
+
+
 def open_ntuple(probe: Probe) -> "NTuple | None":
     if not (file := probe.container) or file.directory is None:
         return None
     tables = (file.table(name) for name in sorted(file.names, key=lambda name: name not in _TREES))
-    table = next(
-        (own for own in tables if own.name in _TREES or {"kf", "me_wgt"} <= {*own.columns}), None
-    )
-    return NTuple(probe, file, table) if isinstance(table, RootTable) else None
+    for table in tables:
+        if table.name in _TREES or {"kf", "me_wgt"} <= {*table.columns}:
+            return NTuple(probe, file, table) if isinstance(table, RootTable) else None
+    return None
+
+
+def _count_events(rows: Rows) -> int:
+    starts, _ = event_starts_of(rows["id"])
+    return int(starts.sum())
 
 
 class NTuple(ColumnSource):
@@ -56,11 +68,13 @@ class NTuple(ColumnSource):
         super().__init__(probe, table.length)
         table.require(_NEEDED)
         self._file, self._table = file, table
-        self.names = WeightNames(("weight2", *["ncount"] * ("ncount" in table.columns)))
+        self.names = WeightNames(
+            ("weight2", "ncount") if "ncount" in table.columns else ("weight2",)
+        )
         if "part" in table.columns and table.length:
             with reading(self.path):
                 letters = table.tree["part"].array(entry_stop=5000, library="np")
-            self.part = "".join(sorted({str(own)[:1].translate(_SAME_PART) for own in letters}))
+            self.part = "".join(sorted({str(text)[:1].translate(_SAME_PART) for text in letters}))
 
     def _rows(self) -> Iterator[Rows]:
         pieces = self._table.pieces([*_NEEDED, *self.names.names], self._batch_size)
@@ -76,7 +90,7 @@ class NTuple(ColumnSource):
             # No factor could turn its me_wgt into a new weight, so such a record joins no cell.
             shown = np.repeat(has_weight, np.diff(offsets))
             offsets, pids, momenta = (
-                offsets_of(np.diff(offsets) * has_weight),
+                offsets_of(np.where(has_weight, np.diff(offsets), 0)),
                 pids[shown],
                 momenta[shown],
             )
@@ -90,11 +104,7 @@ class NTuple(ColumnSource):
             totals.described_weight = self.names.keys[0]
             ids = whole_events(self._table.pieces(["id"], 2**20), "id", 2**20)
             is_grouped = not (self.options.independent_records or totals.had_long_run)
-            totals.trials = (
-                totals.sums.events
-                if is_grouped
-                else sum(int(event_starts_of(own["id"])[0].sum()) for own in ids)
-            )
+            totals.trials = totals.sums.events if is_grouped else sum(map(_count_events, ids))
         if totals.trials:
             totals.cross_section = totals.sums.total / totals.trials
             totals.error = (
@@ -103,27 +113,41 @@ class NTuple(ColumnSource):
             )
         totals.rescaled = float(self._file.note(_RESCALED) or 1)
 
-    def plan_copies(
-        self, runs: Sequence[tuple[FileTotals, Survey]]
-    ) -> Sequence[tuple[float, float]]:
-        """Without `ncount`, readers count events or entries: the shares of those that stay."""
-        before, after = (
-            sum((getattr(own, side) for _, own in runs), WeightSums())
-            for side in ("before", "after")
-        )
-        return [(after.events / before.events, after.records / before.records)] * len(runs)
+    def plan_copies(self, runs: Sequence[Run]) -> Sequence[_Shares]:
+        whole = combined(runs)
+        before, after = whole.before, whole.after
+        return [_Shares(after.events / before.events, after.records / before.records)] * len(runs)
 
     def write(self, copy: Copy, threads: int) -> list[str]:
-        shares = copy.plan or (1.0, 1.0)
+        shares, said = copy.plan or _Shares(), []
         if copy.drops_records or not self._copy_tree(copy, threads):
             self._rebuild_tree(copy, shares, threads)
+            if renamed := self._leaves_of_other_names():
+                said.append(
+                    f"the tree is written anew, and its leaves {', '.join(renamed)} now have the "
+                    "names of their branches"
+                )
         assert self._file.directory is not None
-        others = set(self._file.directory.keys(cycle=False)) - {self._table.name, _RESCALED}
-        said = [f"only the tree is copied, and not {', '.join(sorted(others))}"] * bool(others)
-        said += [
-            f"all weights are multiplied by {shares[0]:.9g}, the share of the events that stay"
-        ] * (shares[0] != 1)
-        return said + [_VARIATIONS] * ("me_wgt" in self._table.columns)
+        if others := set(self._file.directory.keys(cycle=False)) - {self._table.name, _RESCALED}:
+            said.append(f"only the tree is copied, and not {', '.join(sorted(others))}")
+        if shares.of_events != 1:
+            said.append(
+                f"all weights are multiplied by {shares.of_events:.9g}, the share of the events "
+                "that stay"
+            )
+        if "me_wgt" in self._table.columns:
+            said.append(_VARIATIONS)
+        return said
+
+    def _leaves_of_other_names(self) -> list[str]:
+        if self._table.kind != "TTree":
+            return []
+        leaves = (
+            (branch.name, leaf.member("fName"))
+            for branch in self._table.tree.branches
+            for leaf in branch.member("fLeaves")
+        )
+        return [leaf for branch, leaf in leaves if leaf != branch]
 
     def _with_weights(self, names: Sequence[str], copy: Copy) -> Iterator[tuple[Rows, NewWeights]]:
         pieces = self._table.pieces(["id", *self.names.names, *names], self._batch_size)
@@ -136,20 +160,22 @@ class NTuple(ColumnSource):
 
     def _copy_tree(self, copy: Copy, threads: int) -> bool:
         """Whether that could be done."""
-        names = [own for own in ("weight2", *_PER_ENTRY, *_PER_EVENT) if own in self._table.columns]
+        names = [
+            name for name in ("weight2", *_PER_ENTRY, *_PER_EVENT) if name in self._table.columns
+        ]
         try:
             tree = TreeCopy(self._file, self._table, names)
         except UnusualTreeError:
             return False
         pieces = (self._new_columns(*item, 1.0, 1.0) for item in self._with_weights(names, copy))
-        notes = [_RESCALED] * bool(self._file.note(_RESCALED))
+        notes = [_RESCALED] if self._file.note(_RESCALED) else []
         tree.write(copy.path, copy.shown, pieces, notes, threads)
         return True
 
-    def _rebuild_tree(self, copy: Copy, shares: tuple[float, float], threads: int) -> None:
+    def _rebuild_tree(self, copy: Copy, shares: _Shares, threads: int) -> None:
         tree, names = self._table.tree, self._table.columns
         counters = {
-            name: own.name for name in names if (own := tree[name].count_branch) is not None
+            name: counter.name for name in names if (counter := tree[name].count_branch) is not None
         }
 
         def rewritten(item: tuple[Rows, NewWeights]) -> dict[str, Any]:
@@ -158,7 +184,7 @@ class NTuple(ColumnSource):
             return (
                 columns
                 if new.keep.all()
-                else {name: own[new.keep] for name, own in columns.items()}
+                else {name: column[new.keep] for name, column in columns.items()}
             )
 
         with new_tree(copy.path, copy.shown, self._table.name, tree.title, counters) as out:
@@ -166,7 +192,7 @@ class NTuple(ColumnSource):
                 out.extend({name: self._table.empty(name) for name in names})
             for columns in ordered_map(rewritten, self._with_weights(names, copy), threads):
                 out.extend(columns)
-            if (rescaled := shares[0] * float(self._file.note(_RESCALED) or 1)) != 1:
+            if (rescaled := shares.of_events * float(self._file.note(_RESCALED) or 1)) != 1:
                 out.directory[_RESCALED] = repr(rescaled)
 
     def _new_columns(
@@ -180,12 +206,12 @@ class NTuple(ColumnSource):
         factors = np.divide(weights, old, out=np.ones(len(old)), where=old != 0)
         columns["weight2"] = weights * of_events
         for name in {*_PER_ENTRY, *_PER_EVENT} & set(self._table.columns):
-            own, scaled = rows[name], factors * (of_entries if name in _PER_ENTRY else of_events)
-            if isinstance(own, Lists):
-                values = own.values * np.repeat(scaled, own.counts)
-                columns[name] = Lists(own.offsets, values.astype(own.values.dtype))
+            column, scaled = rows[name], factors * (of_entries if name in _PER_ENTRY else of_events)
+            if isinstance(column, Lists):
+                values = column.values * np.repeat(scaled, column.counts)
+                columns[name] = Lists(column.offsets, values.astype(column.values.dtype))
             else:
-                columns[name] = (own.T * scaled).T.astype(own.dtype)
+                columns[name] = (column.T * scaled).T.astype(column.dtype)
         if "weight" in columns and (gained := (old == 0) & (weights != 0)).any():
             ratios = rows["weight"][old != 0] / old[old != 0]
             columns["weight"][gained] = (

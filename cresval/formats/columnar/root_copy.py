@@ -54,8 +54,8 @@ class _Numbers:
 
     def take(self, name: str, count: int) -> Array:
         while name not in self._held or len(self._held[name]) < count:
-            for key, own in next(self._pieces).items():
-                values = (own.values if isinstance(own, Lists) else own).ravel()
+            for key, column in next(self._pieces).items():
+                values = (column.values if isinstance(column, Lists) else column).ravel()
                 self._held[key] = np.append(self._held.get(key, values[:0]), values)
         taken, self._held[name] = np.split(self._held[name], [count])
         return taken
@@ -75,8 +75,15 @@ class TreeCopy:
                 raise UnusualTreeError
             self._types = {name: self._number_type(self._tree[name]) for name in changed}
             self._branches = [
-                self._branch(own) for own in self._tree.itervalues() if own.member("fWriteBasket")
+                self._branch(branch)
+                for branch in self._tree.itervalues()
+                if branch.member("fWriteBasket")
             ]
+            self._unflushed = {
+                name: self._unflushed_numbers(basket, self._types[name])
+                for name in changed
+                for basket in self._tree[name].embedded_baskets
+            }
         totals = _totals(self._tree)
         self._totals = self._view(totals, self._description.find(totals.tobytes()))
         # Left unpacked, it has its final size before its numbers are known.
@@ -97,22 +104,25 @@ class TreeCopy:
         with reading(source.path):
             places = [(key.fSeekKey, key.fNbytes) for key in map(self._key, beside)]
             places.append((about.fSeekInfo, about.fNbytesInfo))
-            *objects, streamers = (Record.read(source.stream, *own) for own in places)
+            *objects, streamers = (Record.read(source.stream, *place) for place in places)
         objects.append(self._record)
 
         def pack(baskets: list[_Basket]) -> list[_Basket]:
-            for own in baskets:
-                if own.unpacked is not None:
-                    packed = self._uproot.compression.compress(own.unpacked.data, compression)
-                    own.record.replace_content(packed, len(own.unpacked))
+            for basket in baskets:
+                if basket.unpacked is not None:
+                    packed = self._uproot.compression.compress(basket.unpacked.data, compression)
+                    basket.record.replace_content(packed, len(basket.unpacked))
             return baskets
 
         with output_file(path, shown) as out:
             out.write(file_start(about, streamers, objects, 0))
-            for baskets in ordered_map(pack, self._baskets(_Numbers(pieces)), threads):
+            numbers = _Numbers(pieces)
+            for baskets in ordered_map(pack, self._baskets(numbers), threads):
                 for basket in baskets:
                     self._place(basket, out.tell())
                     out.write(basket.record.key + basket.record.content)
+            for name, stored in self._unflushed.items():
+                stored[:] = numbers.take(name, len(stored))
             start = file_start(about, streamers, objects, out.tell())
             out.seek(0)
             out.write(start)
@@ -125,7 +135,7 @@ class TreeCopy:
         stored = branch.interpretation
         if isinstance(stored, self._uproot.AsJagged) and not stored.header_bytes:
             stored = stored.content
-        if type(stored) is not self._uproot.AsDtype or branch.embedded_baskets:
+        if type(stored) is not self._uproot.AsDtype:
             raise UnusualTreeError
         number_type: np.dtype[Any] = stored.from_dtype.base
         return number_type
@@ -135,6 +145,14 @@ class TreeCopy:
         if start < 0 or not self._description.startswith(values.tobytes(), start):
             raise UnusualTreeError
         return np.frombuffer(self._description, values.dtype, len(values), start)
+
+    def _unflushed_numbers(self, basket: Any, kind: np.dtype[Any]) -> Array:
+        """`AutoSave` leaves a branch's last basket in the description, and this is a view of it."""
+        # Its key stands there twice. Between the two is the list of where each entry starts.
+        start = basket.cursor.index + 2 * basket.member("fKeylen")
+        if basket.byte_offsets is not None:
+            start += 4 * (1 + basket.num_entries)
+        return self._view(np.asarray(basket.data), start).view(kind)
 
     def _branch(self, branch: Any) -> _Branch:
         """Its baskets' sizes, first entries and positions follow each other, a byte apart."""
@@ -156,8 +174,8 @@ class TreeCopy:
         """By their first entries, so that readers find an entry's branches near each other."""
         order = sorted(
             (entry, index, number)
-            for index, own in enumerate(self._branches)
-            for number, entry in enumerate(own.original.entry_offsets[: len(own.sizes)])
+            for index, branch in enumerate(self._branches)
+            for number, entry in enumerate(branch.original.entry_offsets[: len(branch.sizes)])
         )
         held, size = list[_Basket](), 0
         for entry, index, number in order:

@@ -1,19 +1,55 @@
 """Opening HepMC text, and what pyhepmc turns into it."""
 
 import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from cresval.arrays import Floats
 from cresval.errors import CresvalError
+from cresval.formats.batch import Batch
 from cresval.formats.hepmc import from_pyhepmc
 from cresval.formats.hepmc.dialect import RECORD, HepMC2, HepMC3
+from cresval.formats.hepmc.statements import Restatement, plan_restatements, statement_edits
 from cresval.formats.probe import Probe
-from cresval.formats.source import ReadOptions
-from cresval.formats.text.chunks import Chunker
+from cresval.formats.source import Copy, NewWeights, ReadOptions
+from cresval.formats.summary import Run
+from cresval.formats.text.chunks import Chunk, Chunker
 from cresval.formats.text.file import TextFile
+from cresval.formats.text.splice import Edits, splice
+from cresval.formats.totals import FileTotals
 
 _VERSIONS: dict[bytes, type[HepMC2 | HepMC3]] = {b"IO_GenEvent": HepMC2, b"Asciiv3": HepMC3}
+
+
+class HepMCFile(TextFile):
+    def conclude(self, totals: FileTotals) -> None:
+        super().conclude(totals)
+        if totals.cross_section is not None and self.names.names:
+            totals.described_weight = self.names.keys[self.names.nominal]
+
+    def plan_copies(self, runs: Sequence[Run]) -> Sequence[Restatement | None]:
+        return plan_restatements(runs)
+
+    def write(self, copy: Copy, threads: int) -> list[str]:
+        warnings = super().write(copy, threads)
+        if copy.plan:
+            warnings.append("the stated cross section is changed to match the new sum of weights")
+        return warnings
+
+    def _spliced(
+        self, plan: Restatement | None, batch: Batch, chunk: Chunk, weights: Floats, new: NewWeights
+    ) -> memoryview:
+        edits = Edits(batch.weight_spans, weights[:, : len(self.names.names)])
+        if plan or new.dropped_events.any():
+            names = chunk.layout.names  # in the order of this stretch of the file
+            names = (
+                names.with_nominal(self.dialect.chosen, self.path) if self.dialect.chosen else names
+            )
+            edits = edits.joined(
+                statement_edits(chunk.text, batch.statements, names, plan, new.dropped_events)
+            )
+        return splice(chunk.text, batch.record_spans, new.keep, edits)
 
 
 def _has_first_record(text: bytearray) -> bool:
@@ -21,17 +57,17 @@ def _has_first_record(text: bytearray) -> bool:
     return bool(first and RECORD.search(text, first.end()))
 
 
-def open_hepmc(probe: Probe) -> TextFile | None:
+def open_hepmc(probe: Probe) -> HepMCFile | None:
     start = probe.text.start
     if not (start and start[1]):
         return None
     dialect = _VERSIONS[bytes(start[1])](probe.text.read_until(_has_first_record))
-    file = TextFile(probe.path, probe.options, probe.text, dialect, probe.stack, probe.position)
+    file = HepMCFile(probe.path, probe.options, probe.text, dialect, probe.stack, probe.position)
     file.equal_beams = dialect.equal_beams(probe.text.head)
     return file
 
 
-def open_hepevt(probe: Probe) -> TextFile | None:
+def open_hepevt(probe: Probe) -> HepMCFile | None:
     if not from_pyhepmc.HEPEVT.match(probe.first_bytes):
         return None
     events = from_pyhepmc.hepevt_events(probe.path, probe.stream)
@@ -46,13 +82,13 @@ def open_pyhepmc(
     options: ReadOptions,
     stack: contextlib.ExitStack,
     position: Callable[[], int] = int,
-) -> TextFile:
+) -> HepMCFile:
     """Read `pyhepmc.GenEvent`s."""
     stream = from_pyhepmc.PieceStream(from_pyhepmc.hepmc3_text(events))
     text = Chunker(name, stream, options.chunk_bytes)
     if not text.start:
         raise CresvalError(f"{name}: cut off before the first record")
-    file = TextFile(
+    file = HepMCFile(
         name, options, text, HepMC3(text.read_until(_has_first_record)), stack, position
     )
     file.has_line_numbers = False

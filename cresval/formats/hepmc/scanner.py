@@ -105,6 +105,7 @@ def _scan_record(
     """Scan one record; return a status, the position after it or of the fault, the particles."""
     momenta, cross_sections = scan.momenta, scan.cross_sections
     cross_sections[record, 0] = cross_sections[record, 1] = math.nan
+    scan.records[record, s.STATEMENT] = -1
     particles = first_particle
     copies = first_copy = s.copies_before(scan, record)
     number, position = read_int(text, start + 1)
@@ -227,12 +228,14 @@ def _scan_record(
                 return s.BAD_UNIT, line, 0
             in_mev = unit == _M
         elif key == _C and version == 2:
+            scan.records[record, s.STATEMENT] = position
             if detail != WEIGHT_POSITIONS:
                 _read_cross_section(text, position, 0, cross_sections, record)
         elif key == _A and version == 3:
             name = skip_blanks(text, max(position, skip_tokens(text, position, 1)))
             if at(text, name) == _G and same_bytes(text, name, _CROSS_SECTION):
                 position = name + len(_CROSS_SECTION)
+                scan.records[record, s.STATEMENT] = position
                 _read_cross_section(text, position, nominal, cross_sections, record)
         elif key != _F and key != _H and key != _T:
             return s.STRAY_LINE, line, 0

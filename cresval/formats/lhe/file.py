@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats
+from cresval.arrays import Floats
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.lhe.cross_section import choose_cross_section
@@ -13,10 +13,11 @@ from cresval.formats.lhe.header_change import HeaderChange, change_in_words, pla
 from cresval.formats.lhe.run_info import run_infos
 from cresval.formats.lhe.statements import rescaled_by, restated
 from cresval.formats.probe import Probe
-from cresval.formats.source import Copy, Survey
+from cresval.formats.source import Copy, NewWeights
+from cresval.formats.summary import Run
 from cresval.formats.text.chunks import Chunk
 from cresval.formats.text.file import TextFile
-from cresval.formats.text.splice import splice
+from cresval.formats.text.splice import Edits, splice
 from cresval.formats.totals import FileTotals
 from cresval.formats.weights import BOOKKEEPING
 
@@ -52,9 +53,7 @@ class LHEFile(TextFile):
             totals.rescaled = rescaled_by(self._lhe.header)
             choose_cross_section(totals, self._lhe.header)
 
-    def plan_copies(
-        self, runs: Sequence[tuple[FileTotals, Survey]]
-    ) -> Sequence[HeaderChange | None]:
+    def plan_copies(self, runs: Sequence[Run]) -> Sequence[HeaderChange | None]:
         return plan_changes(runs)
 
     def write(self, copy: Copy, threads: int) -> list[str]:
@@ -62,12 +61,18 @@ class LHEFile(TextFile):
         return [*warnings, *(change_in_words(copy.plan, self._strategy) if copy.plan else ())]
 
     def _spliced(
-        self, plan: HeaderChange | None, batch: Batch, chunk: Chunk, weights: Floats, keep: Bools
+        self,
+        plan: HeaderChange | None,
+        batch: Batch,
+        chunk: Chunk,
+        weights: Floats,
+        new: NewWeights,
     ) -> memoryview:
         trials = -1 if self.names.trials is None else self.names.trials
-        has_count = self._lhe.has_trials
+        integers = [len(self.names.names) - 1] if self._lhe.has_trials else []
+        spans = batch.weight_spans
         if plan is None:
-            return splice(chunk.text, batch, weights, keep, has_count=has_count)
+            return splice(chunk.text, batch.record_spans, new.keep, Edits(spans, weights, integers))
         values = np.where(np.isnan(weights), batch.weights, weights)
         scaled = [role != BOOKKEEPING for role in self.names.roles.values()]
         values[:, scaled] *= plan.rescale
@@ -75,10 +80,10 @@ class LHEFile(TextFile):
             values[:, trials] = 1
         if len(self.names.variations):
             # Pythia divides the variations by XWGTUP, and multiplies them by it again.
-            tiny = _TINY * plan.survey.before.mean_size * plan.rescale
+            tiny = _TINY * plan.summary.before.mean_size * plan.rescale
             values[values[:, 0] == 0, 0] = tiny
         values[values == batch.weights] = np.nan
-        text = splice(chunk.text, batch, values, keep, has_count=has_count)
+        text = splice(chunk.text, batch.record_spans, new.keep, Edits(spans, values, integers))
         if b"<init" not in chunk.text:
             return text
         edited = bytearray(text)

@@ -34,7 +34,7 @@ class RunInfo:
         values, errors = self.values[CROSS_SECTION::4], self.values[ERROR::4]
         if set(values) <= {-1, 0} or {*values, *errors} == {1}:
             return None
-        return sum(values), math.hypot(*errors)
+        return Stated(sum(values), math.hypot(*errors))
 
 
 def run_infos(text: bytearray) -> list[RunInfo]:

@@ -200,6 +200,7 @@ def _scan_record(
     scan.records[record, s.NUMBER], scan.records[record, s.PROCESS] = 0, process
     scan.records[record, s.PARTICLES_END] = particles
     scan.records[record, s.COPIES_END] = copies
+    scan.records[record, s.STATEMENT] = -1
     return s.DONE, position, particles
 
 

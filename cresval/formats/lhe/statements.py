@@ -4,11 +4,11 @@ import contextlib
 import math
 import re
 
-import numpy as np
-
+from cresval.formats.batch import Stated
 from cresval.formats.lhe import run_info as r
 from cresval.formats.lhe.cross_section import agree
 from cresval.formats.lhe.header_change import HeaderChange
+from cresval.formats.summary import Shift
 
 _MARK = b"<!-- cresval multiplied all weights by %.17g -->\n"
 _MARKS = re.compile(rb"<!-- cresval multiplied all weights by (\d[-+.\de]*) -->")
@@ -28,7 +28,7 @@ def rescaled_by(header: bytes) -> float:
 
 def restated(header: bytearray, change: HeaderChange) -> bytes:
     """`header`, some text between records, with statements that hold for the written events."""
-    before, after = change.survey.before, change.survey.after
+    before, after = change.summary.before, change.summary.after
     for info in reversed(r.run_infos(header)):
         for place, text in sorted(_new_fields(info, change).items(), reverse=True):
             header[slice(*info.spans[place])] = text
@@ -41,28 +41,23 @@ def restated(header: bytearray, change: HeaderChange) -> bytes:
 
 
 def _new_fields(info: r.RunInfo, change: HeaderChange) -> dict[int, bytes]:
-    survey, new = change.survey, dict[int, float]()
+    summary, new = change.summary, dict[int, float]()
     is_restated = change.rescale != 1 or abs(change.strategy) != abs(info.strategy)
     firsts = range(0, len(info.values) - r.CROSS_SECTION, 4)
-    # Events may have ids that <init> does not list.
-    overall = np.array([*survey.processes.values()]).reshape(-1, 4)
     for first in firsts:
-        everything = [*overall[:, :2].sum(axis=0), *overall[:, 2:].max(axis=0, initial=0)]
-        own = survey.processes.get(int(info.values[first + r.PROCESS]), [0.0] * 4)
-        total_before, total, largest_before, largest = everything if len(firsts) == 1 else own
-        stated, bound = (
-            info.values[first + r.CROSS_SECTION],
-            info.values[first + r.LARGEST] * (1 + 1e-6),
-        )
-        if is_restated and not (info.stated and agree((change.cross_section, 0), info.stated)):
-            new[first + r.CROSS_SECTION] = total * change.pb_per_weight
-            new[first + r.ERROR] = math.sqrt(survey.before.event_squares / len(firsts)) * abs(
-                change.pb_per_weight
-            )
-        elif info.stated and abs(total - total_before) > 1e-9 * survey.before.absolute:
-            new[first + r.CROSS_SECTION] = stated + (total - total_before) * change.pb_per_weight
-        if is_restated or largest_before <= bound < largest:
-            new[first + r.LARGEST] = largest * change.rescale
+        shift = summary.processes.get(int(info.values[first + r.PROCESS]), Shift())
+        if len(firsts) == 1:  # Events may have ids that <init> does not list.
+            shift = summary.all_processes
+        if is_restated and not (info.stated and agree(Stated(change.cross_section), info.stated)):
+            error = math.sqrt(summary.before.event_squares / len(firsts))
+            new[first + r.CROSS_SECTION] = shift.after * change.pb_per_weight
+            new[first + r.ERROR] = error * abs(change.pb_per_weight)
+        elif info.stated and summary.has_moved(shift):
+            gained = (shift.after - shift.before) * change.pb_per_weight
+            new[first + r.CROSS_SECTION] = info.values[first + r.CROSS_SECTION] + gained
+        bound = info.values[first + r.LARGEST] * (1 + 1e-6)
+        if is_restated or shift.largest_before <= bound < shift.largest_after:
+            new[first + r.LARGEST] = shift.largest_after * change.rescale
     fields = {place: b"%.16e" % value for place, value in new.items()}
     return fields | (
         {r.STRATEGY: b"%d" % change.strategy} if change.strategy != info.strategy else {}
@@ -70,8 +65,8 @@ def _new_fields(info: r.RunInfo, change: HeaderChange) -> dict[int, bytes]:
 
 
 def _xsecinfo(tag: bytes, change: HeaderChange) -> bytes:
-    before, after = change.survey.before, change.survey.after
-    largest = max(own[3] for own in change.survey.processes.values()) * change.rescale
+    before, after = change.summary.before, change.summary.after
+    largest = change.summary.all_processes.largest_after * change.rescale
     is_equal = math.isclose(after.squares * after.records, after.absolute**2, rel_tol=1e-12)
     true = {
         b"neve": b"%d" % after.events,
@@ -84,6 +79,10 @@ def _xsecinfo(tag: bytes, change: HeaderChange) -> bytes:
 
     def restate(found: re.Match[bytes]) -> bytes:
         value = true.get(found[1], found[3])
+        if found[1] == b"totxsec" and change.summary.has_moved(change.summary.all_processes):
+            with contextlib.suppress(ValueError):
+                gained = (after.total - before.total) * change.pb_per_weight
+                value = b"%.16e" % (float(value) + gained)
         if found[1] == b"meanweight":
             total = after.total
             with contextlib.suppress(ValueError):  # Some programs mean that of abs(w).

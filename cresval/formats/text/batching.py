@@ -116,7 +116,8 @@ def parse(
         _file_starts(dialect, chunk.text, table),
         table[:, s.START : s.END + 1],
         scanned.spans,
-        table[:, s.PROCESS].copy() if dialect.has_processes else None,
+        statements=table[:, s.STATEMENT],
+        processes=table[:, s.PROCESS].copy() if dialect.has_processes else None,
     )
     return batch, lines
 

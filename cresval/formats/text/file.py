@@ -1,13 +1,14 @@
 """Reading and copying a text file, chunk by chunk, on several threads."""
 
 import contextlib
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats
+from cresval.arrays import Floats
 from cresval.atomic import output_file
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
@@ -16,7 +17,6 @@ from cresval.formats.source import Copy, EventSource, NewWeights, ReadOptions
 from cresval.formats.text.batching import ScanError, parse
 from cresval.formats.text.chunks import Chunk, Chunker
 from cresval.formats.text.dialect import Dialect
-from cresval.formats.text.splice import splice
 from cresval.threads import ordered_map
 
 R = TypeVar("R")
@@ -70,7 +70,7 @@ class TextFile(EventSource):
                         bytes(chunk.text[start : min(start + _LOOKED_AT, stop)])
                     )
                 )
-            text = self._spliced(copy.plan, batch, chunk, weights, new.keep)
+            text = self._spliced(copy.plan, batch, chunk, weights, new)
             if chunk.newline_added and bytes(text[-1:]) == b"\n" and not self.was_truncated:
                 text = text[:-1]
             return stream.compress(text), chunk.is_last
@@ -85,10 +85,11 @@ class TextFile(EventSource):
             out.write(stream.end())
         return [f"{what} may hold a weight, but is left as it was" for what in sorted(stale)]
 
+    @abstractmethod
     def _spliced(
-        self, plan: Any, batch: Batch, chunk: Chunk, weights: Floats, keep: Bools
+        self, plan: Any, batch: Batch, chunk: Chunk, weights: Floats, new: NewWeights
     ) -> memoryview:
-        return splice(chunk.text, batch, weights[:, : len(self.names.names)], keep)
+        """The chunk's new text. `weights` has the new ones in the file's columns, or NaN."""
 
     def map(self, function: Callable[[Batch], R], detail: int, threads: int = 1) -> Iterator[R]:
         return self.map_with(lambda batch, *_: function(batch), iter(int, 1), detail, threads)
@@ -103,8 +104,11 @@ class TextFile(EventSource):
         """Like `map`, also passing the batch's text and the next of `extras`."""
 
         def work(item: tuple[Chunk, T]) -> tuple[R, int, int] | None:
-            parsed = self._parse(item[0], detail)
-            return parsed and (function(parsed[0], *item), parsed[1], len(parsed[0]))
+            chunk, extra = item
+            if not (parsed := self._parse(chunk, detail)):
+                return None
+            batch, line_count = parsed
+            return function(batch, chunk, extra), line_count, len(batch)
 
         lines = records = 0
         chunks = self._chunker.chunks(self.dialect)
@@ -112,12 +116,12 @@ class TextFile(EventSource):
         # The threads must be done before the file is closed under them.
         self._stack.callback(results.close)
         try:
-            for outcome in filter(None, results):
-                yield outcome[0]
-                lines += outcome[1]
-                records += outcome[2]
+            for result, more_lines, more_records in filter(None, results):
+                yield result
+                lines += more_lines
+                records += more_records
         except ScanError as fault:
-            line = f", line {lines + fault.line + 1}" * self.has_line_numbers
+            line = f", line {lines + fault.line + 1}" if self.has_line_numbers else ""
             place = f"{self.path}{line}, record {records + fault.record + 1}"
             raise CresvalError(f"{place}: {fault}") from None
         if self.was_truncated and records == 0:

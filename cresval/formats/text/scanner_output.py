@@ -6,14 +6,21 @@ import numpy as np
 
 from cresval import limits
 from cresval.arrays import Bytes, Floats, Ints
-from cresval.formats.codes import FROM_HADRON, FROM_MUON, FROM_TAU, HISTORY, WEIGHT_POSITIONS
+from cresval.formats.codes import (
+    FROM_B_HADRON,
+    FROM_HADRON,
+    FROM_MUON,
+    FROM_TAU,
+    HISTORY,
+    WEIGHT_POSITIONS,
+)
 from cresval.formats.text.numbers import read_float
 from cresval.formats.text.tokens import skip_blanks
 from cresval.jit import inline, kernel
 
 # Columns of `Scan.records`. A record is ALONE, opens a run of records with one NUMBER,
 # or MAY_JOIN the run before it.
-START, END, NUMBER, GROUPING, PARTICLES_END, PROCESS, COPIES_END = range(7)
+START, END, NUMBER, GROUPING, PARTICLES_END, PROCESS, COPIES_END, STATEMENT = range(8)
 ALONE, OPENS_RUN, MAY_JOIN = range(3)
 # Columns of `Scan.copies`. The last three are those of `Graph.nodes`.
 PID, STATUS, ORIGIN, OTHER_ORIGIN, END_NODE = range(5)
@@ -57,7 +64,7 @@ FAULTS = {
 class Scan(NamedTuple):
     """The arrays that a scanner fills."""
 
-    records: Ints  # (records, 7)
+    records: Ints  # (records, 8)
     cross_sections: Floats  # (records, 2): value and error, NaN if absent
     weights: Floats  # (records · weights,)
     spans: Ints  # (records · weights, 2): where each weight stands in the text
@@ -80,7 +87,7 @@ def allocate(text: Bytes, lines: int, records: int, weights: int, detail: int) -
     edges = 3 * min(limits.MAX_PARTICLES, len(text) // 2) if detail >= HISTORY else 0
     copies = lines if detail == HISTORY else 0
     return Scan(
-        records=np.empty((records, 7), np.int64),
+        records=np.empty((records, 8), np.int64),
         cross_sections=np.empty((records, 2)),
         weights=np.empty(values),
         spans=np.empty((values if detail == WEIGHT_POSITIONS else 0, 2), np.int32),
@@ -132,8 +139,10 @@ def decay_bits(pid: int, status: int, has_parent: bool) -> int:
     if kind == 13:
         return FROM_MUON
     # Hadrons have two quark digits at the end; diquarks and supersymmetric partners do not.
-    hadron = kind < 10**7 and kind // 10 % 10 != 0 and kind // 100 % 10 != 0
-    return FROM_HADRON if hadron else 0
+    if kind >= 10**7 or kind // 10 % 10 == 0 or kind // 100 % 10 == 0:
+        return 0
+    heaviest_quark = max(kind // 100 % 10, kind // 1000 % 10)
+    return FROM_HADRON | FROM_B_HADRON if heaviest_quark == 5 else FROM_HADRON
 
 
 @inline

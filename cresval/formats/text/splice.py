@@ -1,32 +1,45 @@
-"""Replacing weights in a chunk of text and leaving every other byte as it is."""
+"""Replacing numbers in a chunk of text and leaving every other byte as it is."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cresval.arrays import Bools, Bytes, Floats, Ints
-from cresval.formats.batch import Batch
 from cresval.formats.text.native import copy_bytes
 from cresval.formats.text.numbers import MAX_FLOAT_BYTES, ROUND_TRIP_DIGITS, write_float, write_int
 from cresval.jit import kernel
 
 
-def splice(
-    text: bytearray, batch: Batch, weights: Floats, keep: Bools, *, has_count: bool = False
-) -> memoryview:
-    """`text` with the `weights` that are not NaN, and without the records not to `keep`.
+class Edits(NamedTuple):
+    spans: Ints  # (records, columns, 2): where each number starts and ends
+    values: Floats  # (records, columns); NaN leaves a number as it is
+    integers: Sequence[int] = ()  # the columns to write as such
 
-    With `has_count`, the weight that stands first in each record is written as an integer.
-    """
-    spans = batch.weight_spans
+    def joined(self, more: "Edits") -> "Edits":
+        columns = self.values.shape[1]
+        return Edits(
+            np.hstack([self.spans, more.spans]),
+            np.hstack([self.values, more.values]),
+            [*self.integers, *(columns + column for column in more.integers)],
+        )
+
+
+def splice(text: bytearray, records: Ints, keep: Bools, edits: Edits) -> memoryview:
+    """`text` with the `edits`, and without those spans of `records` that are not to `keep`."""
+    spans, values = edits.spans, edits.values
+    is_integer = np.zeros(values.shape, bool)
+    is_integer[:, list(edits.integers)] = True
     if np.any(spans[:, 1:, 0] < spans[:, :-1, 0]):
         order = np.argsort(spans[:, :, 0], axis=1)
         spans = np.take_along_axis(spans, order[:, :, None], axis=1)
-        weights = np.take_along_axis(weights, order, axis=1)
-    out = np.empty(len(text) + MAX_FLOAT_BYTES * weights.size, np.uint8)
-    records, spans = np.ascontiguousarray(batch.record_spans), np.ascontiguousarray(spans)
-    weights = np.ascontiguousarray(weights)
-    length = _splice(np.frombuffer(text, np.uint8), records, spans, weights, keep, has_count, out)
+        values = np.take_along_axis(values, order, axis=1)
+        is_integer = np.take_along_axis(is_integer, order, axis=1)
+    out = np.empty(len(text) + MAX_FLOAT_BYTES * values.size, np.uint8)
+    records, spans = np.ascontiguousarray(records), np.ascontiguousarray(spans)
+    values, is_integer = np.ascontiguousarray(values), np.ascontiguousarray(is_integer)
+    length = _splice(np.frombuffer(text, np.uint8), records, keep, spans, values, is_integer, out)
     return out[:length].data
 
 
@@ -34,10 +47,10 @@ def splice(
 def _splice(
     text: Bytes,
     records: Ints,
-    spans: Ints,
-    weights: Floats,
     keep: Bools,
-    has_count: bool,
+    spans: Ints,
+    values: Floats,
+    is_integer: Bools,
     out: Bytes,
 ) -> int:
     copied = length = 0
@@ -47,11 +60,12 @@ def _splice(
             copied = records[record, 1]
             continue
         for column in range(spans.shape[1]):
-            if not math.isnan(weights[record, column]):
+            value = values[record, column]
+            if not math.isnan(value):
                 length = copy_bytes(text, copied, spans[record, column, 0], out, length)
-                if has_count and column == 0:
-                    length = write_int(out, length, round(min(weights[record, column], 1e18)))
+                if is_integer[record, column]:
+                    length = write_int(out, length, round(min(value, 1e18)))
                 else:
-                    length = write_float(out, length, weights[record, column], ROUND_TRIP_DIGITS)
+                    length = write_float(out, length, value, ROUND_TRIP_DIGITS)
                 copied = spans[record, column, 1]
     return copy_bytes(text, copied, len(text), out, length)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from cresval.errors import CresvalError
+from cresval.formats.batch import Stated
 from cresval.formats.totals import FileTotals, Warn, both_in_words, disagreeing
 from cresval.pipeline.inputs.sample import Part
 
@@ -11,7 +12,7 @@ from cresval.pipeline.inputs.sample import Part
 def part_factor(part: Part, files: Sequence[FileTotals]) -> tuple[float | None, str]:
     """1 / Σ_f (S_f / σ_f), or None and why there is none."""
     filled = [file for file in files if file.sums.records]
-    total = math.fsum(file.sums.total for file in filled)
+    total = math.fsum(map(_generated_total, files))
     if part.cross_section is not None:
         if not part.cross_section * total > 0:
             raise CresvalError(
@@ -31,12 +32,29 @@ def part_factor(part: Part, files: Sequence[FileTotals]) -> tuple[float | None, 
     return 1 / inverse, ""
 
 
-def warn_if_not_one_part(part: Part, files: Sequence[FileTotals], warn: Warn) -> None:
+def _generated_total(file: FileTotals) -> float:
+    return file.sums.total if file.generated_total is None else file.generated_total
+
+
+def warn_of_normalisation(part: Part, files: Sequence[FileTotals], warn: Warn) -> None:
     paths = [path for path, file in zip(part.files, files, strict=True) if file.cross_section]
-    stated = [(file.cross_section, file.error) for file in files if file.cross_section]
+    stated = [Stated(file.cross_section, file.error) for file in files if file.cross_section]
     if pair := disagreeing(stated):
+        low, high = pair
         warn(
-            f"{paths[pair[0]]} and {paths[pair[1]]} count as runs of one part and are averaged, "
+            f"{paths[low]} and {paths[high]} count as runs of one part and are averaged, "
             f"but their cross sections differ: {both_in_words(stated, pair)}. "
             "If they are parts to be added, name them with --part (in a study, `parts:`)"
+        )
+    generated = math.fsum(map(_generated_total, files))
+    if generated and any(file.generated_total is not None for file in files):
+        share = math.fsum(file.sums.total for file in files) / generated
+        others = f" and {len(files) - 1} more" if len(files) > 1 else ""
+        if part.cross_section is None:
+            outcome = "A cross section that you give counts as that of the whole"
+        else:
+            outcome = f"They get {share * part.cross_section:.6g} of its {part.cross_section:g} pb"
+        warn(
+            f"{part.files[0]}{others}: the events have {100 * share:.4g} % of the weight that was "
+            f"generated, by Runs.genEventSumw. {outcome}"
         )

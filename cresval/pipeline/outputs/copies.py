@@ -23,9 +23,10 @@ from cresval.leftovers import temporary
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset, SourceFile
 from cresval.pipeline.inputs.extraction import file_state
+from cresval.pipeline.inputs.sample import Part
 from cresval.pipeline.outputs.dropping import Dropper, starts_among
 from cresval.pipeline.outputs.paths import Output
-from cresval.pipeline.outputs.survey import plan_copies
+from cresval.pipeline.outputs.planning import plan_copies
 from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.weights import WeightSums
 
@@ -102,8 +103,32 @@ def write_events(
         for warning in result.warnings:
             by_warning[warning].append(output.path)
     for warning, (first, *others) in by_warning.items():
-        session.warn(f"{first}{f' and {len(others)} more' * bool(others)}: {warning}")
-    return [Written(own.path, result.sums) for own, result in zip(outputs, results, strict=True)]
+        files = f"{first} and {len(others)} more" if others else first
+        session.warn(f"{files}: {warning}")
+    written = [Written(job.output.path, done.sums) for job, done in zip(jobs, results, strict=True)]
+    _warn_of_moved_weight(session, dataset.sample.parts, jobs, written)
+    return written
+
+
+def _warn_of_moved_weight(
+    session: Session, parts: Sequence[Part], jobs: Sequence[_Job], written: Sequence[Written]
+) -> None:
+    """Weight moves between parts, and not every output can state its new cross section."""
+    if len(parts) == 1:
+        return
+    are_self_contained = all(
+        job.source.totals.trials or (job.source.totals.cross_section and not job.output.is_table)
+        for job in jobs
+    )
+    if are_self_contained and all(part.cross_section is None for part in parts):
+        return
+    files = iter(written)
+    shares = [sum(next(files).sums.total for _ in part.files) for part in parts]
+    stated = ", ".join(f"{p.name}={share:.12g}" for p, share in zip(parts, shares, strict=True))
+    session.warn(
+        f"weight has moved between the parts in {written[0].path.parent}, so their old cross "
+        f"sections no longer hold. Normalise the parts to these, in pb: {stated}"
+    )
 
 
 def _new_weights(
@@ -127,11 +152,12 @@ def _new_weights(
             np.copyto(values[:, -1], trials, where=trials != segment.trials())
         starts = starts_among(segment.event_starts(), keep)
         kept.append(WeightSums.of(nominal[keep], starts))
+        dropped = dropper.count_dropped(segment, keep)
         for start, stop in pairwise(offsets_of(segment.batch_lengths())):
-            yield NewWeights(keys, values[start:stop], keep[start:stop])
+            yield NewWeights(keys, values[start:stop], keep[start:stop], dropped[start:stop])
         advance(segment.records)
     while True:  # for text without records
-        yield NewWeights(keys, np.empty((0, len(keys))), np.empty(0, bool))
+        yield NewWeights(keys, np.empty((0, len(keys))), np.empty(0, bool), np.empty(0, int))
 
 
 def _write_table(job: _Job) -> _Done:
@@ -141,8 +167,8 @@ def _write_table(job: _Job) -> _Done:
         original = OriginalWeights()
         for segment in job.source.segments:
             old, new = (
-                np.vstack([own.nominal(segment), own.variations(segment)])
-                for own in (original, job.weights)
+                np.vstack([weights.nominal(segment), weights.variations(segment)])
+                for weights in (original, job.weights)
             )
             sums.append(WeightSums.of(new[0], segment.event_starts()))
             # What has not changed keeps its last bit.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats
+from cresval.arrays import Bools, Floats, Ints
 from cresval.pipeline.inputs.dataset import SourceFile
 from cresval.scratch.segment import Segment
 
@@ -18,9 +18,10 @@ class Dropper:
 
     def __init__(self, file: SourceFile) -> None:
         self._file = file
-        self._mean_size = (
-            file.totals.sums.mean_size * file.factor * (file.totals.strategy is not None)
-        )
+        # An LHE file of ours has a tiny weight for 0.
+        is_lhe = file.totals.strategy is not None
+        self._weightless = 1e-24 * file.totals.sums.mean_size * file.factor if is_lhe else 0.0
+        self._dropped_events = 0
         self._kept_any = False
         self._carried_trials = 0.0
 
@@ -29,8 +30,7 @@ class Dropper:
     ) -> tuple[Bools, Floats | None]:
         """Which records to keep, and their new numbers of trials if the file has those."""
         trials, totals = segment.trials(), self._file.totals
-        # An LHE file of ours has a tiny weight for 0.
-        keep: Bools = (np.abs(nominal) > 1e-24 * self._mean_size) | variations.any(axis=0)
+        keep: Bools = (np.abs(nominal) > self._weightless) | variations.any(axis=0)
         is_start = segment.event_starts()
         if totals.strategy is not None:
             # An <eventgroup> says how many events it has, so it keeps them.
@@ -54,3 +54,12 @@ class Dropper:
         inherited[survives] = np.diff(lost_so_far[survives], prepend=0)
         self._carried_trials = float(lost_so_far[-1] - inherited.sum())
         return keep, trials + np.repeat(inherited, np.diff(starts, append=len(keep)))
+
+    def count_dropped(self, segment: Segment, keep: Bools) -> Ints:
+        """For each record that stays, how many whole events of the file are left out before it."""
+        if keep.all():
+            return np.full(len(keep), self._dropped_events)
+        starts = np.flatnonzero(segment.event_starts())
+        counts = self._dropped_events + np.cumsum(~np.logical_or.reduceat(keep, starts))
+        self._dropped_events = int(counts[-1])
+        return np.repeat(counts, np.diff(starts, append=len(keep)))

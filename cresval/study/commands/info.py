@@ -11,7 +11,7 @@ from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
 from cresval.formats.totals import FileTotals, Warn
 from cresval.formats.weights import WeightNames
-from cresval.pipeline.inputs.normalisation import part_factor, warn_if_not_one_part
+from cresval.pipeline.inputs.normalisation import part_factor, warn_of_normalisation
 from cresval.pipeline.inputs.sample import Part
 from cresval.stats.weights import WeightSums
 
@@ -50,7 +50,7 @@ def file_info(
     values = []
     for name, members in parts.items():
         part, own_totals = Part(name, tuple(members)), list(members.values())
-        warn_if_not_one_part(part, own_totals, warn)
+        warn_of_normalisation(part, own_totals, warn)
         factor = part_factor(part, own_totals)[0]
         values.append(factor and factor * sum(own.sums.total for own in own_totals))
     sums = sum((own.sums for own in totals), WeightSums())
