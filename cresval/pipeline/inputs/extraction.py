@@ -19,7 +19,7 @@ from cresval.formats.weights import WeightNames
 from cresval.objects.points import Points, Shape, TooManyObjectsError
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset, Extraction, SourceFile
-from cresval.pipeline.inputs.normalisation import part_factor, warn_if_not_one_part
+from cresval.pipeline.inputs.normalisation import part_factor, warn_of_normalisation
 from cresval.pipeline.inputs.sample import Sample
 from cresval.pipeline.measuring.pairing import fingerprints
 from cresval.plugins import describe_failure, source_file
@@ -216,7 +216,7 @@ def _factors(
     remaining = iter(totals)
     for part in sample.parts:
         files = [next(remaining) for _ in part.files]
-        warn_if_not_one_part(part, files, session.warn)
+        warn_of_normalisation(part, files, session.warn)
         factor, reason = part_factor(part, files)
         if factor is None and len(sample.parts) > 1:
             raise CresvalError(

@@ -11,11 +11,11 @@ from cresval.formats.weights import UNKNOWN
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import Session, open_session
 from cresval.pipeline.execution.warmup import compiling_ahead
-from cresval.pipeline.inputs.dataset import Dataset, Extraction
+from cresval.pipeline.inputs.dataset import Extraction
 from cresval.pipeline.inputs.extraction import read_sample
 from cresval.pipeline.inputs.headers import Headers, read_headers
 from cresval.pipeline.inputs.sample import Sample
-from cresval.pipeline.outputs.copies import Written, write_events
+from cresval.pipeline.outputs.copies import write_events
 from cresval.pipeline.outputs.paths import OutputForm, plan_outputs
 from cresval.pipeline.outputs.unweighting import MinWeight, unweight
 from cresval.pipeline.resampling import resample, step_name
@@ -50,20 +50,6 @@ def warn_of_stale_weights(session: Session, headers: Headers, averaged: Sequence
             f"{len(left)} unnamed extra weights stay as they are, since they may be bookkeeping; "
             f"name those to resample by number, as in --weights {left[0]}"
         )
-
-
-def warn_of_moved_weight(session: Session, dataset: Dataset, written: Sequence[Written]) -> None:
-    """Cells span parts, so a part's sum of weights no longer goes with its cross section."""
-    parts = dataset.sample.parts
-    if len(parts) == 1 or all(file.totals.trials for file in dataset.files):
-        return
-    files = iter(written)
-    shares = [sum(next(files).sums.total for _ in part.files) for part in parts]
-    stated = ", ".join(f"{p.name}={share:.12g}" for p, share in zip(parts, shares, strict=True))
-    session.warn(
-        f"weight has moved between the parts in {written[0].path.parent}, whose files still state "
-        f"the old cross sections. Normalise the parts to these, in pb: {stated}"
-    )
 
 
 def rewrite(
@@ -101,7 +87,6 @@ def rewrite(
             outputs,
             options.form.compression,
         )
-        warn_of_moved_weight(session, dataset, written)
     return {
         "format": SUMMARY_FORMAT,
         "original": dataset.sums.plain(),

@@ -18,7 +18,7 @@ from cresval.pipeline.measuring.measurer import Measurer
 from cresval.pipeline.outputs.copies import write_events
 from cresval.pipeline.outputs.paths import OutputForm, plan_outputs
 from cresval.stats.comparison import NO_OBJECTS, Comparison
-from cresval.study.commands.resample import warn_of_moved_weight, warn_of_stale_weights
+from cresval.study.commands.resample import warn_of_stale_weights
 from cresval.study.file.data import read_data
 from cresval.study.file.loading import Loaded
 from cresval.study.provenance import provenance
@@ -89,10 +89,9 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
                 from cresval.report.folder import withdraw_report
 
                 withdraw_report(output)
-                written = write_events(
+                write_events(
                     session, measurer.step_name(resampler), dataset, outcome.weights, targets[name]
                 )
-                warn_of_moved_weight(session, dataset, written)
             elif not targets:
                 measurer.discard(resampler)
         return Comparison(
