@@ -19,14 +19,17 @@ _GROUPS = {
     "resampler": "cresval.resamplers",
     "metric": "cresval.metrics",
     "analysis": "cresval.analyses",
+    "features": "cresval.features",
 }
 BUILT_IN = {
     "resampler": {
         "cells": "cresval.resampling.cells.resampler:CellResampler",
+        "learned": "cresval.resampling.learned.resampler:LearnedResampler",
         "binned": "cresval.resampling.others.binned:BinnedResampler",
         "cres": "cresval.resampling.others.cres_program:CresProgram",
     },
     "metric": {},
+    "features": {},
     "analysis": {"GENERIC": "cresval.analysis.generic:Generic"},
 }
 _BASES = {

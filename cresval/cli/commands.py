@@ -95,7 +95,7 @@ def run_analyse(options: Namespace) -> None:
 
 
 def run_resample(options: Namespace) -> None:
-    if options.max_cell_size is None and not options.study:
+    if cres_options.uses_cells(options) and options.max_cell_size is None and not options.study:
         _log.info(
             "without --max-cell-size, a cell grows until it is positive or has all of its class"
         )
@@ -105,6 +105,8 @@ def run_resample(options: Namespace) -> None:
         variant=options.variant,
         analyses=arguments.analyses(options),
         nominal=options.nominal,
+        stage=options.stage,
+        features=arguments.features(options),
         allow_truncated=bool(options.allow_truncated),
         independent_records=bool(options.independent_records),
         output=options.outdir,

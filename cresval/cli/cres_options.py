@@ -15,6 +15,14 @@ _LEVELS = ("off", "error", "warn", "info", "debug", "trace")
 def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-o", "--outdir", metavar="DIR", required=True, help="for the copies")
+    add("--resampler", metavar="NAME", help="learned, for showered events; or cells (default)")
+    add("--strength", type=float, metavar="X", help="of learned, from 0 to 1 (default)")
+    add(
+        "--thin",
+        action="store_true",
+        default=None,
+        help="set weights to 0 at random, as far as leaves the errors at the original's",
+    )
     add("--preset", help="objects and metric, see `cresval list` (default: cres)")
     add("--study", metavar="CONFIG", help="take the settings from a study's variant")
     add("--variant", metavar="NAME", help="which one, if the study has several")
@@ -74,7 +82,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="W",
         help="unweight below W: in the files' units, or like 0.5pb",
     )
-    add("--seed", type=int, default=0, metavar="N", help="for the unweighting")
+    add("--seed", type=int, metavar="N", help="for learning, thinning and unweighting")
     add(
         "--strategy",
         metavar="NAME",
@@ -125,6 +133,10 @@ def _all_or_none(options: argparse.Namespace, *names: str) -> bool:
     return not missing
 
 
+def uses_cells(options: argparse.Namespace) -> bool:
+    return options.resampler in (None, "cells")
+
+
 def variant_changes(options: argparse.Namespace) -> dict[str, Any]:
     """What the options set, as a variant's keys."""
     distance = PRESETS.get(options.preset, {}).get("metric", {}).get("distance", "absolute")
@@ -153,7 +165,10 @@ def variant_changes(options: argparse.Namespace) -> dict[str, Any]:
         objects["other_particles"] = "all"
     return _given(
         objects=objects or None,
-        preset=options.preset or (None if options.study else "cres"),
+        resampler=options.resampler,
+        preset=options.preset or ("cres" if uses_cells(options) and not options.study else None),
+        strength=options.strength,
+        thin=options.thin,
         metric=_given(tau=options.ptweight, symmetric=options.symmetric) or None,
         keep=options.keep and [name.strip() for text in options.keep for name in text.split(",")],
         cross_processes=options.cross_processes,

@@ -93,6 +93,16 @@ def _analyses(parser: Parser) -> None:
     add("--study", metavar="CONFIG", help="take analyses, objects and tolerances from a study")
 
 
+def _description(parser: Parser) -> None:
+    add = parser.add_argument_group("the description of an event").add_argument
+    add(
+        "--stage",
+        choices=("auto", "showered", "before-shower", "fixed-order"),
+        help="unless showered, only infrared-safe features count (default: auto, a guess)",
+    )
+    add("--features", metavar="FILE", action="append", help="a Python file with more features")
+
+
 def _variations(parser: Parser) -> None:
     parser.add_argument(
         "--variations", metavar="NAMES", help="to fill: none, scale, all, or patterns with commas"
@@ -148,6 +158,7 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
             ),
             _variations,
             _tolerances,
+            _description,
             *_SAMPLE,
         ],
     ),
@@ -157,7 +168,7 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
     ),
     "resample": (
         "write copies of event files with resampled weights",
-        [_files, cres_options.add_options, _json, *_SAMPLE],
+        [_files, cres_options.add_options, _description, _json, *_SAMPLE],
     ),
     "analyse": (
         "fill histograms, like rivet",
@@ -191,6 +202,7 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
             _analyses,
             _variations,
             _tolerances,
+            _description,
             *_SAMPLE,
         ],
     ),
@@ -206,6 +218,7 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
             ),
             _variations,
             _tolerances,
+            _description,
             *_SAMPLE,
         ],
     ),

@@ -4,48 +4,47 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from cresval.arrays import Floats
 from cresval.formats.batch import Particles
 from cresval.formats.registry import open_events
-from cresval.pipeline.execution.scratch import digest
+from cresval.objects.points import Points
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.sample import Sample
+from cresval.resampling.keeping import kept_bins
+from cresval.resampling.method import Method
+from cresval.resampling.outcome import Outcome
 from cresval.resampling.plugin import Resampler
-from cresval.resampling.stream import Outcome, Scanning, StoredSample, Stream
+from cresval.resampling.stream import Scanning, StoredSample, Stream
+from cresval.resampling.thinning import thin
+from cresval.scratch.digest import digest
 from cresval.scratch.segment import Segment
 from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.weights import count_parted
 
-
-def step_name(dataset: Dataset, resampler: Resampler, averaged: Sequence[str]) -> str:
-    """Also that of the folder with the new weights."""
-    return f"{dataset.name}/resampled-{digest(resampler, averaged)}"
+# Each file's sum of weights stays if it has this many records, and the files are this few.
+_RECORDS_PER_STRATUM, _MOST_STRATA = 500, 300
 
 
-def resample(
+def stream_for(
     session: Session,
     dataset: Dataset,
-    resampler: Resampler,
+    method: Method,
     averaged: Sequence[str],
     *,
     traced: bool = False,
     scanning: Scanning | None = None,
-) -> Outcome:
+) -> Stream:
     """Of the dataset's variations, only those in `averaged` follow the nominal weights.
 
     Only `traced` weights know their `origins`.
     """
-    if not dataset.sums.records:
-        return Outcome(OriginalWeights())
-    points, classes = (
-        dataset.extraction.prefix(resampler),
-        dataset.extraction.classes_name(resampler),
-    )
-    filled = [file for file in dataset.files if file.segments]
+    wanted, filled = dataset.extraction, [file for file in dataset.files if file.segments]
+    points, classes = wanted.prefix(method.resampler), wanted.classes_name(method.resampler)
     sample = StoredSample(
         str(dataset.sample.files[0]),
         dataset.segments,
@@ -53,16 +52,42 @@ def resample(
         frozenset(file.totals.equal_beams for file in filled),
         partial(_particles, dataset.sample),
         points,
-        dataset.shapes[points],
+        dataset.shapes.get(points) or Points.of_values(np.empty((0, 0))).shape,
         classes if any(file.segments[0].has_classes(classes) for file in filled) else None,
-        [variation in averaged for variation in dataset.extraction.variations],
+        [variation in averaged for variation in wanted.variations],
         traced,
+        dataset.description,
+        kept_bins(method.resampler.boundaries[0], wanted.booking),
+        _strata(dataset),
+        method.seed,
         scanning,
     )
-    stream = Stream(session, step_name(dataset, resampler, averaged), sample)
-    outcome = resampler.resample_stream(stream)
-    parted = _parted_warning(stream, outcome.weights, resampler, " pb" if dataset.in_pb else "")
-    return replace(outcome, warnings=tuple(filter(None, [parted, *outcome.warnings])))
+    name = f"{dataset.name}/resampled-{digest(method, averaged)}"
+    return Stream(session, name, sample)
+
+
+def resample(stream: Stream, method: Method, unit: str = "") -> Outcome:
+    """`unit` is that of the weights, for messages."""
+    if not stream.sample.sums.records:
+        return Outcome(OriginalWeights())
+    outcome = method.resampler.resample_stream(stream)
+    parted = _parted_warning(stream, outcome.weights, method.resampler, unit)
+    outcome = replace(outcome, warnings=tuple(filter(None, [parted, *outcome.warnings])))
+    if method.thin and stream.sample.sums.event_squares:
+        return thin(stream.within("thinned"), outcome)
+    return outcome
+
+
+def _strata(dataset: Dataset) -> list[int]:
+    """A file that keeps its sum of weights keeps its cross section. A part does so in any case."""
+    parts = [number for number, part in enumerate(dataset.sample.parts) for _ in part.files]
+    numbers: dict[tuple[int, Path | None], int] = {}
+    strata = []
+    for part, file in zip(parts, dataset.files, strict=True):
+        is_alone = file.totals.sums.records >= _RECORDS_PER_STRATUM and len(parts) <= _MOST_STRATA
+        key = part, file.path if is_alone else None
+        strata += [numbers.setdefault(key, len(numbers)) for _ in file.segments]
+    return strata
 
 
 def _particles(sample: Sample) -> Iterator[Particles]:

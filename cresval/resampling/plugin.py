@@ -1,14 +1,15 @@
 """The interface of resamplers."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 from cresval.arrays import Floats
 from cresval.errors import CresvalError
 from cresval.objects.definitions import Objects
 from cresval.objects.points import Points, record_bytes
+from cresval.resampling.outcome import Outcome
 from cresval.resampling.records import Records, Resampled
-from cresval.resampling.stream import Outcome, StoredSample, Stream
+from cresval.resampling.stream import StoredSample, Stream
 from cresval.resampling.whole import resample_whole
 from cresval.settings import Settings
 
@@ -80,6 +81,16 @@ class Resampler(Settings):
     def rehearsal(self) -> str | None:
         """The job of `warmup` that compiles its kernels ahead."""
         return None
+
+    @property
+    def needs_description(self) -> bool:
+        """Whether `resample_stream` uses the description of the events."""
+        return False
+
+    @property
+    def unaware(self) -> Self:
+        """On which the method is judged, if keeping a histogram would only hide a bias there."""
+        return self
 
     @property
     def needs_history(self) -> bool:

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
+from cresval.arrays import Ints
+from cresval.description.description import Description
 from cresval.formats.batch import Particles
 from cresval.objects.points import Shape
+from cresval.scratch.digest import digest
 from cresval.scratch.segment import Segment, groups_of
 from cresval.scratch.store import Shelf
-from cresval.scratch.weights import Weights
-from cresval.stats.diagnostics import CellCounts
 from cresval.stats.weights import WeightSums
 
 T = TypeVar("T")
@@ -57,6 +58,10 @@ class StoredSample:
     classes: str | None  # the name of `Records.classes`, if there are any
     follows: Sequence[bool]  # which of the stored variations are to be resampled
     traced: bool  # whether the new weights must know their origins
+    description: Description | None  # if the resampler needs it
+    kept_bins: Ints  # those of the histograms under `keep`
+    strata: Sequence[int]  # by segment: files, or parts, whose sums of weights are to stay
+    seed: int
     scanning: Scanning | None = None
 
 
@@ -76,6 +81,10 @@ class Stream:
         """The same sample, with steps and files of its own."""
         return replace(self, name=f"{self.name}/{name}")
 
+    def shared(self, purpose: str, *settings: Any) -> "Stream":
+        """The same sample, with steps and files that all who have these `settings` share."""
+        return replace(self, name=f"{self.name.partition('/')[0]}/{purpose}-{digest(*settings)}")
+
     def run(
         self,
         step: str,
@@ -88,10 +97,14 @@ class Stream:
         return self.runner.run(phase, f"{self.name}/{step}", function, items, at_once)
 
     def map(
-        self, step: str, function: Callable[[Sequence[Segment]], R], phase: str = "resampling"
+        self,
+        step: str,
+        function: Callable[[Sequence[Segment]], R],
+        phase: str = "resampling",
+        most_tasks: int | None = None,
     ) -> list[R]:
         """One pass: `function(segments)` for runs of segments that cover the sample, in order."""
-        items = [(function, group) for group in groups_of(self.sample.segments)]
+        items = [(function, group) for group in groups_of(self.sample.segments, most_tasks)]
         results: list[R] = self.run(step, _apply, items, 4, phase)
         return results
 
@@ -101,14 +114,3 @@ def _apply(
 ) -> Any:
     function, segments = item
     return function(segments)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a resampler has made of a stream."""
-
-    weights: Weights
-    cells: CellCounts | None = None
-    regions: int = 1
-    border_seeds: int = 0  # whose cells a border may have cut short
-    warnings: tuple[str, ...] = ()

@@ -11,8 +11,9 @@ from cresval.arrays import Array, Floats, Ints, offsets_of
 from cresval.errors import CresvalError
 from cresval.memory import release_free_memory
 from cresval.plugins import describe_failure, source_file
+from cresval.resampling.outcome import Outcome
 from cresval.resampling.records import Records, Resampled
-from cresval.resampling.stream import Outcome, StoredSample, Stream
+from cresval.resampling.stream import StoredSample, Stream
 from cresval.scratch.regions import RegionResult, RegionWeights, load_points
 from cresval.stats.diagnostics import CellCounts
 

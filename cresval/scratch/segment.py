@@ -1,5 +1,6 @@
 """A segment: some whole events of one file, with all that reading has kept of them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 from cresval.analysis.booking import Entries
 from cresval.arrays import Array, Bools, Floats, Ints
+from cresval.description.description import Description
 from cresval.objects.points import Points, Shape, widen
 from cresval.scratch import store
 from cresval.scratch.store import Stored
@@ -30,6 +32,7 @@ class Columns:
     entries: Entries | None = None
     points: dict[str, Points] = field(default_factory=dict)
     classes: dict[str, Ints] = field(default_factory=dict)
+    features: dict[str, Array] = field(default_factory=dict)  # those that any of the records has
 
     def arrays(self) -> dict[str, Array]:
         """Those whose last axis runs over the records."""
@@ -42,6 +45,7 @@ class Columns:
     def size(self) -> int:
         """In bytes."""
         arrays = [*self.arrays().values(), *(points.coordinates for points in self.points.values())]
+        arrays += self.features.values()
         if self.entries:
             arrays += _entry_arrays(self.entries).values()
         return sum(array.nbytes for array in arrays)
@@ -59,11 +63,19 @@ def write_segment(path: Path, batches: Sequence[Columns | None]) -> dict[str, Sh
             writer.add({name: np.concatenate([arrays[name] for arrays in by_batch], axis=-1)})
         if entries := [batch.entries for batch in filled if batch.entries]:
             writer.add(_entry_arrays(_joined(entries)))
+        if names := sorted({name for batch in filled for name in batch.features}):
+            values = np.hstack([_feature_table(batch, names) for batch in filled])
+            writer.add({"feature_names": np.array(names), "features": values})
         for name in filled[0].points:
             points = Points.concatenate([batch.points[name] for batch in filled])
             writer.add(point_arrays(name, points))
             shapes[name] = points.shape
     return shapes
+
+
+def _feature_table(batch: Columns, names: Sequence[str]) -> Array:
+    absent = np.full(len(batch.weights), np.nan, np.float32)
+    return np.array([batch.features.get(name, absent) for name in names])
 
 
 def _entry_arrays(entries: Entries) -> dict[str, Array]:
@@ -155,6 +167,17 @@ class Segment:
         names = ("entry_counts", "bins", "values", "y_values", "factors")
         return Entries(*map(self._stored.read, names))
 
+    def features(self, description: Description) -> Array:
+        """(features, records), with NaN where a record lacks one."""
+        stored = self._stored
+        table = dict(
+            zip(stored.read("feature_names").tolist(), stored.read("features"), strict=True)
+        )
+        values = np.empty((len(description.features), self.records), np.float32)
+        for row, name in zip(values, description.names, strict=True):
+            row[:] = table.get(name, np.nan)
+        return description.observable(values)
+
     def has_classes(self, name: str) -> bool:
         return name in self._stored
 
@@ -192,7 +215,9 @@ def merged_shapes(segments: Sequence[Mapping[str, Shape]]) -> dict[str, Shape]:
     return {name: Shape.of_all([shapes[name] for shapes in segments]) for name in names}
 
 
-def groups_of(segments: Sequence[T], size: int = 16) -> list[Sequence[T]]:
+def groups_of(segments: Sequence[T], most: int | None = None) -> list[Sequence[T]]:
     """Runs of segments, few enough for their results to be gathered in one place."""
-    size = min(size, len(segments) // 16 + 1)
+    size = min(16, len(segments) // 16 + 1)
+    if most:
+        size = max(size, math.ceil(len(segments) / most))
     return [segments[start : start + size] for start in range(0, len(segments), size)]

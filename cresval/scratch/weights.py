@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints
+from cresval.arrays import Array, Floats, Ints
 from cresval.scratch import store
 from cresval.scratch.segment import Segment
 from cresval.scratch.store import Stored
@@ -59,6 +59,25 @@ class StoredWeights:
 
     def origins(self, segment: Segment) -> Ints:
         return self.origins_from.origins(segment)
+
+
+@dataclass(frozen=True)
+class MeanSigns:
+    """A learned mean sign for each record, which comes fold by fold."""
+
+    folder: Path
+    folds: int
+
+    def save(self, segment: Segment, fold: int, rows: Ints, signs: Floats) -> None:
+        arrays = {"rows": rows.astype(np.int32), "signs": signs.astype(np.float32)}
+        store.save(self.folder / f"{segment.number}-{fold}", arrays)
+
+    def load(self, segment: Segment) -> Array:
+        signs = np.empty(segment.records, np.float32)
+        for fold in range(self.folds):
+            stored = Stored(self.folder / f"{segment.number}-{fold}")
+            signs[stored.read("rows")] = stored.read("signs")
+        return signs
 
 
 def sums_by_process(pieces: Iterable[tuple[Segment, Floats]]) -> dict[int, float]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cresval.description.description import Describing
 from cresval.errors import CresvalError
 from cresval.formats.compression import Compression
 from cresval.formats.source import ReadOptions
@@ -133,7 +134,7 @@ def resample_files(
     analyses: Any = (),
     variations: str | Sequence[str] = "all",
     min_weight: float | str = 0.0,
-    seed: int = 0,
+    seed: int | None = None,
     discard_weightless: bool = False,
     compression: str | None = None,
     weights_only: bool | str = False,
@@ -141,6 +142,8 @@ def resample_files(
     allow_truncated: bool = False,
     independent_records: bool = False,
     nominal: str | None = None,
+    stage: str | None = None,
+    features: Any = None,
     resources: Resources | None = None,
     **keys: Any,
 ) -> dict[str, Any]:
@@ -155,11 +158,14 @@ def resample_files(
         "independent_records": independent_records,
         "nominal": nominal,
         "columns": columns,
+        "stage": stage,
+        "features": features,
     }
     given = {key: value for key, value in given.items() if value not in (None, False)}
     if study is None:
         # The default analysis would import awkward, which takes half a second.
-        reading, objects = validate(Study, given).reading if given else ReadOptions(), None
+        settings = validate(Study, given) if given else None
+        objects = None
         if variant:
             raise CresvalError("--variant goes with --study")
         parts = parts_of(inputs or [])
@@ -170,12 +176,18 @@ def resample_files(
         loaded = load_study(study, None, given, without_sample=bool(inputs))
         parts = loaded.parts_for(inputs) if inputs else loaded.parts
         has_tau = "tau" in keys.get("metric", {})
-        keys, own = overlay(loaded.variant_keys(variant), keys), loaded.study
+        keys, settings = overlay(loaded.variant_keys(variant), keys), loaded.study
         if has_tau and keys["metric"].get("distance", "absolute") != "absolute":
             raise CresvalError("--ptweight belongs to the absolute distance, which is not in use")
-        analyses, objects, reading = analyses or own.analyses, own.own_objects, own.reading
-    resampler = validate(Variant, keys).resampler
-    booking = booking_to_keep(resampler, one_as_list(analyses), objects)
+        analyses, objects = analyses or settings.analyses, settings.own_objects
+    method = validate(Variant, keys).method
+    if seed is not None:
+        if seed < 0:
+            raise CresvalError("the seed cannot be negative")
+        method = replace(method, seed=seed)
+    reading = settings.reading if settings else ReadOptions()
+    describing = settings.describing if settings else Describing()
+    booking = booking_to_keep(method.resampler, one_as_list(analyses), objects)
 
     form = OutputForm(
         how,
@@ -183,9 +195,9 @@ def resample_files(
         weights_only if isinstance(weights_only, str) else None,
         discard_weightless,
     )
-    options = WriteOptions(one_as_list(variations), MinWeight.parse(min_weight), seed, form)
+    options = WriteOptions(one_as_list(variations), MinWeight.parse(min_weight), form, describing)
     folder, resources = Path(output), resources or Resources()
     with spooled([path for part in parts for path in part.files], resources, folder) as place:
         return rewrite(
-            Sample.of(moved(parts, place), reading), resampler, booking, folder, options, resources
+            Sample.of(moved(parts, place), reading), method, booking, folder, options, resources
         )

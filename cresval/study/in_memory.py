@@ -23,8 +23,8 @@ from cresval.objects.points import Points
 from cresval.pipeline.inputs.extraction import describe
 from cresval.pipeline.inputs.sample import PathLike, find_files
 from cresval.pipeline.resampling import parted_in_words
-from cresval.resampling.cells.classes import classes_of, kept_paths
 from cresval.resampling.cells.resampler import CellResampler
+from cresval.resampling.keeping import classes_of, kept_paths
 from cresval.resampling.metrics.axioms import violations
 from cresval.resampling.plugin import Records, Resampled
 from cresval.resampling.presets import overlay

@@ -2,54 +2,24 @@
 
 import contextlib
 import fcntl
-import hashlib
-import inspect
 import logging
-import os
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-from pydantic import BaseModel
 
 from cresval.atomic import writing
 from cresval.errors import CresvalError, ResourceError
 from cresval.leftovers import if_ended, temporary
-from cresval.plugins import source_file
+from cresval.scratch.digest import digest
 from cresval.scratch.store import SCRATCH_FORMAT
 
 # Less than this is seconds of work, not worth leaving in the user's output folder.
 _WORTH_KEEPING_BYTES = 2**26
 
 
-def digest(*values: Any) -> str:
-    """A name for these settings, which changes with them and with their plugins' source."""
-    return hashlib.sha256(repr(_plain(values)).encode(errors="replace")).hexdigest()[:20]
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, BaseModel):
-        return _plain(type(value)), _plain(
-            {key: getattr(value, key) for key in type(value).model_fields}
-        )
-    if inspect.isclass(value) or inspect.isfunction(getattr(value, "py_func", value)):
-        source = source_file(value)
-        # Code typed at a prompt can change without a trace, so its data is never used again.
-        return value.__qualname__, source.read_bytes() if source else (os.getpid(), id(value))
-    if is_dataclass(value):
-        return [_plain(getattr(value, field.name)) for field in fields(value)]
-    if isinstance(value, Mapping):
-        return [(key, _plain(item)) for key, item in value.items()]
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray) else value
-
-
-def _own_source() -> list[bytes]:
+def _package_source() -> list[bytes]:
     return [path.read_bytes() for path in sorted(Path(__file__).parents[2].rglob("*.py"))]
 
 
@@ -67,7 +37,7 @@ def scratch_folder(
             yield Path(name)
         return
     home = root.absolute() / f".cresval-scratch-{digest(purpose, output and output.resolve())}"
-    folder = home / f"format{SCRATCH_FORMAT}-{digest(contents, _own_source())}"
+    folder = home / f"format{SCRATCH_FORMAT}-{digest(contents, _package_source())}"
     made = [path for path in (home.parent, *home.parent.parents) if not path.exists()]
     with writing("the scratch folder", home):
         home.mkdir(parents=True, exist_ok=True)

@@ -6,6 +6,7 @@ from pathlib import Path
 from cresval.analysis.booking import Booking
 from cresval.analysis.kinematics import Kinematics
 from cresval.arrays import Ints
+from cresval.description.description import Describing, Description
 from cresval.formats.totals import FileTotals
 from cresval.objects.points import Shape
 from cresval.pipeline.inputs.sample import Sample
@@ -26,6 +27,7 @@ class Extraction:
     fills: bool = True  # or the booking only tells the bins that cells keep
     moments: bool = False  # the values behind the histograms' entries
     checksums: bool = False
+    describing: Describing | None = None
 
     def prefix(self, resampler: Resampler) -> str:
         """The name under which a resampler's points are stored."""
@@ -58,6 +60,7 @@ class Dataset:
     shapes: dict[str, Shape]
     in_pb: bool
     code_counts: Ints  # (variables, codes): the records by their kinematics
+    description: Description | None = None
 
     @property
     def segments(self) -> list[Segment]:

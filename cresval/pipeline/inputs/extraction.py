@@ -1,6 +1,8 @@
 """The one reading of the files: objects and observables are computed here and nowhere else."""
 
 import hashlib
+import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,6 +11,8 @@ import numpy as np
 from cresval import progress
 from cresval.analysis.events import Events
 from cresval.arrays import Ints
+from cresval.description.description import Describing, Description
+from cresval.description.stage import ShowerSigns
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.codes import FINAL_STATE, HISTORY
@@ -23,7 +27,7 @@ from cresval.pipeline.inputs.normalisation import part_factor, warn_if_not_one_p
 from cresval.pipeline.inputs.sample import Sample
 from cresval.pipeline.measuring.pairing import fingerprints
 from cresval.plugins import describe_failure, source_file
-from cresval.resampling.cells.classes import classes_of, kept_paths
+from cresval.resampling.keeping import classes_of, kept_paths
 from cresval.resampling.plugin import Resampler
 from cresval.scratch.segment import Columns, Segment, merged_shapes, write_segment
 from cresval.stats.region_search import CODES
@@ -49,6 +53,7 @@ class _Extract:
 
     totals: FileTotals
     columns: Columns | None  # None if it has no records
+    signs: ShowerSigns
 
 
 @dataclass
@@ -59,6 +64,9 @@ class _FileRead:
     shapes: list[dict[str, Shape]] = field(default_factory=list)  # by segment
     code_counts: Ints | int = 0
     sha256: str | None = None
+    features: set[str] = field(default_factory=set)
+    signs: ShowerSigns = field(default_factory=ShowerSigns)
+    format_stage: str | None = None
 
 
 def file_state(path: Path) -> list[int]:
@@ -105,6 +113,8 @@ def _columns(batch: Batch, names: WeightNames, wanted: Extraction) -> Columns:
         columns.kinematics = wanted.kinematics.codes(objects)
         no_coordinates = np.empty((0, 0))
         columns.points[CLASSES] = Points.of_objects(objects.offsets, objects.codes, no_coordinates)
+    if wanted.describing:
+        columns.features = wanted.describing.values(batch.particles, events)
     entries = wanted.booking.observe(events) if wanted.booking else None
     for name, resampler in {wanted.classes_name(one): one for one in wanted.resamplers}.items():
         keep, by_process = resampler.boundaries
@@ -121,12 +131,15 @@ def _columns(batch: Batch, names: WeightNames, wanted: Extraction) -> Columns:
 
 def _extract(batch: Batch, names: WeightNames, wanted: Extraction) -> _Extract:
     columns = _columns(batch, names, wanted) if len(batch) else None
-    return _Extract(FileTotals.of_batch(batch, names), columns)
+    signs = ShowerSigns.of(batch.particles) if wanted.describing else ShowerSigns()
+    return _Extract(FileTotals.of_batch(batch, names), columns, signs)
 
 
 def _read_file(job: _Job, threads: int) -> _FileRead:
     wanted, read = job.extraction, _FileRead(file_state(job.path))
-    history = bool(wanted.booking) or any(one.needs_history for one in wanted.resamplers)
+    history = bool(wanted.booking or wanted.describing) or any(
+        one.needs_history for one in wanted.resamplers
+    )
     held: list[Columns | None] = []
 
     def flush() -> None:
@@ -151,12 +164,15 @@ def _read_file(job: _Job, threads: int) -> _FileRead:
                 held_bytes += extract.columns.size if extract.columns else 0
                 held.append(extract.columns)
                 read.totals.extend(extract.totals)
+                read.signs += extract.signs
+                read.features.update(extract.columns.features if extract.columns else ())
                 advance(file.bytes_read - reported)
                 reported = file.bytes_read
         except TooManyObjectsError as error:
             record = read.totals.sums.records + error.record + 1
             raise CresvalError(f"{job.path}, record {record}: {error}") from None
         file.conclude(read.totals)
+        read.format_stage = file.stage
     if read.totals.sums.records:
         flush()
     read.sha256 = checksum(job.path) if wanted.checksums else None
@@ -205,7 +221,24 @@ def read_sample(
         files.append(SourceFile(job.path, read.totals, factor, segments, read.state, read.sha256))
     shapes = merged_shapes([shapes for read in results for shapes in read.shapes])
     code_counts = np.asarray(sum(read.code_counts for read in results))
-    return Dataset(name, sample, extraction, files, shapes, in_pb, code_counts)
+    description = None
+    if extraction.describing:
+        description = like.description if like else _description(extraction.describing, results)
+    return Dataset(name, sample, extraction, files, shapes, in_pb, code_counts, description)
+
+
+def _description(describing: Describing, files: Sequence[_FileRead]) -> Description:
+    description = describing.settle(
+        {name for file in files for name in file.features},
+        sum((file.signs for file in files), ShowerSigns()),
+        files[0].format_stage,
+        has_groups=any(file.totals.sums.events < file.totals.sums.records for file in files),
+    )
+    if description.grounds:
+        logging.getLogger("cresval").info(
+            f"{description.stage_in_words}; --stage (in a study, `stage:`) overrides that"
+        )
+    return description
 
 
 def _factors(

@@ -16,10 +16,11 @@ from cresval.pipeline.inputs.headers import Headers
 from cresval.pipeline.measuring.noise import Reweighting, Terms, measure_noise
 from cresval.pipeline.measuring.pairing import pair_up
 from cresval.pipeline.measuring.tally import Tally, tally
-from cresval.pipeline.resampling import resample, step_name
-from cresval.resampling.cells.classes import kept_paths
-from cresval.resampling.plugin import Resampler
-from cresval.resampling.stream import Outcome, Scanning
+from cresval.pipeline.resampling import resample, stream_for
+from cresval.resampling.keeping import kept_paths
+from cresval.resampling.method import Method
+from cresval.resampling.outcome import Outcome
+from cresval.resampling.stream import Scanning, Stream
 from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.axes import inner_bins
 from cresval.stats.comparison import ORIGINAL, Side
@@ -71,18 +72,11 @@ class Measurer:
         return replace(self._original_side, label=label)
 
     def resampled(
-        self, resampler: Resampler, label: str, colour: str, scanning: Scanning | None = None
+        self, method: Method, label: str, colour: str, scanning: Scanning | None = None
     ) -> tuple[Side, Outcome]:
-        dataset = self.dataset
-        outcome = resample(
-            self.session,
-            dataset,
-            resampler,
-            dataset.extraction.variations,
-            traced=True,
-            scanning=scanning,
-        )
-        side = self.reweighted(self.step_name(resampler), outcome.weights, label, colour)
+        dataset, resampler, stream = self.dataset, method.resampler, self.stream(method, scanning)
+        outcome = resample(stream, method, " pb" if dataset.in_pb else "")
+        side = self.reweighted(stream.name, outcome.weights, label, colour)
         unchanged = kept_paths(resampler.boundaries[0], self.booking)
         # Groups that share a cell change a kept bin by amounts that cancel exactly.
         exact = {
@@ -123,12 +117,15 @@ class Measurer:
             )
         return self._with_noise(side, found, after.name, sources), ""
 
-    def step_name(self, resampler: Resampler) -> str:
-        return step_name(self.dataset, resampler, self.dataset.extraction.variations)
+    def stream(self, method: Method, scanning: Scanning | None = None) -> Stream:
+        averaged = self.dataset.extraction.variations
+        return stream_for(
+            self.session, self.dataset, method, averaged, traced=True, scanning=scanning
+        )
 
-    def discard(self, resampler: Resampler) -> None:
+    def discard(self, method: Method) -> None:
         """Free the disk of weights that are measured; the measurement stays, to resume from."""
-        shutil.rmtree(self.session.scratch / self.step_name(resampler), ignore_errors=True)
+        shutil.rmtree(self.stream(method).folder, ignore_errors=True)
 
     def _with_noise(
         self, side: Side, found: Tally, step: str, sources: Sequence[tuple[Dataset, Terms]]

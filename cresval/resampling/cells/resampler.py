@@ -15,9 +15,10 @@ from cresval.resampling.cells.regions.passes import resample_in_regions
 from cresval.resampling.cells.symmetry import fit_symmetry
 from cresval.resampling.metrics.asymmetry import asymmetry_sums, check_symmetry
 from cresval.resampling.metrics.metric import Metric
+from cresval.resampling.outcome import Outcome
 from cresval.resampling.plugin import Dial, Records, Resampled, Resampler
 from cresval.resampling.presets import PRESETS, overlay
-from cresval.resampling.stream import Outcome, Stream
+from cresval.resampling.stream import Stream
 from cresval.resampling.whole import resample_whole
 from cresval.settings import Limit, SettingError, Texts
 

@@ -1,12 +1,12 @@
 """Event files in, the same files with new weights out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from cresval.analysis.booking import Booking
-from cresval.errors import CresvalError
+from cresval.description.description import Describing
 from cresval.formats.weights import UNKNOWN
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import Session, open_session
@@ -18,8 +18,8 @@ from cresval.pipeline.inputs.sample import Sample
 from cresval.pipeline.outputs.copies import Written, write_events
 from cresval.pipeline.outputs.paths import OutputForm, plan_outputs
 from cresval.pipeline.outputs.unweighting import MinWeight, unweight
-from cresval.pipeline.resampling import resample, step_name
-from cresval.resampling.plugin import Resampler
+from cresval.pipeline.resampling import resample, stream_for
+from cresval.resampling.method import Method
 from cresval.scratch.weights import Weights
 from cresval.settings import plain
 from cresval.stats.weights import WeightSums
@@ -31,12 +31,8 @@ SUMMARY_FORMAT = 1
 class WriteOptions:
     variations: Sequence[str]
     min_weight: MinWeight
-    seed: int
     form: OutputForm
-
-    def __post_init__(self) -> None:
-        if self.seed < 0:
-            raise CresvalError("the seed cannot be negative")
+    describing: Describing
 
 
 def warn_of_stale_weights(session: Session, headers: Headers, averaged: Sequence[str]) -> None:
@@ -68,7 +64,7 @@ def warn_of_moved_weight(session: Session, dataset: Dataset, written: Sequence[W
 
 def rewrite(
     sample: Sample,
-    resampler: Resampler,
+    method: Method,
     booking: Booking | None,
     folder: Path,
     options: WriteOptions,
@@ -76,26 +72,30 @@ def rewrite(
 ) -> dict[str, Any]:
     """Resample and write; return a summary. The `booking` has the histograms to keep."""
     analyses = [(type(own), own.objects) for own in booking.analyses] if booking else []
-    settings = sample, resampler, options, analyses
+    resampler = method.resampler
+    settings = sample, method, options, analyses
     with open_session(resources, folder, "resample", sample.files, settings) as session:
         with compiling_ahead(session, [resampler], draws=False):
             headers = read_headers(session, "headers", sample)
             averaged = stored = headers.select(options.variations)
             outputs = plan_outputs(headers, folder, options.form, session.warn)
             warn_of_stale_weights(session, headers, averaged)
-            if options.min_weight.value or options.form.discard_weightless:
+            if method.thin or options.min_weight.value or options.form.discard_weightless:
                 stored = headers.select(["all", *averaged])
             wanted = Extraction((resampler,), stored, booking, fills=False)
+            if method.needs_description:
+                wanted = replace(wanted, fills=True, describing=options.describing)
             dataset = read_sample(session, "sample", sample, wanted)
-        outcome = resample(session, dataset, resampler, averaged)
+        stream = stream_for(session, dataset, method, averaged)
+        outcome = resample(stream, method, " pb" if dataset.in_pb else "")
         for warning in outcome.warnings:
             session.warn(warning)
         weights: Weights = outcome.weights
         if options.min_weight.value:
-            weights = unweight(session, dataset, weights, options.min_weight, options.seed)
+            weights = unweight(session, dataset, weights, options.min_weight, method.seed)
         written = write_events(
             session,
-            step_name(dataset, resampler, averaged),
+            stream.name,
             dataset,
             weights,
             outputs,
@@ -113,6 +113,11 @@ def rewrite(
             for source, file in zip(dataset.files, written, strict=True)
         ],
         "settings": plain(resampler),
+        "thin": method.thin,
+        "seed": method.seed,
+        "stage": dataset.description and dataset.description.stage,
+        "strength": outcome.strength,
+        "sign_features": dict(outcome.sign_features),
         "memory_budget": session.budget,
         "regions": outcome.regions,
         "border_seeds": outcome.border_seeds,

@@ -42,7 +42,17 @@ def open_study(
         raise CresvalError(f"{loaded.place} has no `variants`; `cresval init` writes an example")
     # What only changes the report or the verdict does not make finished steps stale.
     resamplers = tuple(variant.resampler for variant in study.variants.values())
-    settings = sample, resamplers, study.analyses, study.own_objects, study.variations, writes
+    methods = [variant.method for variant in study.variants.values()]
+    describing = study.describing if any(method.needs_description for method in methods) else None
+    settings = (
+        sample,
+        methods,
+        describing,
+        study.analyses,
+        study.own_objects,
+        study.variations,
+        writes,
+    )
     with open_session(resources, output, purpose, sample.files, settings) as session:
         with compiling_ahead(session, resamplers, draws=output is not None):
             headers = read_headers(session, "headers", sample)
@@ -52,7 +62,12 @@ def open_study(
                 stored = headers.select(["all", *filled])
             booking = study.booking()
             wanted = Extraction(
-                resamplers, stored, booking, Kinematics(study.own_objects), checksums=True
+                resamplers,
+                stored,
+                booking,
+                Kinematics(study.own_objects),
+                checksums=True,
+                describing=describing,
             )
             dataset = read_sample(session, "sample", sample, wanted)
             measurer = Measurer(session, dataset, booking, filled, headers, study.min_events)
@@ -81,8 +96,8 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
         original, variants = measurer.original(), {}
         data = read_data(study.data, original.histograms, session.warn)
         for name, style in styles(loaded).items():
-            resampler = study.variants[name].resampler
-            variants[name], outcome = measurer.resampled(resampler, *style)
+            method = study.variants[name].method
+            variants[name], outcome = measurer.resampled(method, *style)
             for warning in outcome.warnings:
                 session.warn(f"{name}: {warning}")
             if output and name in targets:
@@ -90,11 +105,11 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
 
                 withdraw_report(output)
                 written = write_events(
-                    session, measurer.step_name(resampler), dataset, outcome.weights, targets[name]
+                    session, measurer.stream(method).name, dataset, outcome.weights, targets[name]
                 )
                 warn_of_moved_weight(session, dataset, written)
             elif not targets:
-                measurer.discard(resampler)
+                measurer.discard(method)
         return Comparison(
             study.title,
             original,

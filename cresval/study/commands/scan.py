@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from cresval.pipeline.execution.resources import Resources
-from cresval.pipeline.execution.scratch import digest
 from cresval.pipeline.measuring.measurer import Measurer
 from cresval.resampling.stream import Scanning
+from cresval.scratch.digest import digest
 from cresval.scratch.store import Shelf
 from cresval.stats.comparison import Comparison, Side
 from cresval.stats.size_search import Scan, SizeScan, Trial
@@ -32,6 +32,7 @@ class _Scanner:
             file_unit=measurer.file_unit,
         )
         self.resamplers = {name: variant.resampler for name, variant in study.variants.items()}
+        self._methods = {name: variant.method for name, variant in study.variants.items()}
         self.sides: dict[tuple[str, float | None], Side] = {}
         self.warnings: dict[tuple[str, float | None], Sequence[str]] = {}
         self._measurer, self._styles = measurer, styles(loaded)
@@ -50,8 +51,9 @@ class _Scanner:
             scanning = Scanning(self._shelf(name), dial.start)
             if size is not None:
                 resampler = resampler.model_copy(update={dial.key: size})
-        side, outcome = self._measurer.resampled(resampler, *self._styles[name], scanning)
-        self._measurer.discard(resampler)
+        method = replace(self._methods[name], resampler=resampler)
+        side, outcome = self._measurer.resampled(method, *self._styles[name], scanning)
+        self._measurer.discard(method)
         self.sides[name, size], self.warnings[name, size] = side, outcome.warnings
         comparison = replace(self.base, variants={name: side})
         assert side.sums

@@ -56,8 +56,10 @@ class Loaded:
             raise CresvalError(
                 f"--variant must name one of {self.place}. {suggest(name, variants)}"
             )
-        resampler = variants[name].resampler
-        return resampler.model_dump(warnings=False) | {"resampler": type(resampler)}
+        variant = variants[name]
+        keys = variant.model_dump(include={"thin", "seed"}, exclude_unset=True)
+        keys |= variant.resampler.model_dump(warnings=False)
+        return keys | {"resampler": type(variant.resampler)}
 
     def variations(self, headers: Headers) -> tuple[str, ...]:
         try:

@@ -9,13 +9,16 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from cresval.analysis.base import Analysis
 from cresval.analysis.booking import Booking
+from cresval.description.description import Describing
+from cresval.description.stage import Stage
 from cresval.errors import CresvalError, suggest
 from cresval.formats.columnar.mapping import ColumnMapping
 from cresval.formats.source import ReadOptions
 from cresval.objects.definitions import Objects
 from cresval.pipeline.inputs.sample import find_files
 from cresval.plugins import find_plugin
-from cresval.resampling.cells.classes import kept_paths
+from cresval.resampling.keeping import kept_paths
+from cresval.resampling.method import Method
 from cresval.resampling.plugin import Resampler
 from cresval.resampling.presets import PRESETS
 from cresval.settings import (
@@ -47,6 +50,15 @@ def _plugin_class(kind: str, base: type, reference: Any, info: ValidationInfo) -
 
 def _analysis(reference: Any, info: ValidationInfo) -> Any:
     return _plugin_class("analysis", Analysis, reference, info)
+
+
+def _features(reference: Any, info: ValidationInfo) -> Any:
+    found = reference
+    if isinstance(reference, str):
+        found = find_plugin("features", reference, info.context)
+    if not callable(found):
+        raise ValueError(f"expected a function, or a Python file with one, but got {reference!r}")
+    return found
 
 
 def _files(patterns: Any, info: ValidationInfo) -> tuple[Path, ...]:
@@ -120,6 +132,8 @@ class Variant(Settings):
     resampler: Resampler
     label: Text | None = None
     colour: Text | None = None
+    thin: bool = False
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
 
     @model_validator(mode="wrap")
     @classmethod
@@ -131,9 +145,15 @@ class Variant(Settings):
         except ValueError as error:
             raise SettingError(str(error), "resampler") from None
         refuse_unknown_keys(block, [*cls.model_fields, *plugin.model_fields])
-        own = {key: value for key, value in block.items() if key in cls.model_fields}
-        others = {key: value for key, value in block.items() if key not in own}
-        return handler(own | {"resampler": plugin.model_validate(others, context=info.context)})
+        # A plugin that has a `thin` or a `seed` gets it.
+        of_variant = cls.model_fields.keys() - (plugin.model_fields.keys() & {"thin", "seed"})
+        common = {key: value for key, value in block.items() if key in of_variant}
+        others = {key: value for key, value in block.items() if key not in common}
+        return handler(common | {"resampler": plugin.model_validate(others, context=info.context)})
+
+    @property
+    def method(self) -> Method:
+        return Method(self.resampler, self.thin, self.seed)
 
     @field_validator("colour")
     @classmethod
@@ -164,6 +184,11 @@ class Study(Settings):
         Field(min_length=1, validate_default=True),
     ] = Field(default=["GENERIC"])
     objects: Objects | None = None
+    stage: Literal["auto", Stage] = "auto"
+    features: Annotated[
+        list[Annotated[Any, BeforeValidator(_features)]],
+        BeforeValidator(one_as_list, str | list[str]),
+    ] = Field(default=[])
     variants: dict[str, Variant] = Field(default={})
     variations: Texts = Field(default=["scale"])
     tolerances: Tolerances | None = None
@@ -223,7 +248,7 @@ class Study(Settings):
     @property
     def written_variants(self) -> list[str]:
         if isinstance(self.write_events, bool):
-            return list(self.variants) * self.write_events
+            return list(self.variants) if self.write_events else []
         return self.write_events
 
     @property
@@ -231,6 +256,10 @@ class Study(Settings):
         return ReadOptions(
             self.allow_truncated, self.independent_records, self.nominal, self.columns
         )
+
+    @property
+    def describing(self) -> Describing:
+        return Describing(None if self.stage == "auto" else self.stage, tuple(self.features))
 
     @property
     def min_events(self) -> int:

@@ -20,8 +20,9 @@ from cresval.objects.points import Points
 from cresval.resampling.cells.log import CellLog
 from cresval.resampling.cells.maker import CellMaker
 from cresval.resampling.cells.regions.borders import Borders, plan_borders
+from cresval.resampling.outcome import Outcome
 from cresval.resampling.records import Records
-from cresval.resampling.stream import Outcome, StoredSample, Stream
+from cresval.resampling.stream import StoredSample, Stream
 from cresval.resampling.whole import varied
 from cresval.scratch.objects import ObjectFile
 from cresval.scratch.regions import (

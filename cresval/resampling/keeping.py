@@ -1,4 +1,4 @@
-"""Classes of records that cells never cross: a number per record, equal within a class."""
+"""The histograms under `keep`: their paths, their bins, and the classes of records they make."""
 
 from collections.abc import Sequence
 
@@ -17,16 +17,26 @@ def kept_paths(patterns: Sequence[str], booking: Booking) -> list[str]:
     paths = booking.histograms
     found = []
     for index, pattern in enumerate(patterns):
-        own = [path for path in paths if matches(pattern, path) or matches(f"*/{pattern}", path)]
-        if not own:
+        meant = [path for path in paths if matches(pattern, path) or matches(f"*/{pattern}", path)]
+        if not meant:
             message = f"no histogram '{pattern}' to keep. {suggest(pattern, paths)}"
             raise SettingError(message, index)
-        if profiles := [path for path in own if isinstance(paths[path].histogram, Profile)]:
+        if profiles := [path for path in meant if isinstance(paths[path].histogram, Profile)]:
             raise SettingError(
                 f"{profiles[0]} is a profile, which no class of records keeps exact", index
             )
-        found += own
+        found += meant
     return list(dict.fromkeys(found))
+
+
+def kept_bins(patterns: Sequence[str], booking: Booking | None) -> Ints:
+    """Rising."""
+    if booking is None:
+        return np.empty(0, np.int64)
+    is_kept = np.zeros(booking.bins, bool)
+    for path in kept_paths(patterns, booking):
+        is_kept[booking.histograms[path].bins] = True
+    return np.flatnonzero(is_kept)
 
 
 def classes_of(entries: Entries, booking: Booking, paths: Sequence[str]) -> Ints:

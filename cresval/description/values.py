@@ -1,0 +1,256 @@
+"""Computing the built-in features of some records. NaN marks an object that a record lacks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cresval.arrays import Array, Bools, Floats, Ints
+from cresval.description import features as f
+from cresval.formats.batch import Particles
+from cresval.formats.codes import FROM_B_HADRON
+from cresval.objects import definitions, species
+from cresval.objects.build import merge
+from cresval.objects.collection import Collection, sum_by_record
+from cresval.objects.jets import cluster, cluster_with_owners
+from cresval.objects.kinematics import masses, rapidities, transverse_masses, transverse_momenta
+from cresval.objects.leptons import find_leptons
+from cresval.objects.photons import isolated_photons
+from cresval.objects.resonances import missing_momentum
+
+_TOP, _W, _Z, _HIGGS = 6, 24, 23, 25
+_CHARM, _BOTTOM = 4, 5
+# No detector sees farther along the beam.
+_MAX_ETA = 5.0
+# Where detectors have a tracker.
+_CENTRAL = 2.5
+# A jet has the flavour that carries this share of its pT.
+_FLAVOUR_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class _Object:
+    """One for each record."""
+
+    momenta: Floats
+
+    @classmethod
+    def sum_of(cls, collection: Collection, at_least: int = 1) -> "_Object":
+        everything = np.ones(len(collection.codes), bool)
+        total = sum_by_record(collection.offsets, collection.momenta, everything)
+        total[collection.counts < at_least] = np.nan
+        return cls(total)
+
+    def __add__(self, other: "_Object") -> "_Object":
+        return _Object(self.momenta + other.momenta)
+
+    def or_else(self, other: "_Object") -> "_Object":
+        return _Object(np.where(np.isnan(self.momenta), other.momenta, self.momenta))
+
+    def with_any(self, other: "_Object") -> "_Object":
+        """The sum, or the one of the two that a record has."""
+        return (self + other).or_else(self).or_else(other)
+
+    @cached_property
+    def pt(self) -> Floats:
+        return transverse_momenta(self.momenta)
+
+    @cached_property
+    def y(self) -> Floats:
+        return np.where(np.isnan(self.pt), np.nan, rapidities(self.momenta))
+
+    @property
+    def phi(self) -> Floats:
+        return np.arctan2(self.momenta[:, 1], self.momenta[:, 0])
+
+    @property
+    def mass(self) -> Floats:
+        return np.maximum(masses(self.momenta), 0)
+
+
+def _hardest_rows(collection: Collection, count: int) -> list[Ints]:
+    """For each rank, the object of each record, or −1."""
+    scores, found = transverse_momenta(collection.momenta), []
+    for _ in range(count):
+        found.append(collection.best(scores))
+        scores[found[-1][found[-1] >= 0]] = -np.inf
+    return found
+
+
+def _taken(values: Array, rows: Ints) -> Floats:
+    """NaN where the row is −1."""
+    padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])
+    return padded.take(rows, axis=0)
+
+
+def _hardest(collection: Collection, count: int) -> list[_Object]:
+    return [_Object(_taken(collection.momenta, rows)) for rows in _hardest_rows(collection, count)]
+
+
+def _scalar_sum(collection: Collection) -> Floats:
+    pt = transverse_momenta(collection.momenta)
+    return np.bincount(collection.records, pt, len(collection.counts)).astype(float)
+
+
+class _Describer:
+    def __init__(self, particles: Particles) -> None:
+        self.values: dict[str, Array] = {}
+        self._particles = particles
+        self._free = species.is_visible(particles.pids)
+
+    def describe(self) -> dict[str, Array]:
+        leptons, photons = self._leptons(), self._photons()
+        neutrinos = self._missing(leptons)
+        hard_jets = self._jets()
+        visible = _Object.sum_of(leptons).with_any(_Object.sum_of(photons))
+        colourless = visible.with_any(neutrinos)
+        self._system("colourless", colourless)
+        core = self._decays().or_else(colourless)
+        (jet,) = _hardest(hard_jets, 1)
+        self._gaps("core_jet", core, jet)
+        self.values["core_jet_pt"] = (core + jet).pt
+        everything = colourless.with_any(_Object.sum_of(hard_jets))
+        self.values |= {"hard_y": everything.y, "hard_mass": everything.mass}
+        self.values["soft_recoil"] = everything.pt
+        return self.values
+
+    def _two_hardest(self, name: str, collection: Collection) -> list[_Object]:
+        self.values[f"n_{name}s"] = collection.counts
+        found = _hardest(collection, 2)
+        for rank, one in enumerate(found, 1):
+            self.values |= {f"{name}{rank}_pt": one.pt, f"{name}{rank}_y": one.y}
+        return found
+
+    def _system(self, name: str, system: _Object) -> None:
+        self.values |= {f"{name}_pt": system.pt, f"{name}_y": system.y, f"{name}_mass": system.mass}
+
+    def _gaps(self, name: str, first: _Object, second: _Object) -> None:
+        self.values[f"{name}_dphi"] = np.pi - np.abs(np.pi - np.abs(first.phi - second.phi))
+        self.values[f"{name}_dy"] = np.abs(first.y - second.y)
+
+    def _leptons(self) -> Collection:
+        candidates = species.is_light_lepton(self._particles.pids)
+        dressed = find_leptons(self._particles, candidates, definitions.Leptons(min_pt=0))
+        self._free &= dressed.owners < 0
+        leptons = dressed.collection
+        first, second = self._two_hardest("lepton", leptons)
+        self.values["lepton1_id"] = _taken(leptons.codes, *_hardest_rows(leptons, 1))
+        self.values["leptons_mass"] = (first + second).mass
+        self._gaps("leptons", first, second)
+        return leptons
+
+    def _photons(self) -> Collection:
+        settings = definitions.Photons(min_pt=f.HARD_PT)
+        isolated = isolated_photons(self._particles, self._free, settings)
+        self._free &= ~isolated
+        photons = Collection.of_particles(self._particles, isolated)
+        self._two_hardest("photon", photons)
+        return photons
+
+    def _missing(self, leptons: Collection) -> _Object:
+        """Returns the invisible particles together, or the missing pT if the file has only that."""
+        particles, (lepton,) = self._particles, _hardest(leptons, 1)
+        invisible = ~species.is_visible(particles.pids) & species.is_prompt(particles)
+        system = _Object.sum_of(Collection.of_particles(particles, invisible))
+        if particles.missing is not None:
+            pt, y = transverse_momenta(particles.missing), np.clip(np.nan_to_num(lepton.y), -9, 9)
+            along = pt * np.sinh(y), pt * np.cosh(y)
+            system = system.or_else(_Object(np.column_stack([particles.missing, *along])))
+        missing = missing_momentum(particles)
+        # Less than this is the rounding of the momenta in the file.
+        self.values["missing_pt"] = np.maximum(transverse_momenta(missing), 1.0)
+        self.values["lepton_mt"] = transverse_masses(lepton.momenta, missing)
+        return system
+
+    def _jets(self) -> Collection:
+        """Returns the hard ones."""
+        settings = definitions.Jets(min_pt=f.SOFT_PT, max_eta=_MAX_ETA)
+        jets, owners = cluster_with_owners(self._particles, self._free, settings, definitions.JET)
+        pt = transverse_momenta(jets.momenta)
+        is_hard = pt >= f.HARD_PT
+        hard = jets.select(is_hard)
+        for cut in f.JET_COUNT_CUTS:
+            self.values[f"n_jets{cut}"] = jets.select(pt >= cut).counts
+        self.values["jets_ht"] = _scalar_sum(hard)
+        members = np.bincount(owners[owners >= 0], minlength=len(pt))[is_hard]
+        ranked = []
+        for rank, rows in enumerate(_hardest_rows(hard, f.JETS_WITH_PT), 1):
+            ranked.append(jet := _Object(_taken(hard.momenta, rows)))
+            self.values[f"jet{rank}_pt"] = jet.pt
+            if rank <= f.JETS_WITH_RAPIDITY:
+                self.values[f"jet{rank}_y"] = jet.y
+            if rank <= 2:
+                self.values[f"jet{rank}_mass"] = jet.mass
+                self.values[f"n_in_jet{rank}"] = _taken(members, rows)
+        first, second, *_ = ranked
+        self.values["dijet_mass"] = (first + second).mass
+        self._gaps("dijet", first, second)
+        self._wide_jets(jets)
+        self._flavours(jets, owners, is_hard)
+        self._soft(jets.select(~is_hard), self._free & (owners < 0))
+        return hard
+
+    def _wide_jets(self, jets: Collection) -> None:
+        """Merging and matching scales are those of such jets, so the sign can turn on them."""
+        settings = definitions.Clustering(algorithm="kt", radius=1.0, min_pt=f.HARD_PT)
+        as_particles = Particles(jets.offsets, jets.codes, jets.momenta, np.empty(0, np.uint8))
+        wide = cluster(as_particles, np.ones(len(jets.codes), bool), settings, definitions.JET)
+        for rank, jet in enumerate(_hardest(wide, 2), 1):
+            self.values[f"wide_jet{rank}_pt"] = jet.pt
+
+    def _flavours(self, jets: Collection, owners: Ints, is_hard: Bools) -> None:
+        particles, jet_pt = self._particles, transverse_momenta(jets.momenta)
+
+        def tagged(carriers: Bools) -> Bools:
+            rows = np.flatnonzero(carriers & (owners >= 0))
+            pt = transverse_momenta(particles.momenta.take(rows, axis=0))
+            return is_hard & (np.bincount(owners[rows], pt, len(jet_pt)) > _FLAVOUR_SHARE * jet_pt)
+
+        kinds = np.abs(particles.pids)
+        has_b = tagged((kinds == _BOTTOM) | (particles.ancestry & FROM_B_HADRON != 0))
+        self._two_hardest("b_jet", jets.select(has_b))
+        self.values["n_c_jets"] = jets.select(tagged(kinds == _CHARM) & ~has_b).counts
+        (light,) = _hardest(jets.select(is_hard & ~has_b), 1)
+        self.values["light_jet1_pt"] = light.pt
+
+    def _soft(self, soft_jets: Collection, unclustered: Bools) -> None:
+        (hardest,) = _hardest(soft_jets, 1)
+        is_central = np.abs(rapidities(soft_jets.momenta)) < _CENTRAL
+        self.values |= {
+            "n_soft_jets": soft_jets.counts,
+            "soft_ht": _scalar_sum(soft_jets),
+            "soft_jet1_pt": hardest.pt,
+            "soft_jet1_y": hardest.y,
+            "soft_central_ht": _scalar_sum(soft_jets.select(is_central)),
+            "n_particles": np.diff(self._particles.offsets),
+            "unclustered_ht": _scalar_sum(Collection.of_particles(self._particles, unclustered)),
+        }
+
+    def _decays(self) -> _Object:
+        """Returns the tops together or, in a record without any, the bosons."""
+        tops, bosons = self._heavy([_TOP]), self._heavy([_W, _Z, _HIGGS])
+        first_top, second_top = self._two_hardest("top", tops)
+        first_boson, _ = self._two_hardest("boson", bosons)
+        self.values |= {"top1_mass": first_top.mass, "boson1_mass": first_boson.mass}
+        self._gaps("tops", first_top, second_top)
+        self._system("tops", _Object.sum_of(tops, at_least=2))
+        self._system("bosons", _Object.sum_of(bosons, at_least=2))
+        return _Object.sum_of(tops).or_else(_Object.sum_of(bosons))
+
+    def _heavy(self, kinds: list[int]) -> Collection:
+        """As they decayed, or as they stand in the final state."""
+        particles, decayed = self._particles, self._particles.resonances
+        is_stable = np.isin(np.abs(particles.pids), kinds)
+        stable = Collection.of_particles(particles, is_stable)
+        if decayed is None:
+            return stable
+        everything = Collection(decayed.offsets, decayed.momenta, decayed.pids)
+        return merge([stable, everything.select(np.isin(np.abs(decayed.pids), kinds))])
+
+
+def built_in_values(particles: Particles) -> dict[str, Array]:
+    """By name, in single precision; without the features that none of the records has."""
+    with np.errstate(invalid="ignore"):
+        values = _Describer(particles).describe()
+    single = {name: column.astype(np.float32) for name, column in values.items()}
+    return {name: column for name, column in single.items() if not np.isnan(column).all()}

@@ -1,0 +1,90 @@
+"""A first pass over the sample: how its features are distributed, and which records are rare."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from cresval.arrays import Array, Ints
+from cresval.chance import Purpose, uniform
+from cresval.description.description import Description
+from cresval.resampling.stream import Stream
+from cresval.scratch.segment import Segment
+
+_DRAWN = 100_000
+# Rare records are among the largest few of a feature that has a tail, and are at most this
+# share of the sample.
+_TAIL, _RARE_SHARE = 100, 0.004
+
+
+@dataclass(frozen=True)
+class _Tails:
+    """The largest values of each feature, falling, and the records that have them."""
+
+    values: Array  # (features, _TAIL), padded with −∞
+    records: Ints
+
+    def joined(self, other: "_Tails") -> "_Tails":
+        values, records = (
+            np.hstack([self.values, other.values]),
+            np.hstack([self.records, other.records]),
+        )
+        order = np.lexsort((records, -values))[:, :_TAIL]
+        return _Tails(np.take_along_axis(values, order, 1), np.take_along_axis(records, order, 1))
+
+
+@dataclass(frozen=True)
+class _Counted:
+    drawn: Array
+    tails: _Tails
+    processes: Counter[int]
+
+
+@dataclass(frozen=True)
+class Census:
+    description: Description
+    drawn: Array  # (features, records): a fair sample
+    rare_records: Ints  # their numbers within the sample
+    processes: dict[int, int]  # the records of each class of a merged sample
+
+
+def take_census(stream: Stream, description: Description) -> Census:
+    records = stream.sample.sums.records
+    first, *others = stream.map("census", partial(_count, description, _DRAWN / records))
+    tails, processes = first.tails, Counter(first.processes)
+    for counted in others:
+        tails = tails.joined(counted.tails)
+        processes.update(counted.processes)
+    drawn = np.hstack([counted.drawn for counted in (first, *others)])
+    rare = _rarest(tails, int(_RARE_SHARE * records))
+    return Census(description, drawn, rare, dict(sorted(processes.items())))
+
+
+def _count(description: Description, share: float, segments: Sequence[Segment]) -> _Counted:
+    has_tail = np.array([feature.has_tail for feature in description.features], bool)
+    shape = np.count_nonzero(has_tail), _TAIL
+    tails = _Tails(np.full(shape, -np.inf), np.zeros(shape, np.int64))
+    drawn, processes = [], Counter[int]()
+    for segment in segments:
+        values = segment.features(description)
+        drawn.append(
+            values[:, uniform(0, Purpose.DRAWING, segment.first_record, segment.records) < share]
+        )
+        sizes = np.nan_to_num(values[has_tail], nan=-np.inf)
+        rows = np.argpartition(-sizes, min(_TAIL, segment.records) - 1, axis=1)[:, :_TAIL]
+        tails = tails.joined(
+            _Tails(np.take_along_axis(sizes, rows, 1), rows + segment.first_record)
+        )
+        codes, counts = np.unique(segment.processes(), return_counts=True)
+        processes.update(dict(zip(codes.tolist(), counts.tolist(), strict=True)))
+    return _Counted(np.hstack(drawn), tails, processes)
+
+
+def _rarest(tails: _Tails, most: int) -> Ints:
+    """The largest of each feature first, then the second largest, and so on."""
+    # Values that tie with the last are no tail; so it is with a feature that is constant.
+    by_rank = tails.records.T[(tails.values > tails.values[:, -1:]).T]
+    _, firsts = np.unique(by_rank, return_index=True)
+    return np.sort(by_rank[np.sort(firsts)][:most])

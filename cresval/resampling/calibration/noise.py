@@ -1,0 +1,78 @@
+"""The part of a histogram's noise that a calibration takes away.
+
+As far as a bin is a linear function of the calibrated sums, its change is zero. Summing the
+squares of the records' changes would count that part too, and hide a bias behind it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from cresval.analysis.booking import Entries
+from cresval.arrays import Floats, offsets_of
+from cresval.resampling.calibration.basis import Basis
+from cresval.resampling.stream import Stream
+from cresval.scratch.segment import Segment
+from cresval.scratch.weights import Weights
+from cresval.stats.equations import Equations
+
+# Each returns a matrix of bins by sums, which can be large.
+_MOST_TASKS = 8
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """Weights that have the sums of those `before`, and differ from them record by record."""
+
+    basis: Basis
+    before: Weights
+
+
+@dataclass(frozen=True)
+class _Sums:
+    half: Floats
+    crossed: Floats
+    squares: float
+    fourth_powers: float
+
+
+def removed_noise(
+    stream: Stream,
+    calibrated: Calibrated,
+    weights: Weights,
+    entries_of: Callable[[Segment], Entries],
+    bins: int,
+) -> tuple[Floats, float]:
+    """A matrix R (bins, k) and a factor. The noise is the factor times (the plain one − R · Rᵀ)."""
+    add_up = partial(_add_up, calibrated, weights, entries_of, bins)
+    pieces = stream.map("removed-noise", add_up, "testing", _MOST_TASKS)
+    half, basis = np.sum([piece.half for piece in pieces], axis=0), calibrated.basis
+    equations = Equations(half + half.T, basis.smooth)
+    removed = equations.whitened(
+        sum(piece.crossed for piece in pieces) + np.zeros((bins, basis.size))
+    )
+    # The sums also fit a little of any noise, once in the calibration and once here.
+    fourth_powers = sum(piece.fourth_powers for piece in pieces)
+    records = sum(piece.squares for piece in pieces) ** 2 / fourth_powers if fourth_powers else 1
+    return removed, 1 / max(1 - equations.rank / records, 0.5)
+
+
+def _add_up(
+    calibrated: Calibrated,
+    weights: Weights,
+    entries_of: Callable[[Segment], Entries],
+    bins: int,
+    segments: Sequence[Segment],
+) -> _Sums:
+    basis, squares, fourth_powers = calibrated.basis, 0.0, 0.0
+    half, crossed = np.zeros((basis.size, basis.size)), np.zeros((bins, basis.size))
+    for segment in segments:
+        rows, entries = basis.rows(segment), entries_of(segment)
+        scales = (weights.nominal(segment) - calibrated.before.nominal(segment)) ** 2
+        rows.add_products(scales, half)
+        factors = entries.weights(np.ones(segment.records))
+        rows.add_crossed(scales, offsets_of(entries.counts), entries.bins, factors, crossed)
+        squares, fourth_powers = squares + scales.sum(), fourth_powers + (scales**2).sum()
+    return _Sums(half, crossed, float(squares), float(fourth_powers))

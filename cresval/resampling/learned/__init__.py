@@ -1,0 +1,1 @@
+"""Resampling by the mean sign, which boosted trees learn from the description of each event."""

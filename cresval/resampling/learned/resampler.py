@@ -1,0 +1,165 @@
+"""The resampler `learned`. docs/learned.md describes the method and credits its sources."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field
+
+from cresval.arrays import Floats, Ints
+from cresval.errors import CresvalError
+from cresval.resampling.calibration.basis import Basis, plan_basis
+from cresval.resampling.calibration.calibrate import calibrate
+from cresval.resampling.calibration.census import take_census
+from cresval.resampling.calibration.noise import Calibrated
+from cresval.resampling.learned.probes import probed_bias
+from cresval.resampling.learned.signs import learn_signs
+from cresval.resampling.outcome import Outcome
+from cresval.resampling.plugin import Dial, Resampler
+from cresval.resampling.stream import Stream
+from cresval.scratch.segment import Segment
+from cresval.scratch.weights import MeanSigns, OriginalWeights, Weights
+from cresval.settings import Number, Texts
+
+FEWEST_EVENTS = 1000
+# Thinning raises no weight to more than the original's over this.
+_LEAST_MEAN_FACTOR = 0.22
+# A bias² in the probes beyond the first is brought down to the second.
+_TOO_BIASED, _AIMED_AT = 0.08, 0.04
+
+
+class LearnedResampler(Resampler):
+    """Gives each event the mean sign of those like it, which boosted trees learn."""
+
+    name: ClassVar[str] = "learned"
+
+    strength: Annotated[Number, Field(ge=0, le=1)] = 1.0
+    keep: Texts = Field(default=[])
+    ignore: Texts = Field(default=[])
+
+    @property
+    def needs_description(self) -> bool:
+        return True
+
+    @property
+    def boundaries(self) -> tuple[tuple[str, ...], bool]:
+        return tuple(self.keep), True
+
+    @property
+    def description_key(self) -> object:
+        return type(self)
+
+    @property
+    def scan_dial(self) -> Dial:
+        return Dial("strength", "strength", 1.0, largest=1.0)
+
+    @property
+    def unaware(self) -> Self:
+        return self.model_copy(update={"keep": []})
+
+    def resample_stream(self, stream: Stream) -> Outcome:
+        sample = stream.sample
+        assert sample.description
+        if sample.sums.events < sample.sums.records:
+            raise CresvalError(
+                f"{sample.label} has events of several records, as at fixed order, whose weights "
+                "cancel only between close neighbours. `learned` cannot follow that: cells are the "
+                "method here, as with --preset safe-relative. If the records are independent, "
+                "--independent-records says so"
+            )
+        if not sample.sums.negative_records:
+            return Outcome(OriginalWeights(), warnings=("no weight is negative, so none changes",))
+        description = sample.description.without(self.ignore)
+        if not description.features:
+            raise CresvalError("`ignore` leaves no feature to learn from")
+        # Other strengths, and other histograms to keep, use the same trees.
+        learning = stream.shared("learned", self.ignore, sample.seed)
+        census = take_census(learning, description)
+        signs = learn_signs(learning, census)
+        calibrating = learning.shared("calibrated", learning.name, self.keep, sample.follows)
+        basis = plan_basis(calibrating, census, signs.importances, (signs.mean_signs, signs.drawn))
+        proposal = _MeanSignWeights(signs.mean_signs, sample.follows)
+        full, basis = calibrate(calibrating, basis, proposal, OriginalWeights())
+        calibrated = Calibrated(basis, OriginalWeights())
+
+        strength, warnings = self._allowed(
+            *probed_bias(calibrating, census, signs, calibrated, full)
+        )
+        if sample.sums.events < FEWEST_EVENTS:
+            warnings.append(f"{sample.sums.events} events are too few to learn much about the sign")
+        if signs.blocks > 1:
+            warnings.append(
+                f"to fit --memory, the sign is learnt in {signs.blocks} blocks of events, and less "
+                "well than from all at once"
+            )
+        weights = _Blend(full, strength)
+        shares = dict(zip(description.names, signs.importances.tolist(), strict=True))
+        return Outcome(
+            weights,
+            warnings=tuple(warnings),
+            thresholds=weights.thresholds,
+            calibrated=calibrated,
+            strength=strength,
+            sign_features={
+                n: shares[n] for n in sorted(shares, key=lambda n: -shares[n]) if shares[n]
+            },
+        )
+
+    def _allowed(self, bias_squared: float, error: float) -> tuple[float, list[str]]:
+        """The strength, lowered if the trees cannot keep up with the sample's precision."""
+        if bias_squared < 3 * error or self.strength**2 * bias_squared < _TOO_BIASED:
+            return self.strength, []
+        lowered = float(f"{math.sqrt(_AIMED_AT / bias_squared):.2g}")
+        return lowered, [
+            f"the strength is lowered to {lowered:g}: at {self.strength:g}, trial histograms have "
+            f"a bias of {self.strength * math.sqrt(bias_squared):.2f} of this sample's errors. A "
+            "feature that decides the sign, added under `features`, would allow more"
+        ]
+
+
+@dataclass(frozen=True)
+class _MeanSignWeights:
+    """abs(w) times the mean sign. A record keeps its ratios of variation to nominal."""
+
+    mean_signs: MeanSigns
+    follows: Sequence[bool]
+
+    def propose(self, segment: Segment, basis: Basis, before: Floats) -> tuple[Floats, Floats]:
+        nominal, signs = before[:, 0], self.mean_signs.load(segment).astype(float)
+        changes = (nominal != 0) & ~basis.spared(segment)
+        factors = np.where(changes, signs * np.sign(nominal), 1)
+        proposed = np.where([True, *self.follows], before * factors[:, None], before)
+        # As much as a record's sign is in doubt, but so that a small weight seldom changes sign.
+        freedom = nominal**2 * (1.02 - signs**2) * np.maximum(np.abs(signs), 0.05)
+        return proposed, np.where(changes, freedom, 0)
+
+
+@dataclass(frozen=True)
+class _Blend:
+    """Part of the way from the original weights to the `full` ones; both have the same sums."""
+
+    full: Weights
+    strength: float
+
+    def _between(self, before: Floats, after: Floats) -> Floats:
+        return after if self.strength == 1 else before + self.strength * (after - before)
+
+    def nominal(self, segment: Segment) -> Floats:
+        return self._between(OriginalWeights().nominal(segment), self.full.nominal(segment))
+
+    def variations(self, segment: Segment) -> Floats:
+        return self._between(OriginalWeights().variations(segment), self.full.variations(segment))
+
+    def origins(self, segment: Segment) -> Ints:
+        return segment.events()
+
+    def thresholds(self, segment: Segment) -> Floats:
+        """Where weights have shrunk by the mean factor f, they may grow to abs(w) / f."""
+        sizes, full = np.abs(OriginalWeights().nominal(segment)), self.full.nominal(segment)
+        signs = np.clip(np.divide(full, sizes, out=np.ones_like(full), where=sizes > 0), -1, 1)
+        if_positive, if_negative = (np.abs(self._between(np.full(1, s), signs)) for s in (1, -1))
+        factors = (1 + signs) / 2 * if_positive + (1 - signs) / 2 * if_negative
+        thresholds: Floats = sizes / np.maximum(factors, _LEAST_MEAN_FACTOR)
+        return thresholds
