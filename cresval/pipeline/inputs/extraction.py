@@ -154,6 +154,7 @@ def _read_file(job: _Job, threads: int) -> _FileRead:
         open_events(job.path, job.options) as file,
         progress.task(job.path.name, job.path.stat().st_size) as advance,
     ):
+        file.use_only(wanted.variations)
         detail = HISTORY if history else FINAL_STATE
         reported = held_bytes = 0
         try:
