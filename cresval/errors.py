@@ -12,6 +12,14 @@ class ResourceError(CresvalError):
     """The input is fine but the machine gave out, so the same run can succeed later."""
 
 
+class RecordError(CresvalError):
+    """A fault at a record of a batch. The reader knows the file, and what came before."""
+
+    def __init__(self, cause: str, record: int) -> None:
+        super().__init__(cause)
+        self.record = record
+
+
 def suggest(wrong: object, known: Iterable[str]) -> str:
     """A sentence offering the nearest of `known`, or all of them if none is near."""
     by_folded = {name.casefold(): name for name in known}

@@ -14,6 +14,15 @@ Stated = tuple[float, float]
 
 
 @dataclass(frozen=True)
+class Listing:
+    """Records as a text file has them."""
+
+    format_name: str
+    text: bytearray
+    spans: Ints  # (records, 2): where each starts and ends
+
+
+@dataclass(frozen=True)
 class Particles:
     """The final states of consecutive records."""
 
@@ -24,6 +33,7 @@ class Particles:
     graph: Callable[[], Graph] | None = None  # made on demand; None if the format has no history
     missing: Floats | None = None  # (records, 2): px and py, where the file lacks soft particles
     resonances: Resonances | None = None  # None if the format has no history, or it was not read
+    listing: Listing | None = None
 
     @classmethod
     def of_graph(cls, graph: Graph) -> "Particles":

@@ -82,6 +82,7 @@ class EventSource(ABC):
     is_text = False  # whether a copy can be compressed
     drops_records = True  # whether a copy can leave some out
     equal_beams: bool | None = None  # None if the file does not say
+    beams: Sequence[Sequence[float]] = ()  # the PDG id and energy of each, if a header has them
     part = ""  # files that differ in this are added, and not averaged
     unwritable = ""  # why there can be no copy with new weights
 

@@ -108,7 +108,8 @@ class LHEH5(ColumnSource):
         *beams, strategy = np.ravel(
             init.read(["beamA", "energyA", "beamB", "energyB", "weightingStrategy"])
         )
-        self.equal_beams, self._strategy = are_equal_beams([beams[:2], beams[2:]]), int(strategy)
+        self.beams = np.reshape(beams, (2, 2)).tolist()
+        self.equal_beams, self._strategy = are_equal_beams(self.beams), int(strategy)
 
     def _rows(self) -> Iterator[Rows]:
         for first in range(0, self._length, self._batch_size):

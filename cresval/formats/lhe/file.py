@@ -44,6 +44,7 @@ class LHEFile(TextFile):
             probe.path, probe.options, probe.text, self._lhe, probe.stack, probe.position
         )
         self.equal_beams = infos[0].equal_beams
+        self.beams = infos[0].values[0:4:2], infos[0].values[1:4:2]
 
     def conclude(self, totals: FileTotals) -> None:
         super().conclude(totals)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cresval.arrays import Bytes, Floats, Ints
-from cresval.formats.batch import Batch, Particles, Stated, event_starts_of
+from cresval.formats.batch import Batch, Listing, Particles, Stated, event_starts_of
 from cresval.formats.codes import EVERYTHING, HISTORY
 from cresval.formats.graph import Graph, Resonances
 from cresval.formats.text import scanner_output as s
@@ -104,6 +104,7 @@ def parse(
         scanned.ancestry,
         graph=functools.cache(partial(_graph, dialect, chunk)),
         resonances=_resonances(scanned) if detail == HISTORY else None,
+        listing=Listing(dialect.name, chunk.text, table[:, s.START : s.END + 1]),
     )
     batch = Batch(
         particles,

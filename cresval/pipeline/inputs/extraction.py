@@ -9,7 +9,7 @@ import numpy as np
 from cresval import progress
 from cresval.analysis.events import Events
 from cresval.arrays import Ints
-from cresval.errors import CresvalError
+from cresval.errors import CresvalError, RecordError
 from cresval.formats.batch import Batch
 from cresval.formats.codes import FINAL_STATE, HISTORY
 from cresval.formats.registry import open_events
@@ -153,7 +153,7 @@ def _read_file(job: _Job, threads: int) -> _FileRead:
                 read.totals.extend(extract.totals)
                 advance(file.bytes_read - reported)
                 reported = file.bytes_read
-        except TooManyObjectsError as error:
+        except (TooManyObjectsError, RecordError) as error:
             record = read.totals.sums.records + error.record + 1
             raise CresvalError(f"{job.path}, record {record}: {error}") from None
         file.conclude(read.totals)
