@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from cresval.analysis.booking import Booking, Entries
-from cresval.arrays import Array, Bools, Floats, Ints, offsets_of
+from cresval.arrays import Array, Bools, Floats, Ints
 from cresval.jit import kernel
 from cresval.stats.axes import inner_bins
-from cresval.stats.covariance import group_products
 
 
 def fill_bins(
@@ -24,29 +23,23 @@ def fill_bins(
     }
     sums["moments"] = np.zeros((len(columns), 5, booking.bins))
     of_entries = events[entries.records]
+    has_quotients = any(booked.sums_per_bin == 2 for booked in booking.histograms.values())
     for column, record_weights in enumerate(columns):
         weights = entries.weights(record_weights)
         work = np.zeros(booking.bins), np.zeros(booking.bins, np.int64)
         _fill(of_entries, bins, weights, *work, sums["sumw"][column], sums["variance"][column])
         if len(entries.values):
             x, y = (
-                np.where(np.isfinite(own), own, 0) for own in (entries.values, entries.y_values)
+                np.where(np.isfinite(values), values, 0)
+                for values in (entries.values, entries.y_values)
             )
             terms = [x, x * x, y, y * y, x * y] if len(y) else [x, x * x]
             sums["moments"][column, : len(terms)] = [
-                np.bincount(bins, weights * own, booking.bins) for own in terms
+                np.bincount(bins, weights * term, booking.bins) for term in terms
             ]
-        if any(booked.sums_per_bin == 2 for booked in booking.histograms.values()):
-            products = group_products(
-                booking.blocks,
-                events,
-                np.arange(len(events)),
-                offsets_of(entries.counts),
-                bins,
-                weights,
-            )
-            matrices = booking.blocks.matrices(products, slice(0, booking.bins))
-            sums["with_next"][column] = np.hstack([[*own.diagonal(1), 0] for own in matrices])
+        if has_quotients:
+            open_sums = np.zeros(booking.bins + 1)
+            _multiply_neighbours(of_entries, bins, weights, open_sums, sums["with_next"][column])
 
     # Flow bins go to a last, spare place.
     histogram_of = np.full(booking.bins, len(booking.histograms), np.int32)
@@ -94,3 +87,21 @@ def _fill(
             open_sums[place], last_event[place] = 0.0, event
         if i < len(bins):
             open_sums[place] += weights[i]
+
+
+@kernel
+def _multiply_neighbours(
+    events: Ints, bins: Ints, weights: Floats, open_sums: Floats, products: Floats
+) -> None:
+    """Σ over events of (the sum in a bin) · (the sum in the next bin)."""
+    start = 0
+    for stop in range(1, len(bins) + 1):
+        if stop < len(bins) and events[stop] == events[start]:
+            continue
+        for i in range(start, stop):
+            open_sums[bins[i]] += weights[i]
+        for i in range(start, stop):
+            products[bins[i]] += weights[i] * open_sums[bins[i] + 1]
+        for i in range(start, stop):
+            open_sums[bins[i]] = 0.0
+        start = stop

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cresval.analysis.booking import Booked, Booking
-from cresval.analysis.histograms import Histogram, Histogram2D, Profile, Ratio
+from cresval.analysis.histograms import Histogram, Histogram2D, Prepared, Profile, Ratio, label
 from cresval.arrays import Array, Floats, offsets_of
+from cresval.stats.finalised import Finalised
 from cresval.stats.histogram import Filled
 
 
@@ -16,7 +17,7 @@ def normalisation(booked: Booked, sums: Mapping[str, Array]) -> Floats:
     factors: Floats = np.divide(
         1, areas, out=np.ones_like(areas), where=(areas != 0) & booked.is_normalised
     )
-    return factors
+    return factors * booked.scale
 
 
 def _quotients(booked: Booked, sums: Mapping[str, Array]) -> tuple[Floats, Floats]:
@@ -36,7 +37,8 @@ def contents(booked: Booked, sums: Mapping[str, Array]) -> tuple[Floats, Floats]
     plain = variances[:, ::2] + values**2 * variances[:, 1::2]
     remaining = plain - 2 * values * sums["with_next"][:, booked.bins][:, ::2]
     # For one event, or an efficiency of 1, all that remains is rounding.
-    return values, np.where(remaining > 1e-12 * plain, remaining, 0) * inverse**2
+    variances = np.where(remaining > 1e-12 * plain, remaining, 0) * inverse**2
+    return values * booked.scale, variances * booked.scale**2
 
 
 def finish(
@@ -70,6 +72,22 @@ def finish(
     return filled
 
 
+def finalise(
+    booking: Booking,
+    sums: Mapping[str, Array],
+    events: int,
+    histograms: Mapping[str, Filled],
+    variations: Sequence[str],
+) -> Finalised | None:
+    """What the booking's source makes of its sums; `histograms` are those of `finish`."""
+    if booking.source is None:
+        return None
+    first = booking.first_source_bin
+    theirs = {name: sums[name][..., first:] for name in ("sumw", "variance", "bin_events")}
+    booked = {path: histograms[path] for path in booking.source.histograms}
+    return booking.source.finalised(theirs | {"totals": sums["totals"]}, events, booked, variations)
+
+
 def change_covariance(
     booking: Booking, path: str, sums: Mapping[str, Array], products: Floats
 ) -> list[Floats]:
@@ -80,15 +98,15 @@ def change_covariance(
     if booked.sums_per_bin == 2:
         # A quotient q moves by (the change above − q · the change below) / what is below.
         values, inverse = _quotients(booked, sums)
-        slopes = np.split(np.column_stack([inverse[0], -values[0] * inverse[0]]).ravel(), ends)
+        slopes = booked.scale * np.column_stack([inverse[0], -values[0] * inverse[0]]).ravel()
         return [
-            (block * np.outer(own, own)).reshape(len(own) // 2, 2, -1, 2).sum(axis=(1, 3))
-            for block, own in zip(blocks, slopes, strict=True)
+            (block * np.outer(slope, slope)).reshape(len(slope) // 2, 2, -1, 2).sum(axis=(1, 3))
+            for block, slope in zip(blocks, np.split(slopes, ends), strict=True)
         ]
-    if not booked.is_normalised:
-        return blocks
     factor = normalisation(booked, sums)[0]
-    shares = np.split(sums["sumw"][0, booked.bins] * factor, ends)
+    if not booked.is_normalised:
+        return [block * factor**2 for block in blocks]
+    shares = np.split(sums["sumw"][0, booked.bins] * factor / booked.scale, ends)
     of_area = sum(block.sum() for block in blocks)
     # A bin's share f moves by (its change − f · the change of the area) / area.
     crossed = [np.outer(f, block.sum(axis=0)) for f, block in zip(shares, blocks, strict=True)]
@@ -99,16 +117,18 @@ def change_covariance(
 
 
 def _value_label(booked: Booked, weight_unit: str) -> str:
-    own = booked.histogram
-    if isinstance(own, Ratio):
-        return f"${own.symbol}$"
-    if isinstance(own, Profile):
-        return rf"$\langle {own.y_symbol}\rangle$" + f" [{own.y_unit}]" * bool(own.y_unit)
-    assert isinstance(own, Histogram | Histogram2D)
+    histogram = booked.histogram
+    if isinstance(histogram, Prepared):
+        return histogram.value_label
+    if isinstance(histogram, Ratio):
+        return f"${histogram.symbol}$"
+    if isinstance(histogram, Profile):
+        return label(rf"\langle {histogram.y_symbol}\rangle", histogram.y_unit)
+    assert isinstance(histogram, Histogram | Histogram2D)
     named = (
-        [(own.symbol, own.unit)]
-        if isinstance(own, Histogram)
-        else zip(own.symbols, own.units, strict=True)
+        [(histogram.symbol, histogram.unit)]
+        if isinstance(histogram, Histogram)
+        else zip(histogram.symbols, histogram.units, strict=True)
     )
     continuous = [
         pair
@@ -116,10 +136,10 @@ def _value_label(booked: Booked, weight_unit: str) -> str:
         if not (axis.categories or axis.is_integer)
     ]
     per = "".join(f"/{unit}" for _, unit in continuous if unit)
-    unit = ("1" + per if per else "") if own.normalised else weight_unit + per
     quantity = r"\sigma"
     if continuous:
-        below = r"\,".join(rf"\mathrm{{d}}{symbol}" for symbol, _ in continuous)
-        quantity = rf"\mathrm{{d}}{'^2' * (len(continuous) == 2)}\sigma/{below}"
-    prefix = r"1/\sigma\;" * own.normalised
-    return f"${prefix}{quantity}$" + f" [{unit}]" * bool(unit)
+        above = r"\mathrm{d}^2\sigma" if len(continuous) == 2 else r"\mathrm{d}\sigma"
+        quantity = above + "/" + r"\,".join(rf"\mathrm{{d}}{symbol}" for symbol, _ in continuous)
+    if histogram.normalised:
+        return label(r"1/\sigma\;" + quantity, "1" + per if per else "")
+    return label(quantity, weight_unit + per)

@@ -30,19 +30,24 @@ class Categories:
 Bins = ArrayLike | Integers | Categories
 
 
+def label(symbol: str, unit: str) -> str:
+    formula = f"${symbol}$" if symbol else ""
+    return f"{formula} [{unit}]" if unit else formula
+
+
 def _axis(bins: Bins, symbol: str, unit: str, *, log: bool = False) -> Axis:
-    label = f"${symbol}$" * bool(symbol) + f" [{unit}]" * bool(unit)
+    text = label(symbol, unit)
     if isinstance(bins, Integers):
         if not (bins.first % 1 == bins.last % 1 == 0 and bins.first <= bins.last):
             raise CresvalError("Integers needs the first and the last, as in Integers(0, 5)")
-        return Axis.of_integers(int(bins.first), int(bins.last), label)
+        return Axis.of_integers(int(bins.first), int(bins.last), text)
     if isinstance(bins, Categories):
         names = list(map(str, bins.names))
         if isinstance(bins.names, str) or not 0 < len(names) == len(set(names)):
             raise CresvalError(
                 'Categories needs a list of different names, as in Categories(["e", "mu"])'
             )
-        return Axis.of_categories(names, label)
+        return Axis.of_categories(names, text)
     edges = np.empty(0)
     with contextlib.suppress(TypeError, ValueError):
         edges = np.array(bins, float)
@@ -56,7 +61,7 @@ def _axis(bins: Bins, symbol: str, unit: str, *, log: bool = False) -> Axis:
             "the edges must be two or more finite, rising numbers; for 20 equal bins from 0 to "
             "100 write np.linspace(0, 100, 21)"
         )
-    return Axis(edges, label, log)
+    return Axis(edges, text, log)
 
 
 class Bookable:
@@ -95,7 +100,7 @@ class Histogram2D(Bookable):
     normalised: bool = False
 
     def axes(self) -> tuple[Axis, ...]:
-        if any(isinstance(own, str) or len(own) != 2 for own in (self.symbols, self.units)):
+        if any(isinstance(pair, str) or len(pair) != 2 for pair in (self.symbols, self.units)):
             raise CresvalError(
                 'Histogram2D takes two symbols and two units, as in ("p_T", "y"), ("GeV", "")'
             )
@@ -143,3 +148,22 @@ class Asymmetry(Ratio):
     symbol: str = "A"
 
     shares = ((1, 1), (-1, 1))
+
+
+@dataclass(frozen=True)
+class Prepared(Bookable):
+    """A histogram that another program has booked and labelled.
+
+    Its values are multiplied by `scale`, after they are `normalised` or divided.
+    """
+
+    given_axes: tuple[Axis, ...]
+    value_label: str = ""
+    scale: float = 1.0
+    normalised: bool = False
+    is_quotient: bool = False  # with a sum above the line and one below
+    is_mean: bool = False  # a quotient whose entries above the line are multiplied by their y
+    log_y: bool = True
+
+    def axes(self) -> tuple[Axis, ...]:
+        return self.given_axes

@@ -1,0 +1,164 @@
+"""What Rivet's finalize() makes of the sums of one set of weights."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from cresval.arrays import Array
+from cresval.errors import CresvalError
+from cresval.formats import compression
+from cresval.formats.weights import WeightNames
+from cresval.rivet.forms import rounding_of, same_bins
+from cresval.rivet.labels import Labels, without_options
+from cresval.rivet.layout import Layout
+from cresval.rivet.probing import finalized
+from cresval.rivet.process import RivetError, Setup, borrowed
+from cresval.rivet.yoda_text import RAW, analysis_of, blocks_of, histograms_of, with_suffix
+from cresval.stats.histogram import Filled
+from cresval.stats.measured import Measured
+
+
+@dataclass(frozen=True)
+class Showing:
+    """What is known of the finished objects before there are any sums."""
+
+    labels: Mapping[str, Labels]  # by path, for every object that is booked or shown
+    shown: Sequence[str]
+    left_out: Mapping[str, str]  # why an object is neither shown nor judged
+    unfinished: frozenset[str]  # objects that finalize() cannot make from our sums
+    data_files: Sequence[str]
+
+
+@dataclass(frozen=True)
+class RivetOutput:
+    """A `Finalised`. Rivet is asked only when something is wanted, which in a scan is seldom."""
+
+    setup: Setup
+    layout: Layout
+    showing: Showing
+    sums: Mapping[str, Array]
+    events: int
+    judged: Mapping[str, Filled]
+    variations: Sequence[str]
+
+    @property
+    def left_out(self) -> Mapping[str, str]:
+        return self.showing.left_out
+
+    @property
+    def paths(self) -> list[str]:
+        return list(dict.fromkeys([*self.layout.histograms, *self.objects]))
+
+    @property
+    def titles(self) -> dict[str, str]:
+        return {path: labels.title for path, labels in self.showing.labels.items()}
+
+    def _blocks(self, column: int) -> dict[str, str]:
+        sums, variances = self.sums["sumw"][column], self.sums["variance"][column]
+        rows = self.layout.rows(sums, variances, self.sums["bin_events"])
+        total, variance = self.sums["totals"][column]
+        numbers = self.layout.state.holding(rows, total, variance, self.events)
+        try:
+            with borrowed(self.setup) as process:
+                blocks = finalized(process, numbers)
+        except RivetError as error:
+            names = ", ".join(self.setup.analyses)
+            raise CresvalError(f"in finalize() of {names}: {error}") from None
+        wrong = {*self.showing.unfinished, *self.left_out}
+        wrong |= {RAW + path for path in self.left_out}
+        return {path: block for path, block in blocks.items() if path not in wrong}
+
+    @cached_property
+    def _columns(self) -> list[dict[str, str]]:
+        return [self._blocks(column) for column in range(1 + len(self.variations))]
+
+    def yoda_text(self) -> str:
+        nominal, *varied = self._columns
+        blocks = list(nominal.values())
+        for suffix, column in zip(yoda_suffixes(self.variations), varied, strict=True):
+            blocks += [
+                with_suffix(block, suffix)
+                for path, block in column.items()
+                if analysis_of(path) != "TMP"  # the beams, which no weight changes
+            ]
+        return "\n".join(blocks) + "\n"
+
+    def _histograms(self, blocks: Mapping[str, str]) -> dict[str, Filled]:
+        found = histograms_of(blocks[path] for path in self.showing.shown if path in blocks)
+        return {path: one for path, one in found.items() if isinstance(one, Filled)}
+
+    @cached_property
+    def objects(self) -> dict[str, Filled]:
+        scales = next((histogram.scale_variations for histogram in self.judged.values()), ())
+        nominal, *varied = self._columns
+        bands = {
+            name: self._histograms(blocks)
+            for name, blocks in zip(self.variations, varied, strict=True)
+            if name in scales
+        }
+        objects = {}
+        for path, histogram in self._histograms(nominal).items():
+            labels = self.showing.labels[path]
+            curves = {name: band.get(path) for name, band in bands.items()}
+            variations = {
+                name: _finite(curve.sumw)
+                for name, curve in curves.items()
+                if curve and same_bins(curve.axes, histogram.axes)
+            }
+            objects[path] = replace(
+                histogram,
+                axes=labels.on(histogram.axes),
+                sumw=_finite(histogram.sumw),
+                variance=_finite(histogram.variance),
+                y_label=labels.of_values(histogram.axes),
+                log_y=labels.log_y,
+                variations=variations,
+                scale_variations=scales if len(variations) == len(scales) else (),
+            )
+        return objects
+
+    @cached_property
+    def indirect(self) -> set[str]:
+        differing = {
+            path
+            for path, finished in self.objects.items()
+            if path not in self.judged or not _agree(self.judged[path], finished)
+        }
+        return differing | (self.showing.unfinished & self.judged.keys())
+
+    @cached_property
+    def data(self) -> dict[str, Measured]:
+        wanted = {"/REF" + without_options(path) for path in self.objects}
+        blocks: dict[str, str] = {}
+        for name in self.showing.data_files:
+            with Path(name).open("rb") as file, compression.decompressed(file) as stream:
+                blocks |= blocks_of(stream.read())
+        published = histograms_of(blocks[path] for path in wanted & blocks.keys())
+        data = {}
+        for path, finished in self.objects.items():
+            points = published.get("/REF" + without_options(path))
+            if isinstance(points, Filled) and (found := Measured.on_bins_of(finished.axes, points)):
+                data[path] = found
+        return data
+
+
+def yoda_suffixes(variations: Sequence[str]) -> list[str]:
+    """A path ends at white space, and its variation at a bracket."""
+    plain = ["_".join(re.split(r"[\s\[\]]", name)) for name in variations]
+    return [f"[{name}]" for name in WeightNames.of(plain).names]
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0)
+
+
+def _agree(ours: Filled, theirs: Filled) -> bool:
+    if not same_bins(ours.axes, theirs.axes):
+        return False
+    mine, rivets = (one.sumw[one.inner] / one.widths for one in (ours, theirs))
+    rounding = rounding_of(ours.axes)
+    return np.allclose(mine, rivets, rounding, 1e-12 * np.abs(mine).max(initial=0))

@@ -1,0 +1,50 @@
+"""The YODA text that Rivet writes, object by object."""
+
+import re
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from cresval.formats.yoda.histograms import as_histogram
+from cresval.formats.yoda.reading import read_yoda
+from cresval.stats.histogram import Filled
+
+RAW = "/RAW"
+_BLOCK = re.compile(r"^BEGIN YODA_\S+ (.+)\n(?:(?!END YODA_).*\n)*END YODA_.*\n?", re.MULTILINE)
+_PATH = re.compile(r"^(?:BEGIN YODA_\S+|Path:) .*", re.MULTILINE)
+_NEEDS_EDGES = re.compile(r"^BINNED|(ESTIMATE|HISTO|PROFILE)[1-9]")
+
+
+def blocks_of(text: bytes) -> dict[str, str]:
+    """Each object's text, by path."""
+    found = _BLOCK.finditer(text.decode(errors="replace"))
+    return {block[1].strip(): block[0] for block in found}
+
+
+def kind_of(block: str) -> str:
+    """As in `HISTO1D` or `BINNEDPROFILE<S>`."""
+    return block.split(maxsplit=2)[1].removeprefix("YODA_").rpartition("_V")[0]
+
+
+def with_suffix(block: str, suffix: str) -> str:
+    return _PATH.sub(lambda line: line[0] + suffix, block, count=2)
+
+
+def histograms_of(blocks: Iterable[str]) -> dict[str, Filled | str]:
+    """By path; for an object that is no histogram, words for why."""
+    # An estimate that finalize() has not given any bins is written without edges.
+    with_bins = (
+        block for block in blocks if "Edges(A1)" in block or not _NEEDS_EDGES.search(kind_of(block))
+    )
+    with tempfile.NamedTemporaryFile("w", suffix=".yoda", encoding="utf-8") as file:
+        file.write("\n".join(with_bins))
+        file.flush()
+        return {path: as_histogram(found) for path, found in read_yoda(Path(file.name)).items()}
+
+
+def analysis_of(path: str) -> str:
+    return path.split("/")[1]
+
+
+def is_working_space(path: str) -> bool:
+    return any(part == "TMP" or part.startswith("_") for part in path.split("/"))

@@ -1,0 +1,35 @@
+"""Results that another program makes from the sums of one set of weights."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Protocol
+
+from cresval.stats.histogram import Filled
+from cresval.stats.measured import Measured
+
+
+class Finalised(Protocol):
+    """What Rivet's finalize() makes. Everything goes by Rivet's paths."""
+
+    @property
+    def paths(self) -> Sequence[str]:
+        """Of all that is judged or shown."""
+
+    @property
+    def objects(self) -> Mapping[str, Filled]:
+        """As the program makes them, with its errors."""
+
+    @property
+    def indirect(self) -> Collection[str]:
+        """The objects that are judged through the histograms behind them, and not themselves."""
+
+    @property
+    def left_out(self) -> Mapping[str, str]:
+        """Why an object is neither judged nor shown."""
+
+    @property
+    def titles(self) -> Mapping[str, str]: ...
+
+    @property
+    def data(self) -> Mapping[str, Measured]: ...
+
+    def yoda_text(self) -> str: ...
