@@ -1,6 +1,5 @@
 """What Rivet's finalize() makes of the sums of one set of weights."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,13 +10,19 @@ import numpy as np
 from cresval.arrays import Array
 from cresval.errors import CresvalError
 from cresval.formats import compression
-from cresval.formats.weights import WeightNames
 from cresval.rivet.forms import rounding_of, same_bins
 from cresval.rivet.labels import Labels, without_options
 from cresval.rivet.layout import Layout
 from cresval.rivet.probing import finalized
 from cresval.rivet.process import RivetError, Setup, borrowed
-from cresval.rivet.yoda_text import RAW, analysis_of, blocks_of, histograms_of, with_suffix
+from cresval.rivet.yoda_text import (
+    RAW,
+    analysis_of,
+    blocks_of,
+    histograms_of,
+    with_suffix,
+    yoda_suffixes,
+)
 from cresval.stats.histogram import Filled
 from cresval.stats.measured import Measured
 
@@ -144,12 +149,6 @@ class RivetOutput:
             if isinstance(points, Filled) and (found := Measured.on_bins_of(finished.axes, points)):
                 data[path] = found
         return data
-
-
-def yoda_suffixes(variations: Sequence[str]) -> list[str]:
-    """A path ends at white space, and its variation at a bracket."""
-    plain = ["_".join(re.split(r"[\s\[\]]", name)) for name in variations]
-    return [f"[{name}]" for name in WeightNames.of(plain).names]
 
 
 def _finite(values: Array) -> Array:

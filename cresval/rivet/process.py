@@ -93,7 +93,9 @@ class Process:
         """Have the analyses book their objects. Returns Rivet's warnings."""
         self.ask("start", self.setup.first_event)
         self.has_started = True
-        return [_LOGGER.sub("", line) for line in self.log() if _LOGGER.match(line)]
+        warnings = [_LOGGER.sub("", line) for line in self.log() if _LOGGER.match(line)]
+        # That is about the weight that we give every record, and not about the user's.
+        return [warning for warning in warnings if "NOT using named weights" not in warning]
 
     def ask(self, method: str, events: bytes | memoryview | None = None, **arguments: Any) -> Any:
         """Call a method of the worker's `Server`."""

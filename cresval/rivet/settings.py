@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from cresval.settings import Positive, Settings, Text, folder_of
 
-PREFIX = "rivet:"
+RIVET_PREFIX = "rivet:"
 _NAME = re.compile(r"\w[\w.+-]*")
 _OPTION = re.compile(r"[^\s\[\]=/]+=[^\s\[\]=/]+")
 
@@ -23,7 +23,7 @@ class RivetAnalysis:
 
     @classmethod
     def parse(cls, reference: str) -> "RivetAnalysis":
-        name, *options = reference.removeprefix(PREFIX).split(":")
+        name, *options = reference.removeprefix(RIVET_PREFIX).split(":")
         if not (_NAME.fullmatch(name) and all(map(_OPTION.fullmatch, options))):
             raise ValueError(
                 f"'{reference}' is not like rivet:MC_JETS or rivet:MC_WJETS:LMODE=MU:SCHEME=BARE"
@@ -35,7 +35,7 @@ class RivetAnalysis:
         return ":".join([self.name, *self.options])
 
     def __str__(self) -> str:
-        return PREFIX + self.with_options
+        return RIVET_PREFIX + self.with_options
 
 
 class BeamSettings(Settings):

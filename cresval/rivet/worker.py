@@ -130,7 +130,7 @@ class Server:
         return self._text()
 
     def _finalize_as_unweighted(self, count: int) -> bytes:
-        self.handler.setCrossSection(count, count**0.5, True)
+        self.handler.setCrossSection(count, count**0.5)
         self.handler.finalize()
         return self._text()
 

@@ -2,9 +2,10 @@
 
 import re
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from cresval.formats.weights import WeightNames
 from cresval.formats.yoda.histograms import as_histogram
 from cresval.formats.yoda.reading import read_yoda
 from cresval.stats.histogram import Filled
@@ -24,6 +25,12 @@ def blocks_of(text: bytes) -> dict[str, str]:
 def kind_of(block: str) -> str:
     """As in `HISTO1D` or `BINNEDPROFILE<S>`."""
     return block.split(maxsplit=2)[1].removeprefix("YODA_").rpartition("_V")[0]
+
+
+def yoda_suffixes(variations: Sequence[str]) -> list[str]:
+    """A path ends at white space, and its variation at a bracket."""
+    plain = [re.sub(r"[\s\[\]]", "_", name) for name in variations]
+    return [f"[{name}]" for name in WeightNames.of(plain).names]
 
 
 def with_suffix(block: str, suffix: str) -> str:

@@ -33,3 +33,16 @@ class Finalised(Protocol):
     def data(self) -> Mapping[str, Measured]: ...
 
     def yoda_text(self) -> str: ...
+
+
+def as_shown(
+    histograms: Mapping[str, Filled],
+    finalised: Finalised | None,
+    indirect: Collection[str] | None = None,
+) -> dict[str, Filled]:
+    """The histograms, with the program's objects for those that are `indirect`."""
+    if finalised is None:
+        return dict(histograms)
+    wanted = finalised.indirect if indirect is None else indirect
+    theirs = {path: found for path, found in finalised.objects.items() if path in wanted}
+    return dict(histograms) | theirs
