@@ -52,6 +52,13 @@ def analyses(options: Namespace) -> list[str]:
     return [str(Path(name).absolute()) if ".py" in name else name for name in own]
 
 
+def rivet_keys(options: Namespace) -> dict[str, Any]:
+    keys: dict[str, Any] = {"ignore_beams": True} if vars(options).get("ignore_beams") else {}
+    if program := vars(options).get("rivet"):
+        keys["program"] = str(Path(program).absolute()) if "/" in program else program
+    return keys
+
+
 def study_keys(options: Namespace) -> dict[str, Any]:
     """The keys of a study that options override."""
     given = {key: value for key, value in vars(options).items() if value is not None}
@@ -67,6 +74,8 @@ def study_keys(options: Namespace) -> dict[str, Any]:
         keys["scan"] = {"match": options.match}
     if "analysis" in given:
         keys["analyses"] = analyses(options)
+    if rivet := rivet_keys(options):
+        keys["rivet"] = rivet
     if "preset" in given:
         if options.preset not in PRESETS:
             raise CresvalError(

@@ -104,6 +104,7 @@ def run_resample(options: Namespace) -> None:
         study=options.study,
         variant=options.variant,
         analyses=arguments.analyses(options),
+        rivet=arguments.rivet_keys(options),
         nominal=options.nominal,
         allow_truncated=bool(options.allow_truncated),
         independent_records=bool(options.independent_records),

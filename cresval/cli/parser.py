@@ -87,10 +87,16 @@ def _analyses(parser: Parser) -> None:
         "-A",
         "--analysis",
         action="append",
-        help="a name or a Python file (default: GENERIC); repeatable",
+        help="a name, a Python file or rivet:NAME (default: GENERIC); repeatable",
     )
     add("--preset", help="whose objects GENERIC shows (default: absolute)")
     add("--study", metavar="CONFIG", help="take analyses, objects and tolerances from a study")
+
+
+def _rivet(parser: Parser) -> None:
+    add = parser.add_argument_group("analyses named rivet:NAME").add_argument
+    add("--rivet", metavar="PROGRAM", help="default: `rivet` on the PATH")
+    add("--ignore-beams", action="store_true", help="also run those made for other beams")
 
 
 def _variations(parser: Parser) -> None:
@@ -133,7 +139,7 @@ def _option(*flags: str, **settings: Any) -> Callable[[Parser], object]:
 
 
 _json = _option("--json", action="store_true", help="print JSON")
-_SAMPLE = (_parts, _reading, _resources)
+_SAMPLE = (_parts, _reading, _rivet, _resources)
 _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
     "study": (
         "resample, analyse before and after, and write tables, figures and a verdict",

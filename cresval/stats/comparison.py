@@ -11,6 +11,7 @@ from pydantic import Field
 from cresval.arrays import Floats
 from cresval.settings import Number, Positive, Settings
 from cresval.stats.diagnostics import CellCounts
+from cresval.stats.finalised import Finalised
 from cresval.stats.gain import Gain, Unweighting
 from cresval.stats.histogram import MEASURES, Change, Filled
 from cresval.stats.measured import Measured
@@ -60,6 +61,7 @@ class Side:
     unweighting: Unweighting | None = None
     search: RegionSearch | None = None
     has_objects: bool = True  # whether the resampler found any in any record
+    finalised: Finalised | None = None  # what Rivet makes of its analyses' histograms
 
 
 @dataclass(frozen=True)

@@ -117,7 +117,8 @@ def analyse(
     paths = [Path(output) for output in one_as_list(outputs)]
     resources = resources or Resources()
     with contextlib.ExitStack() as stack:
-        if resources.uses_dask:  # whose workers cannot read our streams
+        # Dask's workers cannot read our streams, and Rivet needs a first look at the beams.
+        if resources.uses_dask or loaded.study.rivet_analyses:
             loaded = stack.enter_context(
                 loaded.rereadable(resources, paths[0].parent if paths else None)
             )
@@ -131,6 +132,7 @@ def resample_files(
     study: StudySource | None = None,
     variant: str | None = None,
     analyses: Any = (),
+    rivet: Mapping[str, Any] | None = None,
     variations: str | Sequence[str] = "all",
     min_weight: float | str = 0.0,
     seed: int = 0,
@@ -147,7 +149,8 @@ def resample_files(
     """Write copies of the files with new weights into `output`; `keys` are a variant's.
 
     With a `study` they override those of its `variant`, and `inputs` may be None for its sample.
-    `analyses` have the histograms to `keep`. `weights_only` is true, "root" or "parquet".
+    `analyses` have the histograms to `keep`, and `rivet` is as in a study.
+    `weights_only` is true, "root" or "parquet".
     """
     how = Compression.parse(compression) if compression else None
     given = {
@@ -174,8 +177,8 @@ def resample_files(
         if has_tau and keys["metric"].get("distance", "absolute") != "absolute":
             raise CresvalError("--ptweight belongs to the absolute distance, which is not in use")
         analyses, objects, reading = analyses or own.analyses, own.own_objects, own.reading
+        rivet = own.rivet.model_dump() | dict(rivet or {})
     resampler = validate(Variant, keys).resampler
-    booking = booking_to_keep(resampler, one_as_list(analyses), objects)
 
     form = OutputForm(
         how,
@@ -186,6 +189,6 @@ def resample_files(
     options = WriteOptions(one_as_list(variations), MinWeight.parse(min_weight), seed, form)
     folder, resources = Path(output), resources or Resources()
     with spooled([path for part in parts for path in part.files], resources, folder) as place:
-        return rewrite(
-            Sample.of(moved(parts, place), reading), resampler, booking, folder, options, resources
-        )
+        sample = Sample.of(moved(parts, place), reading)
+        booking = booking_to_keep(resampler, one_as_list(analyses), objects, sample, rivet)
+        return rewrite(sample, resampler, booking, folder, options, resources)

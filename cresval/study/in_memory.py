@@ -103,10 +103,13 @@ def _resample(
     variant: dict[str, Any],
 ) -> Resampled:
     analyses = one_as_list(variant.pop("analyses", []))
+    rivet = variant.pop("rivet", None)
     resampler = validate(Variant, variant).resampler
-    booking = booking_to_keep(resampler, analyses)
     if not len(weights):
         return Resampled(weights, np.array)
+    booking = booking_to_keep(resampler, analyses, None, next(filter(len, particles)), rivet)
+    for remark in booking.remarks if booking else ():
+        _log.warning(remark)
     pieces = [Events(own) for own in particles if len(own)]
     points, classes = Points.concatenate([describe(resampler, own) for own in pieces]), None
     if booking:

@@ -37,15 +37,17 @@ def provenance(loaded: Loaded, session: Session, datasets: Sequence[Dataset]) ->
         for plugin in plugins
         if callable(plugin) and not plugin.__module__.startswith("cresval.")
     )
+    booking = datasets[0].extraction.booking
+    rivet = booking.source if booking else None
     return {
-        "versions": versions(),
+        "versions": versions() | dict(rivet.versions if rivet else {}),
         "memory_budget": session.budget,
         "study_file": loaded.path and str(loaded.path),
         "study_text": loaded.text,
         "settings": settings,
         "code": {
             path.name: hashlib.sha256(path.read_bytes()).hexdigest()
-            for path in filter(None, sources)
+            for path in filter(None, [*sources, *(rivet.code if rivet else ())])
         },
         "inputs": [entry for dataset in datasets for entry in inputs_of(dataset)]
         + [

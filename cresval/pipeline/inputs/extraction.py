@@ -32,6 +32,8 @@ CLASSES = "classes"
 _SEGMENT_BYTES = 2**23
 # Every awkward operation costs a millisecond whatever its size.
 _ANALYSIS_CHUNK_BYTES = 2**24
+# Rivet takes seconds for this much, and smaller batches keep all threads busy to the end.
+_SOURCE_CHUNK_BYTES = 2**22
 
 
 @dataclass(frozen=True)
@@ -172,7 +174,10 @@ def read_sample(
 ) -> Dataset:
     """Read the files into the scratch folder. With `like`, its parts' factors serve here too."""
     if extraction.booking:
-        sample = replace(sample, options=replace(sample.options, chunk_bytes=_ANALYSIS_CHUNK_BYTES))
+        size = _SOURCE_CHUNK_BYTES if extraction.booking.source else _ANALYSIS_CHUNK_BYTES
+        sample = replace(sample, options=replace(sample.options, chunk_bytes=size))
+        for remark in extraction.booking.remarks:
+            session.warn(remark)
     # Large samples get large segments, since every region reads a slice of each.
     input_bytes = sum(path.stat().st_size for path in sample.files)
     segment_bytes = min(max(_SEGMENT_BYTES, input_bytes // 256), session.budget // 32)

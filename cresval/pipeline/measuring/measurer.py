@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from cresval.analysis.booking import Booking
-from cresval.analysis.finishing import change_covariance, finish, normalisation
+from cresval.analysis.finishing import change_covariance, finalise, finish, normalisation
 from cresval.arrays import Floats
 from cresval.errors import CresvalError
 from cresval.formats.weights import SCALE
@@ -152,10 +152,11 @@ class Measurer:
             scale = unit * normalisation(booked, found.arrays)[0]
             moments = found.arrays["size_moments"][:, booked.bins]
             added[path] = added_variance(moments)[inner_bins(booked.axes)] * scale**2
+        histograms = finish(self.booking, found.arrays, self.variations, scales, self.unit)
         return Side(
             label,
             colour,
-            finish(self.booking, found.arrays, self.variations, scales, self.unit),
+            histograms,
             found.sums.total,
             found.sums,
             found.arrays["spectrum"],
@@ -163,6 +164,9 @@ class Measurer:
             found.arrays["moves"],
             float(found.arrays["moved"]),
             processes=found.processes,
+            finalised=finalise(
+                self.booking, found.arrays, found.sums.events, histograms, self.variations
+            ),
             unweighting=Unweighting(
                 unit, found.arrays["records_left"], found.arrays["events_left"], added
             ),

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from cresval.analysis.booking import Booking, Entries
-from cresval.analysis.histograms import Profile
 from cresval.arrays import Ints, offsets_of
 from cresval.errors import suggest
 from cresval.settings import SettingError
@@ -21,7 +20,7 @@ def kept_paths(patterns: Sequence[str], booking: Booking) -> list[str]:
         if not own:
             message = f"no histogram '{pattern}' to keep. {suggest(pattern, paths)}"
             raise SettingError(message, index)
-        if profiles := [path for path in own if isinstance(paths[path].histogram, Profile)]:
+        if profiles := [path for path in own if paths[path].is_mean]:
             raise SettingError(
                 f"{profiles[0]} is a profile, which no class of records keeps exact", index
             )

@@ -16,6 +16,7 @@ from cresval.pipeline.inputs.headers import read_headers
 from cresval.pipeline.inputs.sample import Sample
 from cresval.pipeline.inputs.weight_tables import read_weight_tables, variations_in
 from cresval.pipeline.measuring.measurer import Measurer
+from cresval.rivet.settings import RIVET_PREFIX
 from cresval.settings import one_as_list
 from cresval.stats.comparison import AFTER, AFTER_COLOUR, Comparison
 from cresval.study.commands.compare_yoda import compare_yoda
@@ -45,7 +46,9 @@ def compare_files(
     loaded = loaded.with_default_tolerances()
     own = loaded.study
     if True in kinds:
-        return compare_yoda(old[0], new[0], own, names)
+        return compare_yoda(
+            old[0], new[0], own, [str(name).removeprefix(RIVET_PREFIX) for name in names]
+        )
 
     def sample(files: tuple[Path, ...]) -> Sample:
         return Sample.of(
@@ -81,7 +84,15 @@ def compare_events(
             f"by their names, the files before and those like {after.files[0]} do not make the "
             "same parts of the study; give patterns for both sides with --part"
         )
-    settings = before, after, study.analyses, study.own_objects, study.variations, own_normalisation
+    booking = loaded.booking(before)
+    settings = (
+        before,
+        after,
+        booking.identity,
+        study.own_objects,
+        study.variations,
+        own_normalisation,
+    )
     with open_session(
         resources, output, "compare", before.files + after.files, settings
     ) as session:
@@ -92,7 +103,6 @@ def compare_events(
         lost = dict.fromkeys(
             set(old.names.variations) - set(new.names.names), "a weight lost after"
         )
-        booking = study.booking()
         kinematics = Kinematics(study.own_objects)
         extraction = Extraction(
             (), variations, booking, kinematics, fingerprints=True, checksums=True
@@ -134,9 +144,10 @@ def compare_tables(
     resources: Resources,
 ) -> Comparison:
     study, inputs = loaded.study, [*before.files, *tables]
-    settings = before, tables, study.analyses, study.own_objects, study.variations
+    booking = loaded.booking(before)
+    settings = before, tables, booking.identity, study.own_objects, study.variations
     with open_session(resources, output, "compare", inputs, settings) as session:
-        headers, booking = read_headers(session, "before/headers", before), study.booking()
+        headers = read_headers(session, "before/headers", before)
         variations = variations_in(tables, loaded.variations(headers))
         extraction = Extraction(
             (), variations, booking, Kinematics(study.own_objects), checksums=True

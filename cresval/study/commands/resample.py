@@ -75,8 +75,7 @@ def rewrite(
     resources: Resources,
 ) -> dict[str, Any]:
     """Resample and write; return a summary. The `booking` has the histograms to keep."""
-    analyses = [(type(own), own.objects) for own in booking.analyses] if booking else []
-    settings = sample, resampler, options, analyses
+    settings = sample, resampler, options, booking.identity if booking else None
     with open_session(resources, folder, "resample", sample.files, settings) as session:
         with compiling_ahead(session, [resampler], draws=False):
             headers = read_headers(session, "headers", sample)

@@ -42,7 +42,8 @@ def open_study(
         raise CresvalError(f"{loaded.place} has no `variants`; `cresval init` writes an example")
     # What only changes the report or the verdict does not make finished steps stale.
     resamplers = tuple(variant.resampler for variant in study.variants.values())
-    settings = sample, resamplers, study.analyses, study.own_objects, study.variations, writes
+    booking = loaded.booking(sample)
+    settings = sample, resamplers, booking.identity, study.own_objects, study.variations, writes
     with open_session(resources, output, purpose, sample.files, settings) as session:
         with compiling_ahead(session, resamplers, draws=output is not None):
             headers = read_headers(session, "headers", sample)
@@ -50,7 +51,6 @@ def open_study(
             if writes:
                 warn_of_stale_weights(session, headers, filled)
                 stored = headers.select(["all", *filled])
-            booking = study.booking()
             wanted = Extraction(
                 resamplers, stored, booking, Kinematics(study.own_objects), checksums=True
             )

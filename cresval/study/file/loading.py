@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from cresval.analysis.booking import Booking
 from cresval.errors import CresvalError, suggest
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.inputs.headers import Headers
 from cresval.pipeline.inputs.sample import Part, PathLike, Sample, find_files
 from cresval.pipeline.inputs.spooling import moved, spooled
 from cresval.resampling.presets import overlay
-from cresval.settings import Keys, Settings, key_path, validate
+from cresval.settings import Keys, SettingError, Settings, key_path, validate
 from cresval.shipped import shipped_studies
 from cresval.stats.tolerances import DEFAULT_BIAS, Tolerances
 from cresval.study.file.model import Parts, PartSettings, Study
@@ -64,6 +65,15 @@ class Loaded:
             return headers.select(self.study.variations)
         except CresvalError as error:
             raise CresvalError(f"{self.locate(('variations',))}: {error}") from None
+
+    def booking(self, sample: Sample) -> Booking:
+        """Only now that the beams are known can the names of Rivet's histograms be checked."""
+        booking = self.study.booking(sample)
+        try:
+            self.study.check_paths(booking)
+        except SettingError as error:
+            raise CresvalError(f"{self.locate(error.keys)}: {error}") from None
+        return booking
 
     @property
     def parts(self) -> tuple[Part, ...]:

@@ -10,14 +10,16 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from cresval.analysis.base import Analysis
 from cresval.analysis.booking import Booking
 from cresval.errors import CresvalError, suggest
+from cresval.formats.batch import Particles
 from cresval.formats.columnar.mapping import ColumnMapping
 from cresval.formats.source import ReadOptions
 from cresval.objects.definitions import Objects
-from cresval.pipeline.inputs.sample import find_files
+from cresval.pipeline.inputs.sample import Sample, find_files
 from cresval.plugins import find_plugin
 from cresval.resampling.cells.classes import kept_paths
 from cresval.resampling.plugin import Resampler
 from cresval.resampling.presets import PRESETS
+from cresval.rivet.settings import RIVET_PREFIX, RivetAnalysis, RivetSettings
 from cresval.settings import (
     Number,
     SettingError,
@@ -46,7 +48,16 @@ def _plugin_class(kind: str, base: type, reference: Any, info: ValidationInfo) -
 
 
 def _analysis(reference: Any, info: ValidationInfo) -> Any:
-    return _plugin_class("analysis", Analysis, reference, info)
+    if isinstance(reference, RivetAnalysis):
+        return reference
+    if isinstance(reference, str) and reference.startswith(RIVET_PREFIX):
+        return RivetAnalysis.parse(reference)
+    try:
+        return _plugin_class("analysis", Analysis, reference, info)
+    except SettingError as error:
+        if not str(error).startswith("unknown analysis"):
+            raise
+        raise SettingError(f"{error} For one of Rivet's, write rivet:NAME.") from None
 
 
 def _files(patterns: Any, info: ValidationInfo) -> tuple[Path, ...]:
@@ -163,6 +174,7 @@ class Study(Settings):
         BeforeValidator(one_as_list, str | list[str]),
         Field(min_length=1, validate_default=True),
     ] = Field(default=["GENERIC"])
+    rivet: RivetSettings = Field(default_factory=RivetSettings)
     objects: Objects | None = None
     variants: dict[str, Variant] = Field(default={})
     variations: Texts = Field(default=["scale"])
@@ -207,18 +219,23 @@ class Study(Settings):
             booking = self.booking()
         except CresvalError as error:
             raise SettingError(str(error), "analyses") from None
+        if not self.rivet_analyses:  # whose histograms depend on the sample's beams
+            any_histogram = bool((info.context or {}).get("any_histogram"))
+            self.check_paths(booking, any_histogram=any_histogram)
+        return self
+
+    def check_paths(self, booking: Booking, *, any_histogram: bool = False) -> None:
+        """What is to be kept, or has its own tolerances, must be booked."""
         paths = booking.histograms
         for name, variant in self.variants.items():
             try:
                 kept_paths(variant.resampler.boundaries[0], booking)
             except SettingError as error:
                 raise SettingError(str(error), "variants", name, "keep", *error.keys) from None
-        is_checked = not (info.context or {}).get("any_histogram")
-        for pattern in self.tolerances.histograms if self.tolerances and is_checked else ():
+        for pattern in self.tolerances.histograms if self.tolerances and not any_histogram else ():
             if not any(matches(pattern, path) for path in paths):
                 message = f"no histogram matches '{pattern}'. {suggest(pattern, paths)}"
                 raise SettingError(message, "tolerances", "histograms", pattern)
-        return self
 
     @property
     def written_variants(self) -> list[str]:
@@ -244,12 +261,31 @@ class Study(Settings):
         )
         return self.objects or next(shown, None) or Objects(**PRESETS["absolute"]["objects"])
 
-    def booking(self) -> Booking:
-        return Booking([analysis(self.own_objects) for analysis in self.analyses])
+    @property
+    def rivet_analyses(self) -> list[RivetAnalysis]:
+        return [analysis for analysis in self.analyses if isinstance(analysis, RivetAnalysis)]
+
+    def booking(self, sample: Sample | Particles | None = None) -> Booking:
+        """Rivet's analyses are booked only for a `sample`, or for its first records."""
+        classes = [analysis for analysis in self.analyses if analysis not in self.rivet_analyses]
+        source = None
+        if self.rivet_analyses and sample is not None:
+            from cresval.rivet.preparing import Start, prepare
+
+            if isinstance(sample, Sample):
+                start = Start.of_files(sample.files, sample.options)
+            else:
+                start = Start("the sample", sample)
+            source = prepare(self.rivet_analyses, self.rivet, start)
+        return Booking([analysis(self.own_objects) for analysis in classes], source)
 
 
 def booking_to_keep(
-    resampler: Resampler, analyses: Sequence[Any] = (), objects: Objects | None = None
+    resampler: Resampler,
+    analyses: Sequence[Any] = (),
+    objects: Objects | None = None,
+    sample: Sample | Particles | None = None,
+    rivet: RivetSettings | Mapping[str, Any] | None = None,
 ) -> Booking | None:
     """The analyses whose histograms a lone variant keeps; by default those that its paths name."""
     patterns = resampler.boundaries[0]
@@ -260,8 +296,16 @@ def booking_to_keep(
             f"which analysis has '{short[0]}'? Keep it as /ANALYSIS/{short[0]}, or name one with -A"
         )
     named = list(analyses) or list(dict.fromkeys(own.strip("/").split("/")[0] for own in patterns))
-    booking = validate(
-        Study, {"analyses": named, "objects": objects or getattr(resampler, "objects", None)}
-    ).booking()
+    objects = objects or getattr(resampler, "objects", None)
+    study = validate(Study, {"analyses": named, "objects": objects, "rivet": rivet or {}})
+    # Rivet is slow, so it is not run for analyses that the patterns cannot mean.
+    starts = [path.strip("/").split("/")[0] if "/" in path.strip("/") else "*" for path in patterns]
+    unused = [
+        analysis
+        for analysis in study.rivet_analyses
+        if not any(matches(start, "/" + analysis.with_options) for start in starts)
+    ]
+    used = [analysis for analysis in study.analyses if analysis not in unused] or study.analyses
+    booking = study.model_copy(update={"analyses": used}).booking(sample)
     needed = {path.split("/")[1] for path in kept_paths(patterns, booking)}
-    return Booking([own for own in booking.analyses if own.name in needed])
+    return Booking([one for one in booking.analyses if one.name in needed], booking.source)

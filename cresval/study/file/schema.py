@@ -30,7 +30,10 @@ def study_schema() -> dict[str, Any]:
     keys = study["properties"]
     nested = {"type": "object", "properties": {"parts": keys["parts"]}}
     keys["sample"] = {"anyOf": [*keys["sample"]["anyOf"], nested]}
-    analysis = {"type": "string", "examples": [*plugin_names("analysis"), "my_analysis.py"]}
+    analysis = {
+        "type": "string",
+        "examples": [*plugin_names("analysis"), "my_analysis.py", "rivet:MC_JETS"],
+    }
     keys["analyses"] = {"anyOf": [analysis, {"type": "array", "items": analysis}]}
     draft = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return {**draft, **study, "title": "cresval study, format 1", "$defs": blocks}
