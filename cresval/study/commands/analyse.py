@@ -2,18 +2,18 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from cresval.analysis.booking import Booking
-from cresval.analysis.finishing import contents, finish, normalisation
+from cresval.analysis.booking import Booked, Booking
+from cresval.analysis.finishing import contents, finalise, finish, normalisation
 from cresval.analysis.histograms import Profile, Ratio
+from cresval.arrays import Array
 from cresval.atomic import atomic_file
 from cresval.errors import CresvalError
 from cresval.formats.compression import Compression
-from cresval.formats.weights import WeightNames
 from cresval.formats.yoda import writing as yoda
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
@@ -23,8 +23,10 @@ from cresval.pipeline.inputs.headers import read_headers
 from cresval.pipeline.measuring.tally import Tally, tally
 from cresval.pipeline.outputs.paths import refuse_overwriting
 from cresval.report.hists import uhi_text
+from cresval.rivet.yoda_text import yoda_suffixes
 from cresval.scratch.weights import OriginalWeights
 from cresval.stats.axes import inner_bins
+from cresval.stats.finalised import Finalised, as_shown
 from cresval.stats.histogram import Filled
 from cresval.study.file.loading import Loaded
 
@@ -43,8 +45,8 @@ def fill_and_write(
             raise CresvalError(
                 f"{output}: cresval writes YODA (.yoda) and uhi JSON (.json), not {ending}"
             )
-    booking = study.booking()
-    settings = sample, study.analyses, study.own_objects, study.variations
+    booking = loaded.booking(sample)
+    settings = sample, booking.identity, study.own_objects, study.variations
     folder = outputs[0].absolute().parent if outputs else None
     with open_session(resources, folder, ("analyse", outputs), sample.files, settings) as session:
         headers = read_headers(session, "headers", sample)
@@ -56,51 +58,59 @@ def fill_and_write(
             raise CresvalError(f"{sample.files[0]}: the sample has no events")
         found = tally(session, "sample", dataset, OriginalWeights(), variations)
     histograms = finish(booking, found.arrays, variations, (), "pb" if dataset.in_pb else "weight")
+    finalised = finalise(booking, found.arrays, found.sums.events, histograms, variations)
+    histograms = as_shown(histograms, finalised)
     for output in outputs:
         if Compression().rename(output.name).lower().endswith(".json"):
             text = uhi_text(histograms)
         else:
-            text = _yoda_text(booking, found, variations)
+            text = _yoda_text(booking, found, variations, finalised)
         with atomic_file(output) as file:
             file.write(Compression.of_name(output.name).compress(text.encode()))
     return histograms
 
 
-def _yoda_text(booking: Booking, found: Tally, variations: Sequence[str]) -> str:
-    sums, blocks = found.arrays, []
-    # A path ends at white space, and its variation at a bracket.
-    distinct = WeightNames.of([re.sub(r"[\s\[\]]", "_", name) for name in variations]).names
-    suffixes = ["", *(f"[{name}]" for name in distinct)]
+def _yoda_text(
+    booking: Booking, found: Tally, variations: Sequence[str], finalised: Finalised | None
+) -> str:
+    """Rivet writes its own objects, and then also the totals."""
+    blocks = [finalised.yoda_text()] if finalised else []
+    theirs = booking.source.histograms if booking.source else {}
+    ours = {path: booked for path, booked in booking.histograms.items() if path not in theirs}
     for prefix in ("", "/RAW"):
-        for column, suffix in enumerate(suffixes):
-            table = [
-                sums["sumw"][column],
-                sums["variance"][column],
-                *sums["moments"][column],
-                sums["bin_events"],
-            ]
-            for path, booked in booking.histograms.items():
-                name, axes, moments = (
-                    prefix + path + suffix,
-                    booked.axes,
-                    np.array(table).T[booked.bins],
-                )
-                values, variances = (
-                    own[column, inner_bins(axes)] for own in contents(booked, sums)
-                )
-                if isinstance(booked.histogram, Profile):
-                    blocks.append(
-                        yoda.distribution_text(name, axes, moments[1::2], 1, np.sqrt(variances))
-                    )
-                elif not isinstance(booked.histogram, Ratio):
-                    factor = 1.0 if prefix else normalisation(booked, sums)[column]
-                    blocks.append(yoda.distribution_text(name, axes, moments, factor))
-                elif not prefix:
-                    values[moments[1::2, 0][inner_bins(axes)] == 0] = np.nan
-                    blocks.append(yoda.scatter_text(name, axes, values, np.sqrt(variances)))
-            total, variance = sums["totals"][column]
-            blocks.append(
-                yoda.counter_text(f"{prefix}/_EVTCOUNT{suffix}", total, variance, found.sums.events)
-            )
-            blocks.append(yoda.estimate_text(f"{prefix}/_XSEC{suffix}", total, math.sqrt(variance)))
+        for column, suffix in enumerate(["", *yoda_suffixes(variations)]):
+            for path, booked in ours.items():
+                name = prefix + path + suffix
+                blocks.append(_object_text(name, booked, found.arrays, column, is_raw=bool(prefix)))
+            if not finalised:
+                total, variance = found.arrays["totals"][column]
+                events, error = found.sums.events, math.sqrt(variance)
+                blocks += [
+                    yoda.counter_text(f"{prefix}/_EVTCOUNT{suffix}", total, variance, events),
+                    yoda.estimate_text(f"{prefix}/_XSEC{suffix}", total, error),
+                ]
     return "".join(blocks)
+
+
+def _object_text(
+    name: str, booked: Booked, sums: Mapping[str, Array], column: int, *, is_raw: bool
+) -> str:
+    axes, inner, bins = booked.axes, inner_bins(booked.axes), booked.bins
+    moments = np.column_stack(
+        [
+            sums["sumw"][column, bins],
+            sums["variance"][column, bins],
+            *sums["moments"][column, :, bins],
+            sums["bin_events"][bins],
+        ]
+    )
+    values, variances = (table[column, inner] for table in contents(booked, sums))
+    if isinstance(booked.histogram, Profile):
+        return yoda.distribution_text(name, axes, moments[1::2], 1, np.sqrt(variances))
+    if not isinstance(booked.histogram, Ratio):
+        factor = 1.0 if is_raw else normalisation(booked, sums)[column]
+        return yoda.distribution_text(name, axes, moments, factor)
+    if is_raw:
+        return ""
+    values[moments[1::2, 0][inner] == 0] = np.nan
+    return yoda.scatter_text(name, axes, values, np.sqrt(variances))
