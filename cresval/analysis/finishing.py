@@ -20,9 +20,15 @@ def normalisation(booked: Booked, sums: Mapping[str, Array]) -> Floats:
     return factors * booked.scale
 
 
+def _without_rounding(sums: Floats, variances: Floats) -> Floats:
+    """Weights of one size can cancel in a bin, and nothing may be divided by what is left."""
+    return np.where(np.abs(sums) > 1e-12 * np.sqrt(variances), sums, 0)
+
+
 def _quotients(booked: Booked, sums: Mapping[str, Array]) -> tuple[Floats, Floats]:
     """Each column's quotients, and one over what is below the line; both 0 where that is."""
     above, below = (sums["sumw"][:, booked.bins][:, which::2] for which in (0, 1))
+    below = _without_rounding(below, sums["variance"][:, booked.bins][:, 1::2])
     inverse = np.divide(1, below, out=np.zeros_like(below), where=below != 0)
     return above * inverse, inverse
 
@@ -84,6 +90,7 @@ def finalise(
         return None
     first = booking.first_source_bin
     theirs = {name: sums[name][..., first:] for name in ("sumw", "variance", "bin_events")}
+    theirs["sumw"] = _without_rounding(theirs["sumw"], theirs["variance"])
     booked = {path: histograms[path] for path in booking.source.histograms}
     return booking.source.finalised(theirs | {"totals": sums["totals"]}, events, booked, variations)
 

@@ -55,7 +55,18 @@ def run_info(options: Namespace) -> None:
             print(f"  {label:16}{one_line(text)}")
 
 
-def run_list(_options: Namespace) -> None:
+def _rivet_in_words(options: Namespace) -> str:
+    from cresval.cli.arguments import rivet_keys
+    from cresval.rivet.installation import find_rivet
+
+    try:
+        rivet = find_rivet(rivet_keys(options).get("program", "rivet"))
+    except CresvalError as error:
+        return str(error)
+    return f"Any analysis of Rivet {rivet.version}, found at {rivet.program}"
+
+
+def run_list(options: Namespace) -> None:
     from cresval.plugins import find_plugin, plugin_names
     from cresval.shipped import shipped_studies
     from cresval.study.file.yaml_file import YamlFile
@@ -74,7 +85,7 @@ def run_list(_options: Namespace) -> None:
         "relative": "of ln pT, rapidity and azimuth",
     }
     sections = {
-        "analyses": described("analysis"),
+        "analyses": described("analysis") | {"rivet:NAME": _rivet_in_words(options)},
         "resamplers": described("resampler"),
         "metrics": built_in | described("metric"),
         "presets": DESCRIPTIONS,

@@ -18,7 +18,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
-from cresval.report.formulas import as_unicode, pieces
+from cresval.report.formulas import as_unicode, pieces, roughly
 from cresval.report.table import one_line
 from cresval.stats.axes import Axis
 from cresval.stats.comparison import Side
@@ -80,7 +80,7 @@ def literal(text: str, width: int = 70) -> str:
     parts = list(pieces(line))
     if len(as_unicode(line)) <= width and any(is_formula for _, is_formula in parts):
         mixed = "".join(
-            f"${own}$" if formula else own.replace("$", r"\$") for own, formula in parts
+            f"${piece}$" if formula else piece.replace("$", r"\$") for piece, formula in parts
         )
         if _can_set(mixed):
             return mixed
@@ -90,7 +90,9 @@ def literal(text: str, width: int = 70) -> str:
         if len(line) <= width
         else textwrap.shorten(line, width, placeholder="") or line[:width]
     )
-    return (shortened + "…" * (shortened != line)).replace("$", r"\$")
+    if shortened != line:
+        shortened += "…"
+    return shortened.replace("$", r"\$")
 
 
 def _can_set(text: str) -> bool:
@@ -102,13 +104,14 @@ def _can_set(text: str) -> bool:
 
 
 def axis_label(text: str) -> str:
-    """A label with its mathematics if matplotlib can set that, else as it is written."""
-    return one_line(text) if _can_set(one_line(text)) else literal(text)
+    """A label with its mathematics if matplotlib can set that, else as plain text."""
+    return one_line(text) if _can_set(one_line(text)) else literal(roughly(text))
 
 
 def side_label(side: Side, path: str = "") -> str:
     size = f", size {side.max_cell_size:g}" if side.max_cell_size else ""
-    return literal(side.label, 30) + size + " (kept)" * bool(path and side.histograms[path].kept)
+    kept = " (kept)" if path and side.histograms[path].kept else ""
+    return literal(side.label, 30) + size + kept
 
 
 def legend(axes: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
@@ -124,6 +127,6 @@ def mark_discrete_bins(drawn: Any, axis: Axis, shown: slice = slice(None)) -> No
     centres = (axis.edges[:-1] + 0.5)[shown]
     if axis.categories and len(centres) <= 30:
         drawn.set_ticks(centres, [literal(name, 14) for name in axis.categories[shown]])
-        drawn.set_tick_params(labelrotation=30 * (len(centres) > 6), labelsize=14)
+        drawn.set_tick_params(labelrotation=30 if len(centres) > 6 else 0, labelsize=14)
     elif np.all(np.diff(axis.edges) == 1) and np.all(centres % 1 == 0):
         drawn.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from cresval import progress
 from cresval.report import diagnostic_figures as diagnostic
 from cresval.report.canvas import Picture, figure_style, render
+from cresval.report.gallery import Gallery
 from cresval.report.histogram_figure import histogram_figure
 from cresval.report.map_figure import map_figure
 from cresval.report.terminal import report_text
@@ -35,22 +36,23 @@ DIAGNOSTIC_FIGURES = {
 }
 
 
-def _makers(comparison: Comparison, scan: Scan | None) -> dict[str, Callable[[], Figure | None]]:
+def _makers(gallery: Gallery, scan: Scan | None) -> dict[str, Callable[[], Figure | None]]:
     """By histogram path, or by name."""
+    comparison, shown = gallery.judged, gallery.shown
     makers: dict[str, Callable[[], Figure | None]] = {
         name: partial(figure.draw, comparison) for name, figure in DIAGNOSTIC_FIGURES.items()
     }
     if scan:
         makers["scan"] = partial(diagnostic.tradeoff_figure, scan)
         makers["scan_sizes"] = partial(diagnostic.sizes_figure, scan)
-    for path in comparison.filled_paths:
-        has_one_axis = len(comparison.original.histograms[path].axes) == 1
-        makers[path] = partial(histogram_figure if has_one_axis else map_figure, comparison, path)
+    for path in gallery.drawn:
+        has_one_axis = len(shown.original.histograms[path].axes) == 1
+        makers[path] = partial(histogram_figure if has_one_axis else map_figure, shown, path)
     return makers
 
 
-def pictures(comparison: Comparison, scan: Scan | None) -> Iterator[tuple[str, Picture]]:
-    makers = _makers(comparison, scan)
+def pictures(gallery: Gallery, scan: Scan | None) -> Iterator[tuple[str, Picture]]:
+    makers = _makers(gallery, scan)
     with figure_style(), progress.task("drawing", len(makers)) as advance:
         for key, make in makers.items():
             if figure := make():
@@ -62,6 +64,6 @@ def notebook_html(comparison: Comparison, scan: Scan | None) -> str:
     images = [
         f'<img src="data:image/png;base64,{picture.png_in_base64}" '
         f'alt="{html.escape(key)}" style="max-height: 28em; max-width: 100%">'
-        for key, picture in pictures(comparison, scan)
+        for key, picture in pictures(Gallery(comparison), scan)
     ]
     return f"<div><pre>{html.escape(report_text(comparison, scan))}</pre>{''.join(images)}</div>"

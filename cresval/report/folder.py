@@ -3,16 +3,20 @@
 import contextlib
 import json
 import re
+from functools import partial
 from pathlib import Path
 
 import jinja2
+from matplotlib.colors import to_hex
 
 from cresval.atomic import atomic_file, file_name
 from cresval.report import summary
 from cresval.report.figures import DIAGNOSTIC_FIGURES, pictures
 from cresval.report.findings import findings
-from cresval.report.formulas import as_html, as_unicode
+from cresval.report.formulas import as_html, as_unicode, roughly
+from cresval.report.gallery import Gallery
 from cresval.report.hists import uhi_text
+from cresval.report.sketches import sketch
 from cresval.report.table import Table, cell_text, latex_document, markdown_text
 from cresval.report.tables import DIAGNOSTICS, all_tables, bin_table, overview
 from cresval.stats.comparison import Comparison
@@ -20,7 +24,7 @@ from cresval.stats.size_search import Scan
 
 _CONTENTS, _CONTENTS_FORMAT = "contents.json", 1
 _REMOVABLE = re.compile(
-    r"(results|scan)\.json|tables\.(md|tex)|(figures|histograms|tables)/[\w+-][\w.+-]*"
+    r"(results|scan)\.json|tables\.(md|tex)|(figures|histograms|rivet|tables)/[\w+-][\w.+-]*"
 )
 
 
@@ -56,24 +60,31 @@ def write_report(path: Path, comparison: Comparison, scan: Scan | None) -> None:
     folder.write("results.json", summary.json_text(summary.results(comparison, scan)))
     if scan:
         folder.write("scan.json", summary.json_text(summary.scan_results(scan)))
-    for name, side in comparison.sides.items():
-        text = uhi_text(side.histograms, comparison.original.histograms)
+    gallery = Gallery(comparison)
+    for name, side in gallery.shown.sides.items():
+        text = uhi_text(side.histograms, gallery.shown.original.histograms)
         folder.write(f"histograms/{file_name(name)}.json", text)
+        if side.finalised:
+            folder.write(_yoda_name(name), side.finalised.yoda_text())
     tables = all_tables(comparison, scan)
     for name, table in tables.items():
         folder.write(f"tables/{name}.csv", table.csv())
     markdown = [f"# {markdown_text(comparison.title)}\n", *(t.markdown() for t in tables.values())]
     folder.write("tables.md", "\n".join(markdown))
     folder.write("tables.tex", latex_document(comparison.title, tables.values()))
-    images = _write_figures(folder, comparison, scan)
-    folder.write("index.html", _page(comparison, scan, tables, images))
+    images = _write_figures(folder, gallery, scan)
+    folder.write("index.html", _page(gallery, scan, tables, images))
     folder.finish()
 
 
-def _write_figures(folder: _Folder, comparison: Comparison, scan: Scan | None) -> dict[str, str]:
+def _yoda_name(side: str) -> str:
+    return f"rivet/{file_name(side)}.yoda"
+
+
+def _write_figures(folder: _Folder, gallery: Gallery, scan: Scan | None) -> dict[str, str]:
     """Returns each figure's PNG in base 64, by histogram path or by name."""
     images, taken = {}, set[str]()
-    for key, picture in pictures(comparison, scan):
+    for key, picture in pictures(gallery, scan):
         name = file_name(key.strip("/").replace("/", "_"))
         name = file_name(key) if name.lower() in taken else name
         taken.add(name.lower())
@@ -84,8 +95,9 @@ def _write_figures(folder: _Folder, comparison: Comparison, scan: Scan | None) -
 
 
 def _page(
-    comparison: Comparison, scan: Scan | None, tables: dict[str, Table], images: dict[str, str]
+    gallery: Gallery, scan: Scan | None, tables: dict[str, Table], images: dict[str, str]
 ) -> str:
+    comparison = gallery.judged
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("cresval.report", "."),
         autoescape=True,
@@ -94,13 +106,24 @@ def _page(
         lstrip_blocks=True,
     )
     environment.filters |= {"cell": cell_text, "formulas": as_html, "plain": as_unicode}
+    environment.filters |= {"roughly": roughly, "colour": to_hex}
+    # A table has the figures that the verdict rests on, where there are any.
+    bin_tables = {
+        path: bin_table(
+            comparison if path in comparison.original.histograms else gallery.shown, path
+        )
+        for path in gallery.drawn
+    }
     return environment.get_template("page.html").render(
         title=comparison.title,
         findings=findings(comparison, scan),
         warnings=comparison.warnings,
         tables=overview(comparison, scan),
         diagnostics=[table for name, table in tables.items() if name in DIAGNOSTICS],
-        histograms={path: bin_table(comparison, path) for path in comparison.filled_paths},
+        gallery=gallery,
+        bin_tables=bin_tables,
+        sketch=partial(sketch, gallery.shown),
+        yoda_files=[_yoda_name(name) for name, side in comparison.sides.items() if side.finalised],
         images=images,
         diagnostic_figures=DIAGNOSTIC_FIGURES,
         provenance=comparison.provenance,

@@ -30,6 +30,9 @@ _MACROS = dict.fromkeys(("mathrm", "mathbf", "mathit", "mathcal", "text"), "{}")
     "tilde": "{}\u0303",
     "vec": "{}\u20d7",
 }
+_UNSEEN = ("rm", "it", "bf", "left", "right", "textrm", "mathbb", "!")
+_ROUGH_WORDS = _WORDS | dict.fromkeys([*_MACROS, *_UNSEEN], "") | {"sqrt": "√", "bar": "¯"}
+_GROUP = r"\{((?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*)\}"  # in braces, up to three deep
 _FORMULA = re.compile(r"\$([^$\s](?:[^$]{0,200}[^$\s])?)\$(?!\d)")
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\?.")
 _PLAIN = re.compile(r"[A-Za-z0-9 +\-=<>()\[\],./|*!:;]")
@@ -94,8 +97,8 @@ def _script_as_text(sign: str, text: str) -> str:
 
 def as_unicode(text: str) -> str:
     return "".join(
-        _converted(own, str, _script_as_text) if is_formula else own
-        for own, is_formula in pieces(text)
+        _converted(piece, str, _script_as_text) if is_formula else piece
+        for piece, is_formula in pieces(text)
     )
 
 
@@ -104,6 +107,22 @@ def as_html(text: str) -> Markup:
         return f"<sup>{inner}</sup>" if sign == "^" else f"<sub>{inner}</sub>"
 
     return Markup().join(
-        Markup(_converted(own, lambda letter: str(escape(letter)), script)) if is_formula else own
-        for own, is_formula in pieces(text)
+        Markup(_converted(piece, lambda letter: str(escape(letter)), script))
+        if is_formula
+        else piece
+        for piece, is_formula in pieces(text)
     )
+
+
+def roughly(text: str) -> str:
+    """Any TeX as something readable, for the labels that come with Rivet's analyses."""
+    if not re.search(r"[$\\]", text):
+        return text
+    text = re.sub(rf"\\d?frac\s*{_GROUP}\s*{_GROUP}", r"\1/\2 ", text)
+    text = re.sub(r"\\([A-Za-z]+|.)", lambda macro: _ROUGH_WORDS.get(macro[1], macro[1]), text)
+    text = re.sub(
+        r"([_^])(?:\{([-+\d]+)\}|([-+\d]))",
+        lambda script: _script_as_text(script[1], script[2] or script[3]),
+        text,
+    )
+    return " ".join(re.sub(r"[${}]", "", text).replace("~", " ").split())

@@ -1,5 +1,8 @@
-"""One table for each variant: every histogram with all its figures, and the misses marked."""
+"""One table for each variant: its histograms with all their figures, and the misses marked."""
 
+from collections.abc import Mapping
+
+from cresval.report.gallery import FEW, badness
 from cresval.report.table import Cell, Table
 from cresval.stats.comparison import Comparison
 from cresval.stats.tolerances import LIMITS
@@ -13,6 +16,7 @@ _HEADINGS = {"bias": "bias", "bias_upper": "at most", "bias_p_value": "p"} | {
     "relative_change": "max rel. change",
 }
 _ON_REQUEST = ("bias_percent", "relative_change")
+_WORST_ROWS = 12
 
 
 def caveat(comparison: Comparison) -> str:
@@ -26,40 +30,54 @@ def caveat(comparison: Comparison) -> str:
 
 
 def variant_table(comparison: Comparison, name: str) -> Table:
-    side, verdict = comparison.variants[name], comparison.verdicts[name]
-    paper = comparison.published(name).histograms
-    limited = comparison.tolerances.limited_measures if comparison.tolerances else set()
-    hidden = tuple(set(_ON_REQUEST) - limited) + ("bias",) * bool(comparison.no_bias_test)
-    columns = []
-    for key in (key for key in _HEADINGS if not key.startswith(hidden)):
-        columns += [(key, False)] + [(key, True)] * any(key in own for own in paper.values())
+    """Of many histograms it has only the worst."""
+    side, paths = comparison.variants[name], comparison.filled_paths
+    title = side.label + (f", cell size {side.max_cell_size:g}" if side.max_cell_size else "")
+    if len(paths) > FEW:
+        title += f": the worst {_WORST_ROWS} of {len(paths)} histograms; tables/ has all"
+        paths = sorted(paths, key=lambda path: badness(comparison, name, path), reverse=True)
+        paths = paths[:_WORST_ROWS]
 
-    rows: list[list[Cell]] = []
-    marked = set()
-    for path in comparison.filled_paths:
-        change = comparison.changes[name][path]
-        figures = {
-            key: float(f"{own:.3g}") for key, own in (change.measures | change.bias_figures).items()
-        }
-        missed = [
-            LIMITS.get(m.measure, m.measure.replace("_", " "))
-            for m in verdict.misses
-            if m.histogram == path
-        ]
-        remark = "kept" if change.after.kept else "not judged" * (path in verdict.unjudged)
-        if change.after.kept and not change.shifts.any():
-            figures = {}
-        if missed:
-            marked.add(len(rows))
-            remark = "MISS: " + ", ".join(missed)
-        values = ((paper.get(path, {}) if theirs else figures).get(key) for key, theirs in columns)
-        rows.append([path, remark, *values])
-    headings = [
-        "histogram",
-        "",
-        *("paper" if theirs else _HEADINGS[key] for key, theirs in columns),
+    remarks = [_remark(comparison, name, path) for path in paths]
+    figures = [_figures(comparison, name, path) for path in paths]
+    paper = comparison.published(name).histograms
+    columns: list[tuple[str, list[Cell]]] = [("histogram", [*paths])]
+    if any(remarks):
+        columns.append(("", [*remarks]))
+    for key in _keys(comparison):
+        columns.append((_HEADINGS[key], [found.get(key) for found in figures]))
+        if any(key in published for published in paper.values()):
+            columns.append(("paper", [paper.get(path, {}).get(key) for path in paths]))
+    rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
+    marked = {row for row, remark in enumerate(remarks) if remark.startswith("MISS")}
+    return Table(title, [heading for heading, _ in columns], rows, marked=marked)
+
+
+def _keys(comparison: Comparison) -> list[str]:
+    limited = comparison.tolerances.limited_measures if comparison.tolerances else set()
+    hidden = set(_ON_REQUEST) - limited
+    if comparison.no_bias_test:
+        hidden.add("bias")
+    return [key for key in _HEADINGS if not key.startswith(tuple(hidden))]
+
+
+def _figures(comparison: Comparison, name: str, path: str) -> Mapping[str, float]:
+    change = comparison.changes[name][path]
+    if change.after.kept and not change.shifts.any():
+        return {}
+    figures = change.measures | change.bias_figures
+    return {key: float(f"{value:.3g}") for key, value in figures.items()}
+
+
+def _remark(comparison: Comparison, name: str, path: str) -> str:
+    verdict = comparison.verdicts[name]
+    missed = [
+        LIMITS.get(miss.measure, miss.measure.replace("_", " "))
+        for miss in verdict.misses
+        if miss.histogram == path
     ]
-    size = f", cell size {side.max_cell_size:g}" if side.max_cell_size else ""
-    shown = [i for i in range(len(headings)) if i != 1 or any(row[1] for row in rows)]
-    rows = [[row[i] for i in shown] for row in rows]
-    return Table(side.label + size, [headings[i] for i in shown], rows, marked=marked)
+    if missed:
+        return "MISS: " + ", ".join(missed)
+    if comparison.changes[name][path].after.kept:
+        return "kept"
+    return "not judged" if path in verdict.unjudged else ""

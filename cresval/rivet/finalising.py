@@ -1,6 +1,6 @@
 """What Rivet's finalize() makes of the sums of one set of weights."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -54,11 +54,7 @@ class RivetOutput:
     def left_out(self) -> Mapping[str, str]:
         return self.showing.left_out
 
-    @property
-    def paths(self) -> list[str]:
-        return list(dict.fromkeys([*self.layout.histograms, *self.objects]))
-
-    @property
+    @cached_property
     def titles(self) -> dict[str, str]:
         return {path: labels.title for path, labels in self.showing.labels.items()}
 
@@ -92,28 +88,11 @@ class RivetOutput:
             ]
         return "\n".join(blocks) + "\n"
 
-    def _histograms(self, blocks: Mapping[str, str]) -> dict[str, Filled]:
-        found = histograms_of(blocks[path] for path in self.showing.shown if path in blocks)
-        return {path: one for path, one in found.items() if isinstance(one, Filled)}
-
     @cached_property
     def objects(self) -> dict[str, Filled]:
-        scales = next((histogram.scale_variations for histogram in self.judged.values()), ())
-        nominal, *varied = self._columns
-        bands = {
-            name: self._histograms(blocks)
-            for name, blocks in zip(self.variations, varied, strict=True)
-            if name in scales
-        }
         objects = {}
-        for path, histogram in self._histograms(nominal).items():
+        for path, histogram in _histograms(self._columns[0], self.showing.shown).items():
             labels = self.showing.labels[path]
-            curves = {name: band.get(path) for name, band in bands.items()}
-            variations = {
-                name: _finite(curve.sumw)
-                for name, curve in curves.items()
-                if curve and same_bins(curve.axes, histogram.axes)
-            }
             objects[path] = replace(
                 histogram,
                 axes=labels.on(histogram.axes),
@@ -121,9 +100,22 @@ class RivetOutput:
                 variance=_finite(histogram.variance),
                 y_label=labels.of_values(histogram.axes),
                 log_y=labels.log_y,
-                variations=variations,
-                scale_variations=scales if len(variations) == len(scales) else (),
             )
+        return objects
+
+    def with_variations(self, paths: Collection[str]) -> dict[str, Filled]:
+        scales = next((histogram.scale_variations for histogram in self.judged.values()), ())
+        varied = [_histograms(blocks, paths) for blocks in self._columns[1:]]
+        objects = {}
+        for path in filter(paths.__contains__, self.objects):
+            nominal = self.objects[path]
+            variations = {
+                name: _finite(column[path].sumw)
+                for name, column in zip(self.variations, varied, strict=True)
+                if path in column and same_bins(column[path].axes, nominal.axes)
+            }
+            band = scales if variations.keys() >= set(scales) else ()
+            objects[path] = replace(nominal, variations=variations, scale_variations=band)
         return objects
 
     @cached_property
@@ -149,6 +141,11 @@ class RivetOutput:
             if isinstance(points, Filled) and (found := Measured.on_bins_of(finished.axes, points)):
                 data[path] = found
         return data
+
+
+def _histograms(blocks: Mapping[str, str], paths: Collection[str]) -> dict[str, Filled]:
+    found = histograms_of(blocks[path] for path in paths if path in blocks)
+    return {path: one for path, one in found.items() if isinstance(one, Filled)}
 
 
 def _finite(values: Array) -> Array:

@@ -43,6 +43,8 @@ class Axis:
         """Files print edges with few digits."""
         if (self.size, self.categories) != (other.size, other.categories):
             return False
+        if np.array_equal(self.edges, other.edges):  # which is much quicker to tell
+            return True
         return np.allclose(
             self.edges, other.edges, rtol=1e-6, atol=1e-3 * np.diff(self.edges).min()
         )
@@ -57,6 +59,6 @@ def inner_bins(axes: Sequence[Axis]) -> Ints:
 def volumes(axes: Sequence[Axis]) -> Floats:
     """Of the bins between the edges."""
     sizes: Floats = functools.reduce(
-        np.multiply.outer, [np.diff(own.edges) for own in axes]
+        np.multiply.outer, [np.diff(axis.edges) for axis in axes]
     ).ravel()
     return sizes

@@ -1,6 +1,6 @@
 """Results that another program makes from the sums of one set of weights."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Protocol
 
 from cresval.stats.histogram import Filled
@@ -11,12 +11,11 @@ class Finalised(Protocol):
     """What Rivet's finalize() makes. Everything goes by Rivet's paths."""
 
     @property
-    def paths(self) -> Sequence[str]:
-        """Of all that is judged or shown."""
-
-    @property
     def objects(self) -> Mapping[str, Filled]:
         """As the program makes them, with its errors."""
+
+    def with_variations(self, paths: Collection[str]) -> Mapping[str, Filled]:
+        """Some of the `objects`, each also for the other weights."""
 
     @property
     def indirect(self) -> Collection[str]:
@@ -27,7 +26,8 @@ class Finalised(Protocol):
         """Why an object is neither judged nor shown."""
 
     @property
-    def titles(self) -> Mapping[str, str]: ...
+    def titles(self) -> Mapping[str, str]:
+        """For everything that is judged or shown; most are empty."""
 
     @property
     def data(self) -> Mapping[str, Measured]: ...
@@ -44,5 +44,4 @@ def as_shown(
     if finalised is None:
         return dict(histograms)
     wanted = finalised.indirect if indirect is None else indirect
-    theirs = {path: found for path, found in finalised.objects.items() if path in wanted}
-    return dict(histograms) | theirs
+    return {**histograms, **finalised.with_variations(wanted)}
