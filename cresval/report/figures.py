@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from cresval import progress
 from cresval.report import diagnostic_figures as diagnostic
 from cresval.report.canvas import Picture, figure_style, render
+from cresval.report.forking import results_of
 from cresval.report.gallery import Gallery
 from cresval.report.histogram_figure import histogram_figure
 from cresval.report.map_figure import map_figure
@@ -51,12 +52,20 @@ def _makers(gallery: Gallery, scan: Scan | None) -> dict[str, Callable[[], Figur
     return makers
 
 
-def pictures(gallery: Gallery, scan: Scan | None) -> Iterator[tuple[str, Picture]]:
+def _picture(make: Callable[[], Figure | None]) -> Picture | None:
+    figure = make()
+    return render(figure) if figure else None
+
+
+def pictures(
+    gallery: Gallery, scan: Scan | None, processes: int = 1
+) -> Iterator[tuple[str, Picture]]:
     makers = _makers(gallery, scan)
+    drawn = results_of([partial(_picture, make) for make in makers.values()], processes)
     with figure_style(), progress.task("drawing", len(makers)) as advance:
-        for key, make in makers.items():
-            if figure := make():
-                yield key, render(figure)
+        for key, picture in zip(makers, drawn, strict=True):
+            if picture:
+                yield key, picture
             advance(1)
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from matplotlib.colors import to_hex
 
 from cresval.atomic import atomic_file, file_name
 from cresval.report import summary
+from cresval.report.canvas import Picture
 from cresval.report.figures import DIAGNOSTIC_FIGURES, pictures
 from cresval.report.findings import findings
 from cresval.report.formulas import as_html, as_unicode, roughly
@@ -53,7 +55,8 @@ class _Folder:
         self.write(_CONTENTS, summary.json_text(contents))
 
 
-def write_report(path: Path, comparison: Comparison, scan: Scan | None) -> None:
+def write_report(path: Path, comparison: Comparison, scan: Scan | None, processes: int = 1) -> None:
+    """`processes` is how many may draw at once."""
     withdraw_report(path)
     folder = _Folder(path)
     # The numbers come first, so that they are safe whatever happens to a figure.
@@ -72,7 +75,7 @@ def write_report(path: Path, comparison: Comparison, scan: Scan | None) -> None:
     markdown = [f"# {markdown_text(comparison.title)}\n", *(t.markdown() for t in tables.values())]
     folder.write("tables.md", "\n".join(markdown))
     folder.write("tables.tex", latex_document(comparison.title, tables.values()))
-    images = _write_figures(folder, gallery, scan)
+    images = _write_figures(folder, pictures(gallery, scan, processes))
     folder.write("index.html", _page(gallery, scan, tables, images))
     folder.finish()
 
@@ -81,10 +84,10 @@ def _yoda_name(side: str) -> str:
     return f"rivet/{file_name(side)}.yoda"
 
 
-def _write_figures(folder: _Folder, gallery: Gallery, scan: Scan | None) -> dict[str, str]:
+def _write_figures(folder: _Folder, drawn: Iterable[tuple[str, Picture]]) -> dict[str, str]:
     """Returns each figure's PNG in base 64, by histogram path or by name."""
     images, taken = {}, set[str]()
-    for key, picture in pictures(gallery, scan):
+    for key, picture in drawn:
         name = file_name(key.strip("/").replace("/", "_"))
         name = file_name(key) if name.lower() in taken else name
         taken.add(name.lower())

@@ -31,7 +31,7 @@ _MACROS = dict.fromkeys(("mathrm", "mathbf", "mathit", "mathcal", "text"), "{}")
     "vec": "{}\u20d7",
 }
 _UNSEEN = ("rm", "it", "bf", "left", "right", "textrm", "mathbb", "!")
-_ROUGH_WORDS = _WORDS | dict.fromkeys([*_MACROS, *_UNSEEN], "") | {"sqrt": "√", "bar": "¯"}
+_ROUGH_WORDS = _WORDS | dict.fromkeys([*_MACROS, *_UNSEEN], "") | {"sqrt": "√"}
 _GROUP = r"\{((?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*)\}"  # in braces, up to three deep
 _FORMULA = re.compile(r"\$([^$\s](?:[^$]{0,200}[^$\s])?)\$(?!\d)")
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\?.")
@@ -119,6 +119,7 @@ def roughly(text: str) -> str:
     if not re.search(r"[$\\]", text):
         return text
     text = re.sub(rf"\\d?frac\s*{_GROUP}\s*{_GROUP}", r"\1/\2 ", text)
+    text = re.sub(r"\\(?:bar|overline)\s*\{?(\w)", "\\1\u0304", text)
     text = re.sub(r"\\([A-Za-z]+|.)", lambda macro: _ROUGH_WORDS.get(macro[1], macro[1]), text)
     text = re.sub(
         r"([_^])(?:\{([-+\d]+)\}|([-+\d]))",

@@ -135,11 +135,13 @@ class Gallery:
             return ""
         name = max(judged.variants, key=lambda name: badness(judged, name, path))
         change, verdict = judged.changes[name][path], judged.verdicts[name]
+        label = judged.variants[name].label
+        if miss := next((miss for miss in verdict.misses if miss.histogram == path), None):
+            return f"MISS in {label}: {str(miss).removeprefix(path + ': ')}."
         if path in verdict.unjudged:
             return f"No verdict: {verdict.unjudged[path]}."
         if not change.shifts.any():
             return "No bin has changed."
         measure = "bias" if change.bias_tests else "χ²/dof"
         *_, size = badness(judged, name, path)
-        start = "MISS" if path in self.missed else "Worst"
-        return f"{start}: {judged.variants[name].label}, {measure} {size:.2f}."
+        return f"Worst in {label}: {measure} {size:.2f}."

@@ -1,5 +1,6 @@
 """One histogram before and after: the distribution, the ratio, the pulls and the scale band."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,7 +56,11 @@ def histogram_figure(comparison: Comparison, path: str) -> Figure:
     log_x = before.axes[0].log and edges[0] >= 0
     bins = _Bins(slice(used[0], used[-1] + 1), edges, log_x)
 
-    heights = [3.2, 1.25, 1.4] + [1.25] * (bool(before.scale_variations) + bool(data))
+    heights = [3.2, 1.25, 1.4]
+    if before.scale_variations:
+        heights.append(1.25)
+    if data:
+        heights.append(1.25)
     height = 1.3 + 1.35 * sum(heights)
     figure = Figure((8, height))
     margins = {"left": 0.15, "right": 0.955, "top": 1 - 0.45 / height, "bottom": 0.85 / height}
@@ -69,7 +74,10 @@ def histogram_figure(comparison: Comparison, path: str) -> Figure:
         _scale_bands(panels[3], comparison, path, bins)
     if data:
         _against_data(panels[-1], comparison, path, bins)
-    panels[0].set_title(literal(f"{comparison.title}", 58), loc="left", fontsize=16)
+    # Without a place for each title, matplotlib measures all labels once more to find one.
+    for panel in panels:
+        title = literal(comparison.title, 58) if panel is panels[0] else ""
+        panel.set_title(title, loc="left", fontsize=16, y=1)
     panels[-1].set_xlabel(axis_label(before.axes[0].label) or literal(path))
     panels[-1].set_xlim(edges[0], edges[-1])
     if log_x:
@@ -79,6 +87,10 @@ def histogram_figure(comparison: Comparison, path: str) -> Figure:
     for panel in panels:
         panel.yaxis.set_label_coords(-0.125, 1 if panel is panels[0] else 0.5)
     return figure
+
+
+def _tick_text(value: float, _position: float) -> str:
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:g}").replace("-", "−")
 
 
 def _log_axis(axes: Axes, edges: Floats) -> None:
@@ -99,7 +111,7 @@ def _log_axis(axes: Axes, edges: Floats) -> None:
 def _width(comparison: Comparison, side: Side) -> float:
     """Later curves are thinner, so that all show where they agree."""
     sides = list(comparison.sides.values())
-    place = next(i for i, own in enumerate(sides) if own is side)
+    place = next(i for i, other in enumerate(sides) if other is side)
     return float(np.linspace(min(2.4 + 0.5 * len(sides), 4.4), 1.7, len(sides))[place])
 
 
@@ -121,7 +133,8 @@ def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) ->
     positives = values[0][values[0] > 0]
     is_log = before.log_y and len(positives) > len(widths) / 2 and np.ptp(np.log10(positives)) > 1.5
     entries = []
-    rows = len(curves) + 2 + (is_log and bool(np.any(values < 0))) + bool(before.scale_variations)
+    marks_negatives = is_log and bool(np.any(values < 0))
+    rows = len(curves) + 2 + [marks_negatives, bool(before.scale_variations)].count(True)
     headroom = min(0.06 * rows, 0.45)
     if is_log:
         # A negative bin is drawn at its size, dotted, so that the axis can stay logarithmic.
@@ -137,16 +150,18 @@ def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) ->
         low = np.maximum(centre - errors, bottom / 10)
     else:
         centre, low = values[0], values[0] - errors
-        shown = np.hstack(
-            [low, values.ravel(), (values + errors).ravel(), measured, [0] * before.is_sum]
-        )
+        zero = [0] if before.is_sum else []
+        shown = np.hstack([low, values.ravel(), (values + errors).ravel(), measured, zero])
         bottom, top = np.nanmin(shown), np.nanmax(shown)
-        top += (top == bottom) * (abs(top) or 1) / 10
+        if top == bottom:
+            top += (abs(top) or 1) / 10
         axes.set_ylim(
-            bottom - 0.05 * (top - bottom) * (bottom != 0),
+            bottom - 0.05 * (top - bottom) if bottom else 0,
             bottom + (top - bottom) / (0.95 - headroom),
         )
         axes.axhline(0, color="0.5", linewidth=0.8)
+        # A common power of ten would stand where the title is.
+        axes.yaxis.set_major_formatter(_tick_text)
     band = axes.stairs(
         np.maximum(centre + errors, low), bins.edges, baseline=low, color=_GREY, **_BAND
     )
@@ -166,7 +181,7 @@ def _distribution(axes: Axes, comparison: Comparison, path: str, bins: _Bins) ->
         )
     if before.scale_variations:
         entries.insert(2, (Patch(color=_YELLOW), "scale variations"))
-    if is_log and np.any(values < 0):
+    if marks_negatives:
         marker = Line2D([], [], color="0.3", linestyle=":", marker="v", markersize=9)
         entries.append((marker, "|negative bin|"))
     legend(axes, entries, loc="upper right", labelspacing=0.3, ncols=1 + len(entries) // 8)

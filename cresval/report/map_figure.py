@@ -33,9 +33,9 @@ def map_figure(comparison: Comparison, path: str) -> Figure:
     ]
     pulls = np.array([changes[path].pulls for changes in comparison.changes.values()])
     reach = max(np.nanmax(np.abs(pulls), initial=0), 1)
-    for side, own in zip(comparison.variants.values(), pulls, strict=True):
+    for side, its_pulls in zip(comparison.variants.values(), pulls, strict=True):
         label = side_label(side, path)
-        panels.append((label, own, "RdBu_r", colors.Normalize(-reach, reach), "pull"))
+        panels.append((label, its_pulls, "RdBu_r", colors.Normalize(-reach, reach), "pull"))
 
     x, y = before.axes
     for number, (title, shown, palette, norm, label) in enumerate(panels, 1):
