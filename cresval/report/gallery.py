@@ -2,15 +2,24 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from cresval.stats.comparison import Comparison, Side
 from cresval.stats.finalised import as_shown
+from cresval.stats.histogram import Filled
 from cresval.stats.tolerances import matches
 
 # A figure takes half a second. Up to this many are all drawn, and of more only the worst.
-FEW, WORST = 40, 9
+FEW, WORST = 40, 8
+JUDGED_BY = {
+    "itself": "Judged itself.",
+    "sums": "Judged through its sums before finalize().",
+    "sums_only": "Judged and shown as its sums before finalize().",
+    "other_histograms": "Judged through the histograms of its analysis that it is made from.",
+}
 
 
 def badness(comparison: Comparison, variant: str, path: str) -> tuple[bool, bool, float]:
@@ -22,6 +31,10 @@ def badness(comparison: Comparison, variant: str, path: str) -> tuple[bool, bool
     size = test.estimate if test else change.measures["chi2_per_dof"]
     is_missed = any(miss.histogram == path for miss in verdict.misses)
     return is_missed, path not in verdict.unjudged, 0.0 if math.isnan(size) else size
+
+
+def _has_steady_bins(versions: Sequence[Filled]) -> bool:
+    return len({tuple(axis.size for axis in version.axes) for version in versions}) == 1
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,7 @@ class Gallery:
         sides = [side.finalised for side in judged.sides.values() if side.finalised]
         # An object that finalize() makes for only some of the variants cannot be compared.
         paths = {path for path in self.indirect if all(path in side.objects for side in sides)}
+        paths = {path for path in paths if _has_steady_bins([side.objects[path] for side in sides])}
 
         def finished(side: Side) -> Side:
             return replace(side, histograms=as_shown(side.histograms, side.finalised, paths))
@@ -115,18 +129,41 @@ class Gallery:
         finalised = self.judged.original.finalised
         return finalised.titles.get(path, "") if finalised else ""
 
-    def how_judged(self, path: str) -> str:
-        """In a sentence, for Rivet's objects; ours are always judged themselves."""
+    def judged_by(self, path: str) -> str:
+        """A key of `JUDGED_BY` for Rivet's objects. Ours are always judged themselves."""
         finalised = self.judged.original.finalised
         if finalised is None or path not in finalised.titles:
             return ""
         if path not in self.judged.original.histograms:
-            return "Judged through the histograms of its analysis that finalize() makes it from."
+            return "other_histograms"
         if path not in finalised.objects:
-            return "Judged and shown as its sums before finalize()."
-        if path in self.indirect:
-            return "Judged through its sums before finalize()."
-        return "Judged itself."
+            return "sums_only"
+        if path not in self.indirect:
+            return "itself"
+        is_replaced = (
+            self.shown.original.histograms[path] is not self.judged.original.histograms[path]
+        )
+        return "sums" if is_replaced else "sums_only"
+
+    def how_judged(self, path: str) -> str:
+        return JUDGED_BY.get(self.judged_by(path), "")
+
+    def rivet_results(self) -> dict[str, Any] | None:
+        """For results.json, whose other histograms are those that the verdict rests on."""
+        finalised, sides = self.judged.original.finalised, self.shown.sides
+        if finalised is None:
+            return None
+        objects: dict[str, Any] = {}
+        for path, original in self.shown.original.histograms.items():
+            if judged_by := self.judged_by(path):
+                objects[path] = {"judged_by": judged_by}
+            if judged_by in ("sums", "other_histograms"):
+                inner, widths = original.inner, original.widths
+                objects[path]["edges"] = [axis.edges for axis in original.axes]
+                objects[path]["values"] = {
+                    name: side.histograms[path].sumw[inner] / widths for name, side in sides.items()
+                }
+        return {"objects": objects, "left_out": dict(finalised.left_out)}
 
     def outcome(self, path: str) -> str:
         """What the worst variant did to it."""

@@ -1,7 +1,7 @@
 """What Rivet's finalize() makes of the sums of one set of weights."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -49,6 +49,7 @@ class RivetOutput:
     events: int
     judged: Mapping[str, Filled]
     variations: Sequence[str]
+    _with_variations: dict[str, Filled] = field(default_factory=dict)  # those made so far
 
     @property
     def left_out(self) -> Mapping[str, str]:
@@ -105,9 +106,10 @@ class RivetOutput:
 
     def with_variations(self, paths: Collection[str]) -> dict[str, Filled]:
         scales = next((histogram.scale_variations for histogram in self.judged.values()), ())
-        varied = [_histograms(blocks, paths) for blocks in self._columns[1:]]
-        objects = {}
-        for path in filter(paths.__contains__, self.objects):
+        wanted, made = [path for path in self.objects if path in paths], self._with_variations
+        due = [path for path in wanted if path not in made]
+        varied = [_histograms(blocks, due) for blocks in self._columns[1:]]
+        for path in due:
             nominal = self.objects[path]
             variations = {
                 name: _finite(column[path].sumw)
@@ -115,8 +117,8 @@ class RivetOutput:
                 if path in column and same_bins(column[path].axes, nominal.axes)
             }
             band = scales if variations.keys() >= set(scales) else ()
-            objects[path] = replace(nominal, variations=variations, scale_variations=band)
-        return objects
+            made[path] = replace(nominal, variations=variations, scale_variations=band)
+        return {path: made[path] for path in wanted}
 
     @cached_property
     def indirect(self) -> set[str]:
