@@ -58,6 +58,13 @@ def features(options: Namespace) -> list[str] | None:
     return [str(Path(name).absolute()) if ".py" in name else name for name in options.features]
 
 
+def rivet_keys(options: Namespace) -> dict[str, Any]:
+    keys: dict[str, Any] = {"ignore_beams": True} if vars(options).get("ignore_beams") else {}
+    if program := vars(options).get("rivet"):
+        keys["program"] = str(Path(program).absolute()) if "/" in program else program
+    return keys
+
+
 def study_keys(options: Namespace) -> dict[str, Any]:
     """The keys of a study that options override."""
     given = {key: value for key, value in vars(options).items() if value is not None}
@@ -75,6 +82,8 @@ def study_keys(options: Namespace) -> dict[str, Any]:
         keys["analyses"] = analyses(options)
     if "features" in given:
         keys["features"] = features(options)
+    if rivet := rivet_keys(options):
+        keys["rivet"] = rivet
     if "preset" in given:
         if options.preset not in PRESETS:
             raise CresvalError(

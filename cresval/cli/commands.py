@@ -104,6 +104,7 @@ def run_resample(options: Namespace) -> None:
         study=options.study,
         variant=options.variant,
         analyses=arguments.analyses(options),
+        rivet=arguments.rivet_keys(options),
         nominal=options.nominal,
         stage=options.stage,
         features=arguments.features(options),

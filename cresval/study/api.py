@@ -118,7 +118,8 @@ def analyse(
     paths = [Path(output) for output in one_as_list(outputs)]
     resources = resources or Resources()
     with contextlib.ExitStack() as stack:
-        if resources.uses_dask:  # whose workers cannot read our streams
+        # Dask's workers cannot read our streams, and Rivet needs a first look at the beams.
+        if resources.uses_dask or loaded.study.rivet_analyses:
             loaded = stack.enter_context(
                 loaded.rereadable(resources, paths[0].parent if paths else None)
             )
@@ -132,6 +133,7 @@ def resample_files(
     study: StudySource | None = None,
     variant: str | None = None,
     analyses: Any = (),
+    rivet: Mapping[str, Any] | None = None,
     variations: str | Sequence[str] = "all",
     min_weight: float | str = 0.0,
     seed: int | None = None,
@@ -150,7 +152,8 @@ def resample_files(
     """Write copies of the files with new weights into `output`; `keys` are a variant's.
 
     With a `study` they override those of its `variant`, and `inputs` may be None for its sample.
-    `analyses` have the histograms to `keep`. `weights_only` is true, "root" or "parquet".
+    `analyses` have the histograms to `keep`, and `rivet` is as in a study.
+    `weights_only` is true, "root" or "parquet".
     """
     how = Compression.parse(compression) if compression else None
     given = {
@@ -180,6 +183,7 @@ def resample_files(
         if has_tau and keys["metric"].get("distance", "absolute") != "absolute":
             raise CresvalError("--ptweight belongs to the absolute distance, which is not in use")
         analyses, objects = analyses or settings.analyses, settings.own_objects
+        rivet = settings.rivet.model_dump() | dict(rivet or {})
     method = validate(Variant, keys).method
     if seed is not None:
         if seed < 0:
@@ -187,7 +191,6 @@ def resample_files(
         method = replace(method, seed=seed)
     reading = settings.reading if settings else ReadOptions()
     describing = settings.describing if settings else Describing()
-    booking = booking_to_keep(method.resampler, one_as_list(analyses), objects)
 
     form = OutputForm(
         how,
@@ -198,6 +201,6 @@ def resample_files(
     options = WriteOptions(one_as_list(variations), MinWeight.parse(min_weight), form, describing)
     folder, resources = Path(output), resources or Resources()
     with spooled([path for part in parts for path in part.files], resources, folder) as place:
-        return rewrite(
-            Sample.of(moved(parts, place), reading), method, booking, folder, options, resources
-        )
+        sample = Sample.of(moved(parts, place), reading)
+        booking = booking_to_keep(method.resampler, one_as_list(analyses), objects, sample, rivet)
+        return rewrite(sample, method, booking, folder, options, resources)

@@ -13,7 +13,7 @@ from cresval.analysis.events import Events
 from cresval.arrays import Ints
 from cresval.description.description import Describing, Description
 from cresval.description.stage import ShowerSigns
-from cresval.errors import CresvalError
+from cresval.errors import CresvalError, RecordError
 from cresval.formats.batch import Batch
 from cresval.formats.codes import FINAL_STATE, HISTORY
 from cresval.formats.registry import open_events
@@ -36,6 +36,8 @@ CLASSES = "classes"
 _SEGMENT_BYTES = 2**23
 # Every awkward operation costs a millisecond whatever its size.
 _ANALYSIS_CHUNK_BYTES = 2**24
+# Rivet takes seconds for this much, and smaller batches keep all threads busy to the end.
+_SOURCE_CHUNK_BYTES = 2**22
 
 
 @dataclass(frozen=True)
@@ -169,7 +171,7 @@ def _read_file(job: _Job, threads: int) -> _FileRead:
                 read.features.update(extract.columns.features if extract.columns else ())
                 advance(file.bytes_read - reported)
                 reported = file.bytes_read
-        except TooManyObjectsError as error:
+        except (TooManyObjectsError, RecordError) as error:
             record = read.totals.sums.records + error.record + 1
             raise CresvalError(f"{job.path}, record {record}: {error}") from None
         file.conclude(read.totals)
@@ -189,7 +191,10 @@ def read_sample(
 ) -> Dataset:
     """Read the files into the scratch folder. With `like`, its parts' factors serve here too."""
     if extraction.booking:
-        sample = replace(sample, options=replace(sample.options, chunk_bytes=_ANALYSIS_CHUNK_BYTES))
+        size = _SOURCE_CHUNK_BYTES if extraction.booking.source else _ANALYSIS_CHUNK_BYTES
+        sample = replace(sample, options=replace(sample.options, chunk_bytes=size))
+        for remark in extraction.booking.remarks:
+            session.warn(remark)
     # Large samples get large segments, since every region reads a slice of each.
     input_bytes = sum(path.stat().st_size for path in sample.files)
     segment_bytes = min(max(_SEGMENT_BYTES, input_bytes // 256), session.budget // 32)

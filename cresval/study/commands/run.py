@@ -44,11 +44,12 @@ def open_study(
     resamplers = tuple(variant.resampler for variant in study.variants.values())
     methods = [variant.method for variant in study.variants.values()]
     describing = study.describing if any(method.needs_description for method in methods) else None
+    booking = loaded.booking(sample)
     settings = (
         sample,
         methods,
         describing,
-        study.analyses,
+        booking.identity,
         study.own_objects,
         study.variations,
         writes,
@@ -60,7 +61,6 @@ def open_study(
             if writes:
                 warn_of_stale_weights(session, headers, filled)
                 stored = headers.select(["all", *filled])
-            booking = study.booking()
             wanted = Extraction(
                 resamplers,
                 stored,
