@@ -52,10 +52,23 @@ def analyses(options: Namespace) -> list[str]:
     return [str(Path(name).absolute()) if ".py" in name else name for name in own]
 
 
+def features(options: Namespace) -> list[str] | None:
+    if not options.features:
+        return None
+    return [str(Path(name).absolute()) if ".py" in name else name for name in options.features]
+
+
+def rivet_keys(options: Namespace) -> dict[str, Any]:
+    keys: dict[str, Any] = {"ignore_beams": True} if vars(options).get("ignore_beams") else {}
+    if program := vars(options).get("rivet"):
+        keys["program"] = str(Path(program).absolute()) if "/" in program else program
+    return keys
+
+
 def study_keys(options: Namespace) -> dict[str, Any]:
     """The keys of a study that options override."""
     given = {key: value for key, value in vars(options).items() if value is not None}
-    plain = ("allow_truncated", "independent_records", "nominal", "write_events", "title")
+    plain = ("allow_truncated", "independent_records", "nominal", "write_events", "title", "stage")
     keys = {key: given[key] for key in plain if key in given}
     limits = {key: given.get(f"tolerance_{key}") for key in TOLERANCE_FLAGS}
     limits["min_events"] = given.get("min_events")
@@ -67,6 +80,10 @@ def study_keys(options: Namespace) -> dict[str, Any]:
         keys["scan"] = {"match": options.match}
     if "analysis" in given:
         keys["analyses"] = analyses(options)
+    if "features" in given:
+        keys["features"] = features(options)
+    if rivet := rivet_keys(options):
+        keys["rivet"] = rivet
     if "preset" in given:
         if options.preset not in PRESETS:
             raise CresvalError(
