@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from helpers import (
     CRESVAL,
+    DATA,
     RELATIVE,
     WRITERS,
     hepmc2,
@@ -178,3 +179,9 @@ def test_gigabytes_of_nothing_are_refused_under_a_memory_cap(filler, limit, chec
         resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
 
     assert limit in process(*CRESVAL, "info", path, status=2, preexec_fn=cap).stderr
+
+
+@pytest.mark.parametrize("name", ["weight-tags.lhe", "trials-born.hepmc", "with-options.yoda"])
+def test_old_mac_line_ends_are_named(name, cli, tmp_path):
+    path = saved(tmp_path / name, (DATA / "cases" / name).read_bytes().replace(b"\n", b"\r"))
+    assert "carriage return" in cli("compare", path, path, status=2).err

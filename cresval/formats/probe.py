@@ -11,6 +11,7 @@ from cresval.formats.compression import DAMAGE, decompressed
 from cresval.formats.source import ReadOptions
 from cresval.formats.streams import open_input
 from cresval.formats.text.chunks import Chunker
+from cresval.formats.text.dialect import ONLY_CARRIAGE_RETURNS
 
 
 class Probe:
@@ -53,15 +54,18 @@ class Probe:
 
     @cached_property
     def text(self) -> Chunker:
-        return Chunker(self.path, self.stream, self.options.chunk_bytes)
+        text = Chunker(self.path, self.stream, self.options.chunk_bytes)
+        if text.start and b"\r" in text.head[:1000] and b"\n" not in text.head:
+            raise CresvalError(f"{self.path}: {ONLY_CARRIAGE_RETURNS}")
+        return text
 
     @property
     def what_else(self) -> str:
         """Why no format took the file."""
         if self.container:
-            trees = f" Its trees: {', '.join(self.container.names) or 'none'}." * (
-                self.container.names != [""]
-            )
+            trees = ""
+            if self.container.directory is not None:
+                trees = f" Its trees: {', '.join(self.container.names) or 'none'}."
             return f"no NTuple, NanoAOD or HepMC3 tree.{trees} A study's `columns:` reads any table"
         if self.text.stream_was_cut:
             return "the compressed data is cut off before the first record"

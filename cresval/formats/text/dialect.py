@@ -10,6 +10,8 @@ from cresval.formats.batch import Stated
 from cresval.formats.text.scanner_output import Scan
 from cresval.formats.weights import WeightNames
 
+ONLY_CARRIAGE_RETURNS = "its lines end in a carriage return alone; convert it, as with `mac2unix`"
+
 
 @dataclass(frozen=True)
 class Layout:

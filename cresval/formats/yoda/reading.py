@@ -13,7 +13,7 @@ from cresval import limits
 from cresval.arrays import Floats
 from cresval.errors import CresvalError
 from cresval.formats import compression
-from cresval.formats.text.dialect import decode
+from cresval.formats.text.dialect import ONLY_CARRIAGE_RETURNS, decode
 
 _BEGIN = re.compile(r"#*\s*BEGIN\s+YODA_(\S+?)(?:_V\d+)?(?:\s+(.*))?")
 _END = re.compile(r"#*\s*END\s+YODA_")
@@ -120,6 +120,8 @@ def read_yoda(path: Path) -> dict[str, YodaObject]:
         elif begin := _BEGIN.fullmatch(line):
             if current:
                 break
+            if "\r" in line:
+                raise CresvalError(f"{path}: {ONLY_CARRIAGE_RETURNS}")
             name, in_data = begin[2] or "", False
             if name in objects:
                 raise CresvalError(f"{path}, line {number}: {name} is in the file twice")
