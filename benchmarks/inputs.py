@@ -1,6 +1,8 @@
 """Inputs for the benchmarks, made from real events. None of them is a physics sample."""
 
 import math
+import shutil
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -21,6 +23,11 @@ from cresval.formats.source import ReadOptions
 from cresval.machine import available_threads
 from cresval.objects.species import is_parton_or_hadron
 from cresval.threads import ordered_map
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
 
 # Multiples of the golden angle never come close to each other.
 _TURN = math.pi * (3 - math.sqrt(5))
@@ -82,14 +89,14 @@ def with_many_jets(files: Sequence[Path], folder: Path) -> Path:
     """Every record of an event also gets the partons of two other events: about six jets."""
 
     def change(batch: Batch) -> tuple[Particles, Floats]:
-        own, firsts = batch.particles, np.flatnonzero(batch.event_starts)
-        events, counts = np.cumsum(batch.event_starts), np.diff(own.offsets)
+        particles, firsts = batch.particles, np.flatnonzero(batch.event_starts)
+        events, counts = np.cumsum(batch.event_starts), np.diff(particles.offsets)
         sources = [np.arange(len(batch)), *(firsts[(events + k) % len(firsts)] for k in (7, 19))]
         records = np.column_stack(sources).ravel()
-        rows = ragged_indices(own.offsets[records], counts[records])
+        rows = ragged_indices(particles.offsets[records], counts[records])
         slots = np.repeat(np.arange(len(records)), counts[records])
-        kept = (slots % 3 == 0) | is_parton_or_hadron(own.pids[rows])
-        return _pick(own, rows[kept], np.bincount(slots[kept] // 3)), batch.weights[:, 0]
+        kept = (slots % 3 == 0) | is_parton_or_hadron(particles.pids[rows])
+        return _pick(particles, rows[kept], np.bincount(slots[kept] // 3)), batch.weights[:, 0]
 
     return _write(folder / "overlaid-jets.hepmc.zst", _batches(files), change)
 
@@ -114,9 +121,9 @@ def pieces(files: Sequence[Path], count: int, folder: Path, flipped: float = 0) 
         batches = list(_batches([file]))
         for piece in range(count):
             random = np.random.default_rng([number, piece])
-            own = [_every(batch, piece, count, flipped, random) for batch in batches]
+            share = [_every(batch, piece, count, flipped, random) for batch in batches]
             path = folder / f"piece-{file.name}-{piece}-of-{count}-{flipped}.hepmc.zst"
-            paths.append(_write(path, filter(len, own), lambda b: (b.particles, b.weights[:, 0])))
+            paths.append(_write(path, filter(len, share), lambda b: (b.particles, b.weights[:, 0])))
     return paths
 
 
@@ -165,18 +172,18 @@ def as_lhe(files: Sequence[Path], folder: Path, variations: int = 0) -> Path:
     with atomic_file(path) as out:
         out.write(_ZSTD.compress(f'<LesHouchesEvents version="1.0">\n{init}'.encode()))
         for batch in _batches(files):
-            own = batch.particles
+            particles = batch.particles
             lines = [
                 particle % (pid, 1, 1, 2, *p)
-                for pid, p in zip(own.pids.tolist(), own.momenta.tolist(), strict=True)
+                for pid, p in zip(particles.pids.tolist(), particles.momenta.tolist(), strict=True)
             ]
             events = [
                 f"<event>\n{b - a + 2} 1 {weight:+.8e} 91 0.0078 0.118\n"
                 f"{beams}{''.join(lines[a:b])}"
-                + f"<weights>{f' {weight:.5e}' * variations} </weights>\n" * bool(variations)
+                + (f"<weights>{f' {weight:.5e}' * variations} </weights>\n" if variations else "")
                 + "</event>\n"
                 for a, b, weight in zip(
-                    own.offsets[:-1], own.offsets[1:], batch.weights[:, 0], strict=True
+                    particles.offsets[:-1], particles.offsets[1:], batch.weights[:, 0], strict=True
                 )
             ]
             out.write(_ZSTD.compress("".join(events).encode()))
@@ -201,6 +208,21 @@ def turned_hadrons(source: Path, events: int, copies: int, folder: Path) -> Path
         for copy in range(copies):
             out.write(_ZSTD.compress(b"".join(_turned_line(line, copy) for line in lines)))
         out.write(_ZSTD.compress(HepMC2.footer))
+    return path
+
+
+def as_hepmc2(source: Path, folder: Path) -> Path:
+    """As the HepMC library writes it, since cres reads no HepMC3; compressed as `zstd` would."""
+    path, plain = folder / f"hepmc2-{source.name}", folder / "converted.hepmc"
+    if path.exists():
+        return path
+    folder.mkdir(parents=True, exist_ok=True)
+    with pyhepmc.open(source) as reader, pyhepmc.open(plain, "w", format="hepmc2") as writer:
+        for event in reader:
+            writer.write(event)
+    with atomic_file(path) as out, plain.open("rb") as text, zstd.open(out, "wb") as packed:
+        shutil.copyfileobj(text, packed)
+    plain.unlink()
     return path
 
 
