@@ -62,7 +62,14 @@ def rivet_keys(options: Namespace) -> dict[str, Any]:
 def study_keys(options: Namespace) -> dict[str, Any]:
     """The keys of a study that options override."""
     given = {key: value for key, value in vars(options).items() if value is not None}
-    plain = ("allow_truncated", "independent_records", "nominal", "write_events", "title")
+    plain = (
+        "allow_truncated",
+        "independent_records",
+        "nominal",
+        "write_events",
+        "title",
+        "figures",
+    )
     keys = {key: given[key] for key in plain if key in given}
     limits = {key: given.get(f"tolerance_{key}") for key in TOLERANCE_FLAGS}
     limits["min_events"] = given.get("min_events")

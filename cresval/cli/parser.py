@@ -33,6 +33,13 @@ def _output(parser: Parser) -> None:
     parser.add_argument(
         "-o", "--outdir", metavar="DIR", help="for the results (default: under results/)"
     )
+    parser.add_argument(
+        "--figure",
+        dest="figures",
+        action="append",
+        metavar="PATTERN",
+        help="of many histograms, draw these besides the worst; repeatable",
+    )
 
 
 def _study(parser: Parser) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cresval.arrays import Floats
+from cresval.report.gallery import Gallery
 from cresval.settings import plain
 from cresval.stats.comparison import ORIGINAL, Comparison
 from cresval.stats.diagnostics import LOG_EDGES
@@ -57,6 +58,7 @@ def results(comparison: Comparison, scan: Scan | None) -> dict[str, Any]:
             "original": _totals(comparison, ORIGINAL) | {"histograms": bins},
             "variants": {name: _variant(comparison, name) for name in comparison.variants},
             "paper": plain(comparison.paper),
+            "rivet": Gallery(comparison).rivet_results(),
             "not_compared": comparison.not_compared,
             "warnings": comparison.warnings,
             "provenance": comparison.provenance,
@@ -70,8 +72,9 @@ def _totals(comparison: Comparison, variant: str) -> dict[str, Any]:
     keys = ("records", "events", "negative_fraction", "ess_fraction")
     totals = side.sums.plain() if side.sums else dict.fromkeys(keys)
     totals["cancellation"] = side.sums and side.sums.cancellation
+    shown = Gallery(comparison).shown
     totals["chi2_per_dof_to_data"] = {
-        path: comparison.chi2_to_data(variant, path) for path in comparison.data
+        path: shown.chi2_to_data(variant, path) for path in shown.data
     }
     totals["unweighting"], totals["processes"] = None, dict(side.processes)
     if gain := comparison.gains.get(variant):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cresval.report.gallery import Gallery
 from cresval.report.table import Cell, Table
 from cresval.report.variant_tables import caveat, variant_table
 from cresval.stats.comparison import Comparison
@@ -88,6 +89,7 @@ def _bias(comparison: Comparison, measure: str) -> Table:
 
 
 def _data(comparison: Comparison) -> Table:
+    comparison = Gallery(comparison).shown
     sides = comparison.sides
     rows: list[list[Cell]] = [
         [path, *(comparison.chi2_to_data(name, path) for name in sides)] for path in comparison.data

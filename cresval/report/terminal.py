@@ -16,10 +16,13 @@ from cresval.stats.comparison import Comparison
 from cresval.stats.size_search import Scan
 
 _NAMES_SHOWN = 6
+_MOST_ROWS = 80
 
 
 def table_text(table: Table) -> str:
     """The table gets wider than the terminal before it cuts a number."""
+    if "histogram" in table.columns and len(table.rows) > _MOST_ROWS:
+        return f"\n{_plain(table.title)}: {len(table.rows)} rows, in the report and in tables.md"
     drawn = RichTable(box=None, pad_edge=False, padding=(0, 2, 0, 0))
     for i, name in enumerate(table.columns):
         drawn.add_column(Text(_plain(name)), justify="right" if i else "left", no_wrap=True)

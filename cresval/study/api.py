@@ -26,12 +26,12 @@ if TYPE_CHECKING:
     from cresval.study.results import Results
 
 
-def _results(output: PathLike | None, *contents: Any) -> "Results":
+def _results(output: PathLike | None, resources: Resources, *contents: Any) -> "Results":
     from cresval.study.results import Results
 
     results = Results(*contents)
     if output is not None:
-        results.write(output)
+        results.write(output, resources.threads)
     return results
 
 
@@ -52,7 +52,7 @@ def run_study(
 
     folder, resources = _path(output), resources or Resources()
     with load_study(study, inputs, keys).rereadable(resources, folder) as loaded:
-        return _results(output, run(loaded, folder, resources))
+        return _results(output, resources, run(loaded, folder, resources))
 
 
 def run_scan(
@@ -69,7 +69,7 @@ def run_scan(
     folder, resources = _path(output), resources or Resources()
     with load_study(study, inputs, keys).rereadable(resources, folder) as loaded:
         found = scan(loaded, folder, resources)
-    return _results(output, found.comparison, found)
+    return _results(output, resources, found.comparison, found)
 
 
 def compare(
@@ -97,7 +97,7 @@ def compare(
         found = compare_files(
             old, new, study, keys, parts, folder, resources, own_normalisation=own_normalisation
         )
-    return _results(output, found)
+    return _results(output, resources, found)
 
 
 def analyse(

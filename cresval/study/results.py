@@ -4,8 +4,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cresval.errors import CresvalError, suggest
+from cresval.machine import available_threads
 from cresval.pipeline.inputs.sample import PathLike
 from cresval.report import summary
+from cresval.report.gallery import Gallery
 from cresval.report.table import Table
 from cresval.report.tables import all_tables
 from cresval.stats.comparison import ORIGINAL, Comparison
@@ -54,20 +56,20 @@ class Results:
         """By path, variations as `path[name]`. The variances are always the original's."""
         from cresval.report.hists import as_hists
 
-        sides = self._comparison.sides
+        sides = Gallery(self._comparison).shown.sides
         if variant not in sides:
             raise CresvalError(f"no variant '{variant}'. {suggest(variant, sides)}")
-        return as_hists(sides[variant].histograms, self._comparison.original.histograms)
+        return as_hists(sides[variant].histograms, sides[ORIGINAL].histograms)
 
     def to_dict(self) -> dict[str, Any]:
         """What `results.json` holds."""
         return summary.results(self._comparison, self._scan)
 
-    def write(self, folder: PathLike) -> None:
+    def write(self, folder: PathLike, threads: int | None = None) -> None:
         """Write the tables, figures, histograms, JSON files and `index.html`."""
         from cresval.report.folder import write_report
 
-        write_report(Path(folder), self._comparison, self._scan)
+        write_report(Path(folder), self._comparison, self._scan, threads or available_threads())
 
     def __str__(self) -> str:
         from cresval.report.terminal import report_text

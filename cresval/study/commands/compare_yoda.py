@@ -78,7 +78,7 @@ def compare_yoda(before: Path, after: Path, study: Study, analyses: list[str]) -
         {"path": str(path), "role": role, "sha256": checksum(path)}
         for role, path in (("before", before), (AFTER, after))
     ]
-    settings = {"tolerances": plain(tolerances), "analyses": analyses}
+    settings = {"tolerances": plain(tolerances), "analyses": analyses, "figures": study.figures}
     harmless = (_BOOKKEEPING, _NOT_ASKED)
     return Comparison(
         study.title,

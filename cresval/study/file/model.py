@@ -180,6 +180,7 @@ class Study(Settings):
     variations: Texts = Field(default=["scale"])
     tolerances: Tolerances | None = None
     scan: ScanSettings = Field(default_factory=ScanSettings)
+    figures: Texts = Field(default=[])
     write_events: bool | Texts = False
     data: Annotated[
         dict[str, list[Path]], BeforeValidator(_data, str | list[str] | dict[str, str])
@@ -232,6 +233,12 @@ class Study(Settings):
                 kept_paths(variant.resampler.boundaries[0], booking)
             except SettingError as error:
                 raise SettingError(str(error), "variants", name, "keep", *error.keys) from None
+        for index, pattern in enumerate(() if any_histogram else self.figures):
+            # Rivet's finalize() makes objects that are not booked, so only the analysis is checked.
+            analysis = pattern.strip("/").partition("/")[0] + "/*"
+            if not any(matches(analysis, path) for path in paths):
+                message = f"no histogram matches '{pattern}'. {suggest(pattern, paths)}"
+                raise SettingError(message, "figures", index)
         for pattern in self.tolerances.histograms if self.tolerances and not any_histogram else ():
             if not any(matches(pattern, path) for path in paths):
                 message = f"no histogram matches '{pattern}'. {suggest(pattern, paths)}"
