@@ -131,20 +131,22 @@ def _started(
     process = Process(_setup(rivet, analyses, settings, beams, rivet.libraries_with(names)))
     with contextlib.ExitStack() as stack:
         stack.callback(process.close)
-        if not process.ask("knows_all"):
+        if len(process.ask("running")) < len(names):
             rivet.refuse_unknown(names)
+            process.close()
             process = Process(_setup(rivet, analyses, settings, beams, rivet.libraries))
             stack.callback(process.close)
+        facts = process.ask("describe")
         try:
             warnings = process.start()
         except RivetError as error:
             if "incompatible with" not in str(error):
                 raise CresvalError(f"in init() of {', '.join(names)}: {error}") from None
-            raise _wrong_beams(process.ask("describe"), beams, place, str(error)) from None
-        facts = process.ask("describe")
-        if not all(about["is_running"] for about in facts.values()):
+            raise _wrong_beams(facts, beams, place, str(error)) from None
+        running = process.ask("running")
+        if dropped := {name: about for name, about in facts.items() if name not in running}:
             said = next((line for line in warnings if "incompatible" in line), "")
-            raise _wrong_beams(facts, beams, place, f"Rivet says: {said}")
+            raise _wrong_beams(dropped, beams, place, f"Rivet says: {said}")
         stack.pop_all()
     with in_use(process):
         yield process, facts, warnings
@@ -174,7 +176,7 @@ def _setup(
 
 
 def _wrong_beams(facts: Mapping[str, Any], beams: Beams, place: str, words: str) -> CresvalError:
-    name, about = next((name, about) for name, about in facts.items() if not about["is_running"])
+    name, about = next(iter(facts.items()))
     pids = " or ".join(in_words(pair) for pair in about["beam_pids"] if _ANY_PARTICLE not in pair)
     energies = " or ".join(f"{a:g} + {b:g}" for a, b in about["beam_energies"][:6])
     needed = " at ".join(filter(None, [pids, energies and f"{energies} GeV"])) or "other beams"

@@ -23,6 +23,7 @@ _IDLE_SECONDS = 20
 _LOG_BYTES = 2**16
 _LINES_QUOTED = 6
 _LOGGER = re.compile(r"^Rivet[\w.:=+-]*: +(WARN|ERROR) +")
+_CAUGHT = re.compile(r"^Error in [\w ]+: (.*)", re.MULTILINE | re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -135,6 +136,9 @@ class Process:
         record, status = reply.get("record", -1), reply.get("status", 0)
         if "error" in reply:
             return RivetError(f"Rivet says: {reply['error']}", record)
+        # Rivet itself catches what an analysis throws, prints it and exits.
+        if status > 0 and (caught := _CAUGHT.search("\n".join(self.log()))):
+            return RivetError(f"Rivet says: {caught[1]}", record)
         ending = f"ended with status {status}"
         if status < 0:
             ending = f"crashed ({signal.strsignal(-status)})"

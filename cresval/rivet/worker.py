@@ -39,8 +39,9 @@ class Server:
             self.handler.addAnalysis(name)
         self.run = self.rivet.Run(self.handler)
 
-    def knows_all(self) -> bool:
-        return set(self.names) <= set(self.handler.analysisNames())
+    def running(self) -> list[str]:
+        """Rivet drops unknown analyses, and at the start those for other beams."""
+        return [name for name in self.names if name in self.handler.analysisNames()]
 
     def start(self) -> None:
         """Have the analyses book their objects, for the beams of the event in the file."""
@@ -55,7 +56,6 @@ class Server:
             plain_name = name.split(":")[0]
             analysis = self.rivet.getAnalysis(plain_name)
             analyses[name] = {
-                "is_running": name in self.handler.analysisNames(),
                 "is_reentrant": analysis.reentrant(),
                 "beam_pids": analysis.requiredBeamIDs(),
                 "beam_energies": analysis.requiredBeamEnergies(),
