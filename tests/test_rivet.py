@@ -4,6 +4,7 @@ import gzip
 import json
 import os
 import shutil
+from pathlib import Path
 
 import numpy as np
 import plain_rivet
@@ -172,7 +173,11 @@ def test_rivet_mkhtml_takes_the_files(hadrons, tmp_path):
     _, out, _ = hadrons
     files = [out / "rivet/original.yoda", out / "rivet/a.yoda"]
     wanted = "CMS_2018_I1662081/d01-x01-y01"
-    plain_rivet.run("rivet-mkhtml", *files, "-m", wanted, "-o", "plots", "--offline", cwd=tmp_path)
+    # Where it finds LaTeX it wants fonts that few have, so of the system it gets only `cp`.
+    (tmp_path / "cp").symlink_to(program("cp"))
+    path = {"PATH": f"{Path(program('rivet')).resolve().parent}{os.pathsep}{tmp_path}"}
+    options = ["-m", wanted, "-o", "plots", "--offline"]
+    plain_rivet.run("rivet-mkhtml", *files, *options, variables=path, cwd=tmp_path)
     assert (tmp_path / f"plots/{wanted}.png").stat().st_size > 10_000
 
 

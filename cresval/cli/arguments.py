@@ -52,6 +52,12 @@ def analyses(options: Namespace) -> list[str]:
     return [str(Path(name).absolute()) if ".py" in name else name for name in own]
 
 
+def features(options: Namespace) -> list[str] | None:
+    if not options.features:
+        return None
+    return [str(Path(name).absolute()) if ".py" in name else name for name in options.features]
+
+
 def rivet_keys(options: Namespace) -> dict[str, Any]:
     keys: dict[str, Any] = {"ignore_beams": True} if vars(options).get("ignore_beams") else {}
     if program := vars(options).get("rivet"):
@@ -69,6 +75,7 @@ def study_keys(options: Namespace) -> dict[str, Any]:
         "write_events",
         "title",
         "figures",
+        "stage",
     )
     keys = {key: given[key] for key in plain if key in given}
     limits = {key: given.get(f"tolerance_{key}") for key in TOLERANCE_FLAGS}
@@ -81,6 +88,8 @@ def study_keys(options: Namespace) -> dict[str, Any]:
         keys["scan"] = {"match": options.match}
     if "analysis" in given:
         keys["analyses"] = analyses(options)
+    if "features" in given:
+        keys["features"] = features(options)
     if rivet := rivet_keys(options):
         keys["rivet"] = rivet
     if "preset" in given:

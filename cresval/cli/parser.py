@@ -100,6 +100,16 @@ def _analyses(parser: Parser) -> None:
     add("--study", metavar="CONFIG", help="take analyses, objects and tolerances from a study")
 
 
+def _description(parser: Parser) -> None:
+    add = parser.add_argument_group("the description of an event").add_argument
+    add(
+        "--stage",
+        choices=("auto", "showered", "before-shower", "fixed-order"),
+        help="unless showered, only infrared-safe features count (default: auto, a guess)",
+    )
+    add("--features", metavar="FILE", action="append", help="a Python file with more features")
+
+
 def _rivet(parser: Parser) -> None:
     add = parser.add_argument_group("analyses named rivet:NAME").add_argument
     add("--rivet", metavar="PROGRAM", help="default: `rivet` on the PATH")
@@ -161,6 +171,7 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
             ),
             _variations,
             _tolerances,
+            _description,
             *_SAMPLE,
         ],
     ),
@@ -170,7 +181,7 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
     ),
     "resample": (
         "write copies of event files with resampled weights",
-        [_files, cres_options.add_options, _json, *_SAMPLE],
+        [_files, cres_options.add_options, _description, _json, *_SAMPLE],
     ),
     "analyse": (
         "fill histograms, like rivet",
@@ -204,6 +215,7 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
             _analyses,
             _variations,
             _tolerances,
+            _description,
             *_SAMPLE,
         ],
     ),
@@ -219,6 +231,7 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
             ),
             _variations,
             _tolerances,
+            _description,
             *_SAMPLE,
         ],
     ),

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from cresval.formats.weights import WeightNames
-from cresval.formats.yoda.histograms import as_histogram
 from cresval.formats.yoda.reading import read_yoda
 from cresval.stats.histogram import Filled
+from cresval.stats.yoda.histograms import as_histogram
 
 RAW = "/RAW"
 _BLOCK = re.compile(r"^BEGIN YODA_\S+ (.+)\n(?:(?!END YODA_).*\n)*END YODA_.*\n?", re.MULTILINE)
