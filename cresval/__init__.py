@@ -1,4 +1,4 @@
-"""Cell resampling of collider events, with the proof that their distributions survive.
+"""Fewer collider events to simulate, with tests of whether their distributions survive.
 
 The names in `__all__` are the public API; docs/python.md describes them.
 """
@@ -23,11 +23,12 @@ if TYPE_CHECKING:
     from cresval.errors import CresvalError
     from cresval.pipeline.execution.resources import Resources
     from cresval.resampling.plugin import Records, Resampled, Resampler
-    from cresval.study.api import analyse, compare, resample_files, run_scan, run_study
+    from cresval.study.api import analyse, compare, resample_files, run_scan, run_study, shrink
     from cresval.study.in_memory import check_metric, resample_arrays, resample_events
     from cresval.study.results import Results
+    from cresval.study.shrinking.result import Shrunk
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Analysis",
@@ -48,6 +49,7 @@ __all__ = [
     "Resampler",
     "Resources",
     "Results",
+    "Shrunk",
     "analyse",
     "check_metric",
     "compare",
@@ -56,6 +58,7 @@ __all__ = [
     "resample_files",
     "run_scan",
     "run_study",
+    "shrink",
 ]
 
 # Imported on first use, so that `cresval --help` loads none of numba.
@@ -76,9 +79,10 @@ _MODULES = {
     "errors": ("CresvalError",),
     "pipeline.execution.resources": ("Resources",),
     "resampling.plugin": ("Records", "Resampled", "Resampler"),
-    "study.api": ("analyse", "compare", "resample_files", "run_scan", "run_study"),
+    "study.api": ("analyse", "compare", "resample_files", "run_scan", "run_study", "shrink"),
     "study.in_memory": ("check_metric", "resample_arrays", "resample_events"),
     "study.results": ("Results",),
+    "study.shrinking.result": ("Shrunk",),
 }
 
 

@@ -55,15 +55,27 @@ class Growth:
     feature_share: float = 0.5  # that each tree may use
 
 
+@dataclass(frozen=True)
 class Trees:
     """They predict a mean or, if the targets are booleans, a chance."""
 
-    def __init__(
-        self, levels: Bytes, targets: Array, weights: Floats | None, growth: Growth, seed: int = 0
-    ) -> None:
+    _booster: Any
+
+    @classmethod
+    def fitted(
+        cls,
+        levels: Bytes,
+        targets: Array,
+        weights: Floats | None,
+        growth: Growth,
+        seed: int = 0,
+        start: float | None = None,
+    ) -> "Trees":
+        """They correct the prediction `start`, by default the mean."""
         import xgboost
 
-        is_chance, mean = targets.dtype == bool, float(np.average(targets, weights=weights))
+        is_chance = targets.dtype == bool
+        mean = float(np.average(targets, weights=weights)) if start is None else start
         settings: dict[str, Any] = {
             "objective": "binary:logistic" if is_chance else "reg:squarederror",
             "base_score": min(max(mean, 1e-6), 1 - 1e-6) if is_chance else mean,
@@ -81,13 +93,23 @@ class Trees:
             "seed_per_iteration": True,
             "verbosity": 0,
         }
-        self._features = levels.shape[1]
         # Given every level, XGBoost need not look for quantiles of its own.
-        every_level = np.repeat(np.arange(_LEVELS, dtype=np.uint8)[:, None], self._features, axis=1)
+        every_level = np.repeat(
+            np.arange(_LEVELS, dtype=np.uint8)[:, None], levels.shape[1], axis=1
+        )
         common: dict[str, Any] = {"max_bin": _LEVELS, "nthread": 1}
         grid = xgboost.QuantileDMatrix(every_level, **common)
         data = xgboost.QuantileDMatrix(levels, targets, weight=weights, ref=grid, **common)
-        self._booster = xgboost.train(settings, data, growth.trees)
+        return cls(xgboost.train(settings, data, growth.trees))
+
+    @classmethod
+    def loaded(cls, saved: bytes) -> "Trees":
+        import xgboost
+
+        return cls(xgboost.Booster({"nthread": 1}, model_file=bytearray(saved)))
+
+    def saved(self) -> bytes:
+        return bytes(self._booster.save_raw())
 
     def predict(self, levels: Bytes) -> Floats:
         if not len(levels):
@@ -97,7 +119,7 @@ class Trees:
     @property
     def gains(self) -> Floats:
         """By feature, the χ² that its splits have won."""
-        gains = np.zeros(self._features)
+        gains = np.zeros(self._booster.num_features())
         for name, gain in self._booster.get_score(importance_type="total_gain").items():
             gains[int(name.removeprefix("f"))] = gain
         return gains

@@ -76,10 +76,17 @@ def study_keys(options: Namespace) -> dict[str, Any]:
         "title",
         "figures",
         "stage",
+        "weights_only",
     )
     keys = {key: given[key] for key in plain if key in given}
     limits = {key: given.get(f"tolerance_{key}") for key in TOLERANCE_FLAGS}
-    limits["min_events"] = given.get("min_events")
+    limits |= {key: given.get(key) for key in ("min_events", "strict")}
+    if "ignore" in given:
+        limits["ignore"] = [name.strip() for text in options.ignore for name in text.split(",")]
+    if costs := {
+        k: given[f"{k}_cost"] for k in ("generation", "simulation") if f"{k}_cost" in given
+    }:
+        keys["costs"] = costs
     if tolerances := {key: limit for key, limit in limits.items() if limit is not None}:
         keys["tolerances"] = tolerances
     if "variations" in given:

@@ -30,6 +30,19 @@ def _run_config(options: Namespace, function: Any, suffix: str) -> bool:
     )
 
 
+def run_shrink(options: Namespace) -> bool:
+    shrunk = cresval.shrink(
+        arguments.inputs(options) or [],
+        options.outdir,
+        resources=arguments.resources(options),
+        **arguments.study_keys(options),
+    )
+    print(*map(one_line, str(shrunk).split("\n")), sep="\n")
+    if shrunk.results:
+        _log.info(f"tables, figures and the report are in {Path(options.outdir) / 'index.html'}")
+    return shrunk.passed
+
+
 def run_study(options: Namespace) -> bool:
     return _run_config(options, cresval.run_study, "")
 

@@ -1,6 +1,7 @@
 """Notes, warnings and progress on standard error."""
 
 import contextlib
+import datetime
 import logging
 import sys
 import threading
@@ -28,14 +29,18 @@ class _Lines:
 
     @contextlib.contextmanager
     def task(self, description: str, total: int) -> Iterator[progress.Advance]:
-        done = 0
+        done, started = 0, time.monotonic()
 
         def advance(amount: int) -> None:
             nonlocal done
             done += amount
             if total and time.monotonic() - self._last > _SECONDS_BETWEEN_LINES:
                 self._last = time.monotonic()
-                print(f"cresval: {one_line(description)}: {done / total:.0%}", file=sys.stderr)
+                said = f"cresval: {one_line(description)}: {done / total:.0%}"
+                if 0 < done < total:
+                    left = round((self._last - started) * (total - done) / done)
+                    said += f", about {datetime.timedelta(seconds=left)} left"
+                print(said, file=sys.stderr)
 
         yield advance
 
@@ -47,7 +52,13 @@ class _Bars:
         from rich import console, progress
 
         text = progress.TextColumn("{task.description}", markup=False)
-        columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+        columns = (
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TimeRemainingColumn(),
+            progress.TextColumn("left"),
+        )
         self._bars: Any = progress.Progress(
             text,
             *columns,

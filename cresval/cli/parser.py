@@ -132,6 +132,39 @@ def _tolerances(parser: Parser) -> None:
         metavar="N",
         help="a histogram with fewer is not judged (default: 25)",
     )
+    add(
+        "--ignore",
+        metavar="FEATURES",
+        action="append",
+        help="what the learned search leaves out, with commas; `soft` is all soft activity",
+    )
+    add(
+        "--strict",
+        action="store_true",
+        default=None,
+        help="exit with 1 unless the tolerances are shown to hold",
+    )
+
+
+def _shrinking(parser: Parser) -> None:
+    add = parser.add_argument
+    add("-o", "--outdir", metavar="DIR", required=True, help="for events/ and the report")
+    add(
+        "-A",
+        "--analysis",
+        action="append",
+        help="to judge and then keep exact: a name, a Python file or rivet:NAME; repeatable",
+    )
+    add(
+        "--weights-only",
+        action="store_true",
+        default=None,
+        help="write tables of the new weights, and no events",
+    )
+    add("--title")
+    add = parser.add_argument_group("to report the computing saved").add_argument
+    add("--generation-cost", type=float, metavar="SECONDS", help="of CPU, for one event")
+    add("--simulation-cost", type=float, metavar="SECONDS")
 
 
 def _threads(parser: Parser) -> None:
@@ -158,6 +191,10 @@ def _option(*flags: str, **settings: Any) -> Callable[[Parser], object]:
 _json = _option("--json", action="store_true", help="print JSON")
 _SAMPLE = (_parts, _reading, _rivet, _resources)
 _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
+    "shrink": (
+        "write fewer events with the same errors, and a report on whether that is safe",
+        [_files, _shrinking, _variations, _tolerances, _description, *_SAMPLE],
+    ),
     "study": (
         "resample, analyse before and after, and write tables, figures and a verdict",
         [
@@ -220,7 +257,7 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
         ],
     ),
     "scan": (
-        "find the largest cell size that keeps the tolerances",
+        "find the largest cell size, or strength, that keeps the tolerances",
         [
             _study,
             _output,
@@ -266,7 +303,7 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
-    about = "Cell resampling of collider events, with the proof that their distributions survive."
+    about = "Fewer collider events to simulate, with tests of whether their distributions survive."
     parser = _Parser("cresval", description=about, epilog=_EXIT, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"cresval {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", title="commands", required=True)

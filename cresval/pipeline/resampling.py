@@ -15,7 +15,7 @@ from cresval.objects.points import Points
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.sample import Sample
-from cresval.resampling.keeping import kept_bins
+from cresval.resampling.keeping import Classes, kept_bins
 from cresval.resampling.method import Method
 from cresval.resampling.outcome import Outcome
 from cresval.resampling.plugin import Resampler
@@ -44,7 +44,9 @@ def stream_for(
     Only `traced` weights know their `origins`.
     """
     wanted, filled = dataset.extraction, [file for file in dataset.files if file.segments]
-    points, classes = wanted.prefix(method.resampler), wanted.classes_name(method.resampler)
+    points, (keep, by_process) = wanted.prefix(method.resampler), method.resampler.boundaries
+    bins = kept_bins(keep, wanted.booking)
+    by_process = by_process and any(file.segments[0].has_processes for file in filled)
     sample = StoredSample(
         str(dataset.sample.files[0]),
         dataset.segments,
@@ -53,11 +55,13 @@ def stream_for(
         partial(_particles, dataset.sample),
         points,
         dataset.shapes.get(points) or Points.of_values(np.empty((0, 0))).shape,
-        classes if any(file.segments[0].has_classes(classes) for file in filled) else None,
+        Classes.of(bins, wanted.booking, by_process=by_process)
+        if by_process or len(bins)
+        else None,
         [variation in averaged for variation in wanted.variations],
         traced,
         dataset.description,
-        kept_bins(method.resampler.boundaries[0], wanted.booking),
+        bins,
         _strata(dataset),
         method.seed,
         scanning,

@@ -74,7 +74,7 @@ def weights_figure(comparison: Comparison) -> Figure | None:
 
 def cells_figure(comparison: Comparison) -> Figure | None:
     moved = [(side, side.moves) for side in comparison.variants.values() if side.moves is not None]
-    if not moved:
+    if all(side.strength is not None for side, _ in moved):
         return None
     figure = Figure((15, 5.6))
     margins = {"left": 0.065, "right": 0.985, "top": 0.86, "bottom": 0.16, "wspace": 0.24}
@@ -154,7 +154,7 @@ def tradeoff_figure(scan: Scan) -> Figure:
     star = Line2D(
         [], [], linestyle="", marker="*", color="white", markeredgecolor="black", markersize=16
     )
-    entries.append((star, "recommended size"))
+    entries.append((star, "recommended"))
     if scan.matched_fraction is not None:
         line = axes.axvline(scan.matched_fraction, color="0.4", linestyle=":")
         entries.append((line, f"$r_-$ of {literal(str(scan.match), 32)}"))
@@ -195,7 +195,7 @@ def sizes_figure(scan: Scan) -> Figure | None:
         if limit:
             panels[2].axhline(limit, color="0.4", linestyle="--")
         panels[0].set_title(literal(side.label, 30), fontsize=16)
-        panels[2].set(xscale="log", xlabel="cell size")
+        panels[2].set(xscale="log", xlabel=own.words)
         sparse = max(own.trials) / min(own.trials) > 100
         panels[2].xaxis.set_major_locator(
             ticker.LogLocator(subs=(1,) if sparse else (1, 3), numticks=6)

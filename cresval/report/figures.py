@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from cresval import progress
 from cresval.report import diagnostic_figures as diagnostic
 from cresval.report.canvas import Picture, figure_style, render
+from cresval.report.feature_figures import search_figure, sign_figure
 from cresval.report.forking import results_of
 from cresval.report.gallery import Gallery
 from cresval.report.histogram_figure import histogram_figure
@@ -28,6 +29,8 @@ class Diagnostic(NamedTuple):
 
 # By the name of their files, in the order of the page.
 DIAGNOSTIC_FIGURES = {
+    "search": Diagnostic("Where the learned search finds that weight has moved", search_figure),
+    "sign": Diagnostic("The features that decide the sign", sign_figure),
     "weights": Diagnostic(
         "Contribution to the cross section by size of weight", diagnostic.weights_figure
     ),

@@ -2,139 +2,215 @@
 
 import shlex
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from cresval.stats.comparison import NO_OBJECTS, ORIGINAL, Comparison
+from cresval.description.features import SOFT, features_named
+from cresval.report.answers import Answers, answers
+from cresval.stats.comparison import NO_OBJECTS, Comparison, Side
+from cresval.stats.learned_search import LearnedSearch
+from cresval.stats.misses import FALSE_ALARMS, LEARNED_SEARCH, SHARE, Miss
 from cresval.stats.size_search import Scan, SizeScan
-from cresval.stats.verdict import FALSE_ALARMS, INCONCLUSIVE, NOT_JUDGED, PASSED
+from cresval.stats.verdict import FAILED, INCONCLUSIVE, NOT_JUDGED, PASSED, SHOWN
+
+_MISSES_SHOWN, _SIGN_FEATURES_SHOWN = 8, 3
 
 
 @dataclass(frozen=True)
 class Findings:
-    status: str
-    headline: str
-    inputs: list[str]
+    verdict: str  # in a few words
+    outcome: str
+    answers: list[Answers]
+    conditions: list[str]  # the tolerances, the inputs, and what was assumed
     variants: list[tuple[str, list[str]]]  # a sentence on each, and its misses and remarks
     unjudged: dict[str, str]
     not_compared: dict[str, list[str]]  # objects, by reason
 
 
 def findings(comparison: Comparison, scan: Scan | None) -> Findings:
-    status, variants, unjudged = (scan or comparison).status, [], dict[str, str]()
+    whole, variants, unjudged = scan or comparison, [], dict[str, str]()
     for name, side in comparison.variants.items():
         verdict = comparison.verdicts[name]
-        said = (
-            _recommendation(scan, name, scan.sizes[name])
-            if scan and name in scan.sizes
-            else verdict.status
-        )
-        size = f" at size {side.max_cell_size:g}" if side.max_cell_size and not scan else ""
-        # A histogram's table has its other misses.
-        firsts = {own.histogram or str(own): own for own in reversed(verdict.misses)}
-        missed = [f"missed: {own}" for own in verdict.misses if own in firsts.values()]
-        details = [*_measured(comparison, name), *missed]
-        said = f": {said}" * (status != NOT_JUDGED)
-        variants.append((f"{side.label}{size}{said}", details + verdict.remarks))
+        sentence = f"{side.label}{side.setting_in_words}"
+        if scan and name in scan.sizes:
+            sentence = f"{side.label}: {_recommendation(scan, name, scan.sizes[name])}"
+        elif whole.status != NOT_JUDGED:
+            sentence += f": {verdict.outcome}"
+        variants.append((sentence, [*_measured(comparison, name), *_objections(comparison, name)]))
         unjudged |= verdict.unjudged
-    headline = f"Tolerances: {comparison.tolerances}."
-    if status == NOT_JUDGED:
-        headline = "No tolerances are set; `tolerances:` or --max-bias 0.33 would give a verdict."
-    elif comparison.status == INCONCLUSIVE:
-        headline += f" {_why_inconclusive(comparison, unjudged)}"
-    elif status == PASSED and unjudged:
-        count = len(comparison.original.histograms)
-        headline += f" {len(unjudged)} of the {count} histograms could not be judged."
-    if comparison.skipped:
-        headline += f" It says nothing of {comparison.skipped} histograms that were not compared."
-    if comparison.no_bias_test:
-        headline += f" Bias cannot be told from noise here, since {comparison.no_bias_test}."
-    if scan and scan.best:
-        variants.append((_best(scan, scan.best), []))
+    answered = list(comparison.variants)
+    if scan:
+        answered = [scan.best] if scan.best else []
+        variants += [(_best(scan, name), []) for name in answered]
     by_reason = defaultdict(list)
     for path, reason in comparison.not_compared.items():
         by_reason[reason].append(path)
-    return Findings(status, headline, _inputs(comparison), variants, unjudged, dict(by_reason))
+    return Findings(
+        "no events written" if comparison.refusal else _in_a_few_words(whole.status, whole.outcome),
+        whole.outcome,
+        [answers(comparison, name) for name in answered],
+        [*_conditions(comparison, unjudged), *_inputs(comparison)],
+        variants,
+        unjudged,
+        dict(by_reason),
+    )
 
 
-def _inputs(comparison: Comparison) -> list[str]:
+def _in_a_few_words(status: str, outcome: str) -> str:
+    if status == PASSED:
+        return "passed" if outcome == SHOWN else "not shown either way"
+    return {FAILED: "failed", INCONCLUSIVE: "inconclusive"}.get(status, "not judged")
+
+
+def _conditions(comparison: Comparison, unjudged: dict[str, str]) -> Iterator[str]:
+    if comparison.tolerances:
+        yield f"Tolerances: {comparison.tolerances}."
+        if unjudged:
+            count = len(comparison.original.histograms)
+            yield f"{len(unjudged)} of the {count} histograms could not be judged."
+    else:
+        yield "No tolerances are set; `tolerances:` or --max-bias 0.33 would give a verdict."
+    if comparison.skipped:
+        yield f"It says nothing of {comparison.skipped} histograms that were not compared."
+    if comparison.no_bias_test:
+        yield f"Bias cannot be told from noise here, since {comparison.no_bias_test}."
+    if stage := comparison.stage_in_words:
+        yield f"{stage[0].upper()}{stage[1:]}."
+
+
+def _inputs(comparison: Comparison) -> Iterator[str]:
     by_role = defaultdict(list)
-    for own in comparison.provenance["inputs"]:
-        by_role[own["role"]].append(Path(own["path"]))
-    lines = []
-    for (role, paths), side in zip(by_role.items(), comparison.sides.values(), strict=False):
-        where = Path(*paths[0].parts[-2:])
-        more = f" and {len(paths) - 1:,} more" * (len(paths) > 1)
-        sizes = (
-            f", {side.sums.records:,} records in {side.sums.events:,} events" if side.sums else ""
-        )
-        lines.append(f"{role}: {where}{more}{sizes}")
-    return lines
-
-
-def _why_inconclusive(comparison: Comparison, unjudged: Mapping[str, str]) -> str:
-    if any(own.kept for side in comparison.variants.values() for own in side.histograms.values()):
-        return "Kept histograms prove nothing; book others too."
-    if any(reason.startswith("too few") for reason in unjudged.values()):
-        return "There are too few entries to judge by."
-    return "The histograms cannot be judged." if unjudged else "No histogram was compared."
+    for entry in comparison.provenance["inputs"]:
+        by_role[entry["role"]].append(Path(entry["path"]))
+    for (role, (first, *others)), side in zip(
+        by_role.items(), comparison.sides.values(), strict=False
+    ):
+        said = f"{role}: {Path(*first.parts[-2:])}"
+        if others:
+            said += f" and {len(others):,} more"
+        if side.sums:
+            said += f", {side.sums.records:,} records in {side.sums.events:,} events"
+        yield said
 
 
 def _measured(comparison: Comparison, name: str) -> Iterator[str]:
     """What was found, also where it is no miss."""
-    side, unjudged = comparison.variants[name], comparison.verdicts[name].unjudged
-    biases = [
-        (change.bias_figures["bias"], change.bias_figures["bias_upper"], path)
-        for path, change in comparison.changes[name].items()
-        if change.bias_tests and path not in unjudged and not change.after.kept
-    ]
+    side, verdict = comparison.variants[name], comparison.verdicts[name]
     if (before := comparison.original.sums) and side.sums:
-        said = f"r₋ {before.negative_fraction:.4f} → {side.sums.negative_fraction:.4f}"
-        if name in comparison.gains:
-            old, new = (comparison.gains[own].records_left for own in (ORIGINAL, name))
-            said += f"; gain {comparison.gain_factor(name):.3g}"
-            said += f" ({old:,.0f} → {new:,.0f} records to simulate)"
-        yield said
-    if biases:
-        yield "worst histogram: {2}, bias {0:.2f} errors, at most {1:.2f}".format(*max(biases))
-    elif (chi2 := comparison.worst(name, "chi2_per_dof")) > 0:
-        changes = comparison.changes[name].items()
-        path = next(path for path, own in changes if own.measures["chi2_per_dof"] == chi2)
-        yield f"worst histogram: {path}, χ²/dof {chi2:.3g}"
-    is_a_miss = any(own.histogram is None and own.place for own in comparison.verdicts[name].misses)
-    if side.search and side.search.change.any() and not is_a_miss:
-        region, chance = side.search.worst()
-        searched = f"{len(side.search):,} unbooked regions"
+        yield f"r₋ {before.negative_fraction:.4f} → {side.sums.negative_fraction:.4f}"
+    if leading := list(side.sign_features.values())[:_SIGN_FEATURES_SHOWN]:
+        yield "the sign goes most with " + "; ".join(words for words, _ in leading)
+    if pooled := verdict.pooled:
+        size = f"bias {pooled.bias:.2f} errors, at most {pooled.upper:.2f}"
+        yield f"all histograms together, {pooled.bins:,} bins: {size}"
+    yield from _worst_histogram(comparison, name)
+    missed = {miss.measure for miss in verdict.misses if miss.histogram is None}
+    regions, learned = side.evidence.regions, side.evidence.learned
+    if learned and LEARNED_SEARCH not in missed:
+        searched = f"the learned search over {learned.features} features"
+        yield f"{searched} sees {learned}" if _is_seen(learned) else f"{searched} sees no bias"
+    if regions and regions.change.any() and not missed & {"bias", "too_large"}:
+        region, chance = regions.worst()
+        searched = f"{len(regions):,} unbooked regions"
         if chance < FALSE_ALARMS:
             yield f"surest bias in {searched} (p = {chance:.1g}): {region}"
         else:
             yield f"no bias is seen in {searched}"
+    if ratios := side.evidence.ratios:
+        most = max(map(ratios.typical_change, range(len(ratios.names))))
+        yield f"variations: ratios to nominal typically move by up to {100 * most:.2g} %"
+
+
+def _is_seen(search: LearnedSearch) -> bool:
+    return search.p_value() < SHARE
+
+
+def _worst_histogram(comparison: Comparison, name: str) -> Iterator[str]:
+    changes, unjudged = comparison.changes[name], comparison.verdicts[name].unjudged
+    tests = {
+        path: change.bias_tests["bias"]
+        for path, change in changes.items()
+        if change.bias_tests and path not in unjudged and not change.is_only_kept
+    }
+    if tests:
+        path = max(tests, key=lambda path: tests[path].estimate)
+        test = tests[path]
+        said = f"worst histogram: {path}, bias {test.estimate:.2f} errors, at most {test.upper:.2f}"
+        is_noise = test.estimate and test.p_value() * len(tests) >= FALSE_ALARMS
+        yield f"{said}; among {len(tests)}, noise alone can give that" if is_noise else said
+    elif (chi2 := comparison.worst(name, "chi2_per_dof")) > 0:
+        path = next(path for path, one in changes.items() if one.measures["chi2_per_dof"] == chi2)
+        yield f"worst histogram: {path}, χ²/dof {chi2:.3g}"
+
+
+def _objections(comparison: Comparison, name: str) -> Iterator[str]:
+    side, verdict = comparison.variants[name], comparison.verdicts[name]
+    # A histogram's table has its other misses.
+    firsts: dict[str, Miss] = {}
+    for miss in verdict.misses:
+        firsts.setdefault(miss.histogram or str(miss), miss)
+    misses = sorted(firsts.values(), key=lambda miss: miss.histogram is not None)
+    yield from (f"missed: {miss}" for miss in misses[:_MISSES_SHOWN])
+    if len(misses) > _MISSES_SHOWN:
+        yield f"missed: {len(misses) - _MISSES_SHOWN} more, which results.json lists"
+    if verdict.status == PASSED:
+        yield from (f"not shown: {doubt}" for doubt in verdict.doubts[2:_MISSES_SHOWN])
+    if (search := side.evidence.learned) and search.profiles and _is_seen(search):
+        yield f"what to do: {advice(side, search)}"
+    yield from verdict.remarks[:_MISSES_SHOWN]
+
+
+def advice(side: Side, search: LearnedSearch) -> str:
+    first = search.profiles[0]
+    if first.name in side.ignored_features:
+        said = f"let `learned` use the feature {first.name}, which `ignore` leaves out"
+    elif side.strength is not None:
+        said = (
+            f"add a feature under `features` that follows {first.words} more closely, book a "
+            "histogram of it and `keep` that, or lower the strength"
+        )
+    else:
+        said = (
+            f"book a histogram of {first.words} and `keep` it, or use smaller cells. After the "
+            f"shower, `resampler: learned` has the feature {first.name} already"
+        )
+    if any(feature.group == SOFT for feature in features_named([first.name])):
+        said += ". If soft activity does not matter to you, --ignore soft says so"
+    return said
 
 
 def _best(scan: Scan, name: str) -> str:
-    options = [f"--variant {shlex.quote(name)}"]
-    options += [f"--max-cell-size {size:g}" for size in [scan.recommended.get(name)] if size]
-    if name in scan.comparison.gains:
-        options.append(f"--minweight {scan.comparison.min_weight(name)} --discard-weightless")
-    return f"Best: {scan.comparison.variants[name].label}. Resample with {' '.join(options)}"
+    side, options = scan.comparison.variants[name], [f"--variant {shlex.quote(name)}"]
+    if setting := scan.recommended.get(name):
+        options.append(f"--{scan.sizes[name].key.replace('_', '-')} {setting:g}")
+    if name in scan.comparison.gains and not side.is_thinned:
+        options.append(f"--minweight {scan.comparison.min_weight(name)}")
+    return f"Best: {side.label}. Resample with {' '.join(options)} --discard-weightless"
 
 
-def _recommendation(scan: Scan, name: str, own: SizeScan) -> str:
+def _recommendation(scan: Scan, name: str, search: SizeScan) -> str:
     if not scan.comparison.variants[name].has_objects:
         return NO_OBJECTS
-    if own.first_failing is None:
+    words, refused = search.words, search.first_failing
+    if not search.is_bounded:
         said = (
-            f"nothing limits the cell size: none fails up to {max(own.trials):g}, so these "
+            f"nothing limits the {words}: none fails up to {max(search.trials):g}, so these "
             "histograms cannot choose one. Check the objects' cuts, or book finer histograms"
         )
-    elif own.recommended is None:
-        said = f"no cell size can be recommended; the smallest tried is {min(own.trials):g}"
+    elif search.recommended is None:
+        said = f"no {words} can be recommended; the smallest tried is {min(search.trials):g}"
     else:
-        limit = f"{own.first_failing:g} fails"
-        fraction = own.trials[own.recommended].negative_fraction
-        said = f"recommended cell size {own.recommended:g}, r₋ = {fraction:.4f} ({limit})"
+        fraction = search.trials[search.recommended].negative_fraction
+        said = f"recommended {words} {search.recommended:g}, r₋ = {fraction:.4f}"
+        if refused:
+            said += f". At {refused:g}, {search.trials[refused].objection}"
+    if search.too_sparse:
+        said += (
+            f". The sample is too sparse to show anything at a {words} of {refused:g} or more; "
+            "more events, or more histograms, would help"
+        )
     if scan.match and name != scan.match:
-        size = f"size {own.matched:g}" if own.matched else "no size"
+        size = f"{words} {search.matched:g}" if search.matched else f"no {words}"
         said += f"; {size} matches r₋ = {scan.matched_fraction:.4f} of {scan.match}"
     return said

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from cresval.arrays import Floats
+from cresval.report.findings import advice
 from cresval.report.gallery import Gallery
 from cresval.settings import plain
-from cresval.stats.comparison import ORIGINAL, Comparison
+from cresval.stats.comparison import ORIGINAL, Comparison, Side
 from cresval.stats.diagnostics import LOG_EDGES
 from cresval.stats.histogram import Change, Filled
+from cresval.stats.misses import SHARE
 from cresval.stats.size_search import Scan, Trial
+from cresval.stats.variations import RatioChanges
 from cresval.stats.weights import negative_fraction, saving
 
 RESULTS_FORMAT = SCAN_FORMAT = 1
@@ -52,6 +55,8 @@ def results(comparison: Comparison, scan: Scan | None) -> dict[str, Any]:
             "format": RESULTS_FORMAT,
             "title": comparison.title,
             "verdict": (scan or comparison).status,
+            "outcome": (scan or comparison).outcome,
+            "stage": comparison.stage,
             "no_bias_test": comparison.no_bias_test or None,
             "tolerances": plain(comparison.tolerances),
             "unit": comparison.unit,
@@ -116,15 +121,25 @@ def _distribution(counts: Floats) -> dict[str, Any]:
 
 def _variant(comparison: Comparison, name: str) -> dict[str, Any]:
     side, before = comparison.variants[name], comparison.original.sums
+    verdict = comparison.verdicts[name]
     found = _totals(comparison, name) | {
         "label": side.label,
-        "verdict": asdict(comparison.verdicts[name]),
+        "verdict": asdict(verdict) | {"outcome": verdict.outcome},
+        "error_ratio": comparison.error_ratio(name),
+        "thinned": side.is_thinned,
+        "strength": side.strength,
+        "sign_features": {feature: share for feature, (_, share) in side.sign_features.items()},
+        "learned_search": _learned_search(side),
+        "variations": _variations(side.evidence.ratios),
         "histograms": {path: _change(change) for path, change in comparison.changes[name].items()},
     }
     found["search"] = None
-    if side.search:
-        region, chance = side.search.worst()
-        found["search"] = {"regions": len(side.search), "worst": asdict(region), "p_value": chance}
+    if regions := side.evidence.regions:
+        region, chance = regions.worst()
+        found["search"] = {"regions": len(regions), "worst": asdict(region), "p_value": chance}
+    if before and comparison.costs and name in comparison.gains:
+        simulated, left = comparison.records_without(name), comparison.gains[name].records_left
+        found["computing"] = comparison.costs.saving(before.records, simulated, left)
     if before and side.sums:
         found["saving"] = saving(before.negative_fraction, side.sums.negative_fraction)
     if before and side.moves is not None and side.moved is not None:
@@ -140,9 +155,53 @@ def _variant(comparison: Comparison, name: str) -> dict[str, Any]:
     return found
 
 
-def _trial(trial: Trial) -> dict[str, Any]:
+def _learned_search(side: Side) -> dict[str, Any] | None:
+    if (search := side.evidence.learned) is None:
+        return None
+    profiles = [
+        {
+            "feature": profile.name,
+            "share": profile.share,
+            "edges": profile.edges,
+            "pulls": profile.moved.pulls,
+            "pull_errors": profile.moved.pull_errors,
+            "percent": profile.moved.percent,
+        }
+        for profile in search.profiles
+    ]
+    return {
+        "bias": search.bias,
+        "error": search.error,
+        "z": search.z,
+        "p_value": search.p_value(),
+        "ignored": search.ignored,
+        "percent_by_fifth": search.fifths.percent,
+        "profiles": profiles,
+        "advice": advice(side, search) if profiles and search.p_value() < SHARE else None,
+    }
+
+
+def _variations(ratios: RatioChanges | None) -> dict[str, Any] | None:
+    if ratios is None:
+        return None
+    return {
+        name: {
+            "typical_change": ratios.typical_change(number),
+            "bias": {path: ratios.test(number, path).estimate for path in ratios.bins},
+        }
+        for number, name in enumerate(ratios.names)
+    }
+
+
+def _trial(trial: Trial, key: str) -> dict[str, Any]:
+    pooled = trial.verdict.pooled
     return trial.distortion | {
-        "max_cell_size": trial.size,
+        "max_cell_size": None,
+        key: trial.size,
+        "pooled_bias": pooled and pooled.bias,
+        "pooled_bias_upper": pooled and pooled.upper,
+        "outcome": trial.verdict.outcome,
+        "objection": trial.objection or None,
         "negative_fraction": trial.negative_fraction,
         "ess_fraction": trial.ess_fraction,
         "records_left": trial.records_left,
@@ -154,6 +213,9 @@ def _trial(trial: Trial) -> dict[str, Any]:
 def scan_results(scan: Scan) -> dict[str, Any]:
     trials = {name: list(own.trials.values()) for name, own in scan.sizes.items()}
     trials |= {name: [trial] for name, trial in scan.fixed.items()}
+    keys = {
+        name: scan.sizes[name].key if name in scan.sizes else "max_cell_size" for name in trials
+    }
     matched = {name: own.matched for name, own in scan.sizes.items() if name != scan.match}
     match = {"variant": scan.match, "negative_fraction": scan.matched_fraction, "sizes": matched}
     comparison = scan.comparison
@@ -161,17 +223,21 @@ def scan_results(scan: Scan) -> dict[str, Any]:
     min_weights = {name: comparison.min_weight(name) if name in usable else None for name in trials}
     best: dict[str, Any] | None = None
     if name := scan.best:
-        best = {"variant": name, "max_cell_size": scan.recommended.get(name)}
+        best = {"variant": name, "max_cell_size": None, keys[name]: scan.recommended.get(name)}
         best |= {"min_weight": min_weights[name], "gain": comparison.gain_factor(name)}
     return {
         "format": SCAN_FORMAT,
         "verdict": scan.status,
+        "outcome": scan.outcome,
+        "too_sparse": {name: bool(search.too_sparse) for name, search in scan.sizes.items()},
         "best": best,
         "recommended": scan.recommended,
         "min_weight": min_weights,
         "first_failing": {name: own.first_failing for name, own in scan.sizes.items()},
         "match": match if scan.match else None,
         "tolerances": plain(scan.comparison.tolerances),
-        "variants": {name: list(map(_trial, own)) for name, own in trials.items()},
+        "variants": {
+            name: [_trial(trial, keys[name]) for trial in trials[name]] for name in trials
+        },
         "provenance": scan.comparison.provenance,
     }

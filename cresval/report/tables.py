@@ -11,11 +11,12 @@ from cresval.report.variant_tables import caveat, variant_table
 from cresval.stats.comparison import Comparison
 from cresval.stats.histogram import BIAS_MEASURES, MEASURES
 from cresval.stats.size_search import Scan, Trial
+from cresval.stats.verdict import SHOWN
 from cresval.stats.weights import negative_fraction
 
 NOT_A_TEST = "These measure the whole change, bias and noise; they are not hypothesis tests."
-DIAGNOSTICS = ("cancellation", "cells", "classes")
-_MOST_CLASSES = 12
+DIAGNOSTICS = ("sign", "cancellation", "cells", "classes")
+_MOST_CLASSES = _MOST_SIGN_FEATURES = 12
 
 
 def all_tables(comparison: Comparison, scan: Scan | None = None) -> dict[str, Table]:
@@ -25,7 +26,7 @@ def all_tables(comparison: Comparison, scan: Scan | None = None) -> dict[str, Ta
     tables |= {measure: _measure(comparison, measure) for measure in MEASURES}
     tables |= {"weights": _weights(comparison), "cancellation": _cancellation(comparison)}
     tables |= {"data": _data(comparison), "cells": _cells(comparison)}
-    tables |= {"classes": _classes(comparison)}
+    tables |= {"classes": _classes(comparison), "sign": _sign(comparison)}
     return {name: table for name, table in tables.items() if table.rows}
 
 
@@ -79,7 +80,7 @@ def _bias(comparison: Comparison, measure: str) -> Table:
         rows.append([path])
         for change in (changes[path] for changes in comparison.changes.values()):
             figures = (float(f"{change.bias_figures[key]:.3g}") for key in shown)
-            rows[-1] += ["kept", *[None] * (len(shown) - 1)] if change.after.kept else figures
+            rows[-1] += ["kept", *[None] * (len(shown) - 1)] if change.is_only_kept else figures
     note = "The typical bias of a bin, with the noise taken out, and its 95 % upper limit. "
     if measure == "bias":
         note += "p is the chance of so large a change without any bias."
@@ -142,7 +143,8 @@ def _weights(comparison: Comparison) -> Table:
     used = [i for i in range(len(rows[0])) if any(row[i] is not None for row in rows)]
     note = (
         "Records left: those to simulate after unweighting at the threshold, the largest that adds "
-        "at most 12 % to any histogram's errors. Gain: how many times fewer they are."
+        "at most 12 % to any histogram's errors. Gain: how many times fewer they are. Thinned "
+        "weights need no unweighting, and their gain is counted from all records."
     ) * bool(comparison.gains)
     return Table(
         "Negative weights and gain" if before else "Cross section",
@@ -206,26 +208,51 @@ def bin_table(comparison: Comparison, path: str) -> Table:
     return Table(path, [label for label, _ in listed], rows)
 
 
-def _scan(scan: Scan) -> Table:
-    def row(name: str, trial: Trial, marks: list[str]) -> list[Cell]:
-        label = scan.comparison.variants[name].label
-        left = None if math.isnan(trial.records_left) else round(trial.records_left)
-        figures: list[Cell] = [trial.negative_fraction, trial.ess_fraction, left]
-        figures += [trial.distortion[measure] for measure in ("bias", "chi2_per_dof", "max_pull")]
-        size = math.nan if trial.size is None else trial.size
-        return [label, size, *figures, ", ".join([trial.verdict.status, *marks])]
-
-    rows = [
-        row(
-            name,
-            trial,
-            ["recommended"] * (size == own.recommended) + ["matched"] * (size == own.matched),
-        )
-        for name, own in scan.sizes.items()
-        for size, trial in own.trials.items()
+def _sign(comparison: Comparison) -> Table:
+    rows: list[list[Cell]] = [
+        [side.label, name, words, round(100 * share, 1)]
+        for side in comparison.variants.values()
+        for name, (words, share) in list(side.sign_features.items())[:_MOST_SIGN_FEATURES]
     ]
-    rows += [row(name, trial, []) for name, trial in scan.fixed.items()]
-    columns = ["variant", "cell size", "r₋", "f_ESS", "records left", "worst bias"]
+    note = "Each feature's share in what the trees of `learned` have gained."
+    return Table(
+        "What decides the sign", ["variant", "feature", "meaning", "share [%]"], rows, note
+    )
+
+
+def _scan_row(scan: Scan, name: str, trial: Trial) -> list[Cell]:
+    search, verdict = scan.sizes.get(name), trial.verdict
+    said = [f"{verdict.outcome}: {trial.objection}" if trial.objection else verdict.outcome]
+    if verdict.outcome == SHOWN and trial.objection:
+        said = [f"not recommended: {trial.objection}"]
+    if search and trial.size == search.recommended:
+        said.append("recommended")
+    if search and trial.size == search.matched:
+        said.append("matched")
+    return [
+        scan.comparison.variants[name].label,
+        trial.size,
+        trial.negative_fraction,
+        trial.ess_fraction,
+        None if math.isnan(trial.records_left) else round(trial.records_left),
+        verdict.pooled.upper if verdict.pooled else None,
+        *(trial.distortion[measure] for measure in ("bias", "chi2_per_dof", "max_pull")),
+        ", ".join(said),
+    ]
+
+
+def _scan(scan: Scan) -> Table:
+    rows = [
+        _scan_row(scan, name, trial)
+        for name, search in scan.sizes.items()
+        for trial in search.trials.values()
+    ]
+    rows += [_scan_row(scan, name, trial) for name, trial in scan.fixed.items()]
+    varied = " or ".join(sorted({search.words for search in scan.sizes.values()})) or "cell size"
+    columns = ["variant", varied, "r₋", "f_ESS", "records left", "bias at most", "worst bias"]
     columns += ["worst χ²/dof", "max pull", "verdict"]
-    note = "The tables that follow are at the recommended sizes."
-    return Table("Cell size against accuracy", columns, rows, note)
+    note = (
+        "Bias at most: the limit for all histograms together. Worst bias: the largest estimate for "
+        "one of them. The tables that follow are at the recommended settings."
+    )
+    return Table(f"{varied.capitalize()} against accuracy", columns, rows, note)

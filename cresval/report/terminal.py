@@ -39,15 +39,24 @@ def _plain(text: str) -> str:
     return as_unicode(one_line(text))
 
 
-def report_text(comparison: Comparison, scan: Scan | None) -> str:
+def verdict_text(comparison: Comparison, scan: Scan | None) -> str:
     found = findings(comparison, scan)
-    said = [comparison.title, f"Verdict: {found.status.upper()}. {found.headline}"]
-    said += [f"  {line}" for line in found.inputs]
+    said = [comparison.title, f"Verdict: {found.verdict.upper()}"]
+    for answer in found.answers:
+        said += [
+            f"  {answer.title}",
+            *(f"    {word + ':':8}{line}" for word, line in answer.lines.items()),
+        ]
+    said += ["", *found.conditions]
     for sentence, details in found.variants:
         said += [f"  {sentence}", *(f"    {detail}" for detail in details)]
-    said += [f"  {path}: {reason}" for path, reason in found.unjudged.items()]
+    said += [f"  {path}: {why}" for path, why in list(found.unjudged.items())[:_NAMES_SHOWN]]
     for reason, paths in found.not_compared.items():
         more = len(paths) - _NAMES_SHOWN
         names = ", ".join(paths[:_NAMES_SHOWN]) + f" and {more} more in results.json" * (more > 0)
         said.append(f"  Not compared ({reason}): {names}")
-    return "\n".join([*map(_plain, said), *map(table_text, overview(comparison, scan))])
+    return "\n".join(map(_plain, said))
+
+
+def report_text(comparison: Comparison, scan: Scan | None) -> str:
+    return "\n".join([verdict_text(comparison, scan), *map(table_text, overview(comparison, scan))])

@@ -63,7 +63,7 @@ def _keys(comparison: Comparison) -> list[str]:
 
 def _figures(comparison: Comparison, name: str, path: str) -> Mapping[str, float]:
     change = comparison.changes[name][path]
-    if change.after.kept and not change.shifts.any():
+    if change.is_only_kept:
         return {}
     figures = change.measures | change.bias_figures
     return {key: float(f"{value:.3g}") for key, value in figures.items()}

@@ -1,12 +1,14 @@
 """The histograms under `keep`: their paths, their bins, and the classes of records they make."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from cresval.analysis.booking import Booking, Entries
 from cresval.arrays import Ints, offsets_of
 from cresval.errors import suggest
+from cresval.scratch.segment import Segment
 from cresval.settings import SettingError
 from cresval.stats.tolerances import matches
 
@@ -38,15 +40,28 @@ def kept_bins(patterns: Sequence[str], booking: Booking | None) -> Ints:
     return np.flatnonzero(is_kept)
 
 
-def classes_of(entries: Entries, booking: Booking, paths: Sequence[str]) -> Ints:
-    """Equal for records that enter the same bins of these histograms, with the same factors."""
-    marks = np.zeros(booking.bins, np.int64)
-    random = np.random.default_rng(0).integers(-(2**63), 2**63, booking.bins)
-    for path in paths:
-        bins = booking.histograms[path].bins
-        marks[bins] = random[bins]
-    marks = marks[entries.bins]
-    if len(entries.factors):
-        bits = entries.factors.view(np.int64) ^ np.float64(1).view(np.int64)
-        marks *= 2 * (bits ^ (bits >> 32)) + 1
-    return np.diff(offsets_of(marks)[offsets_of(entries.counts)])
+@dataclass(frozen=True)
+class Classes:
+    """Numbers the records so that those which may exchange weight have equal numbers."""
+
+    marks: Ints  # by booked bin: random where the bin is kept, else 0
+    by_process: bool
+
+    @classmethod
+    def of(cls, bins: Ints, booking: Booking | None, *, by_process: bool) -> "Classes":
+        """`bins` are those to keep."""
+        marks = np.zeros(booking.bins if booking and len(bins) else 0, np.int64)
+        marks[bins] = np.random.default_rng(0).integers(-(2**63), 2**63, len(marks))[bins]
+        return cls(marks, by_process)
+
+    def __call__(self, segment: Segment) -> Ints:
+        classes = segment.processes() if self.by_process else np.zeros(segment.records, np.int64)
+        return classes + self.of_entries(segment.entries()) if len(self.marks) else classes
+
+    def of_entries(self, entries: Entries) -> Ints:
+        """Equal for records that enter the same kept bins, with the same factors."""
+        marks = self.marks[entries.bins]
+        if len(entries.factors):
+            bits = entries.factors.view(np.int64) ^ np.float64(1).view(np.int64)
+            marks *= 2 * (bits ^ (bits >> 32)) + 1
+        return np.diff(offsets_of(marks)[offsets_of(entries.counts)])

@@ -22,4 +22,5 @@ class Outcome:
     calibrated: Calibrated | None = None
     strength: float | None = None  # as used
     sign_features: Mapping[str, float] = field(default_factory=dict)  # their shares, by name
+    ignored_features: tuple[str, ...] = ()
     before_thinning: "Outcome | None" = None

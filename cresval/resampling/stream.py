@@ -55,7 +55,7 @@ class StoredSample:
     particles: Callable[[], Iterator[Particles]]  # reads the final states again
     points: str  # the name, in each segment, of what `describe` gave
     shape: Shape  # of those points
-    classes: str | None  # the name of `Records.classes`, if there are any
+    classes: Callable[[Segment], Ints] | None  # `Records.classes`, if there are any
     follows: Sequence[bool]  # which of the stored variations are to be resampled
     traced: bool  # whether the new weights must know their origins
     description: Description | None  # if the resampler needs it

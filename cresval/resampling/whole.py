@@ -51,8 +51,8 @@ def _resample(item: tuple[Resample, StoredSample, Path], threads: int) -> _Done:
     release_free_memory()
     folder.mkdir(parents=True, exist_ok=True)
     weights, classes = joined(one.weights() * one.factor for one in segments), None
-    if name := sample.classes:
-        classes = varied(joined((segment.classes(name) for segment in segments), np.int64))
+    if sample.classes:
+        classes = varied(joined(map(sample.classes, segments), np.int64))
     records = Records(
         weights,
         load_points(segments, sample.points, sample.shape, threads),

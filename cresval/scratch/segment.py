@@ -31,15 +31,11 @@ class Columns:
     kinematics: Array | None = None  # (variables, records)
     entries: Entries | None = None
     points: dict[str, Points] = field(default_factory=dict)
-    classes: dict[str, Ints] = field(default_factory=dict)
     features: dict[str, Array] = field(default_factory=dict)  # those that any of the records has
 
     def arrays(self) -> dict[str, Array]:
         """Those whose last axis runs over the records."""
-        single = {
-            name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)
-        }
-        return single | self.classes
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
     @property
     def size(self) -> int:
@@ -147,11 +143,13 @@ class Segment:
 
     @property
     def has_processes(self) -> bool:
-        return self.has_classes("processes")
+        return "processes" in self._stored
 
     def processes(self) -> Ints:
         """The classes of a merged sample; all 0 if the file has none."""
-        return self.classes("processes")
+        if self.has_processes:
+            return self._stored.read("processes")
+        return np.zeros(self.records, np.int64)
 
     def trials(self) -> Floats | None:
         stored = self._stored
@@ -162,6 +160,11 @@ class Segment:
 
     def kinematics(self) -> Array:
         return self._stored.read("kinematics")
+
+    @property
+    def entry_count(self) -> int:
+        (count,) = self._stored.shape("bins")
+        return count
 
     def entries(self) -> Entries:
         names = ("entry_counts", "bins", "values", "y_values", "factors")
@@ -177,14 +180,6 @@ class Segment:
         for row, name in zip(values, description.names, strict=True):
             row[:] = table.get(name, np.nan)
         return description.observable(values)
-
-    def has_classes(self, name: str) -> bool:
-        return name in self._stored
-
-    def classes(self, name: str) -> Ints:
-        """All 0 if there are none."""
-        stored = self._stored
-        return stored.read(name) if name in stored else np.zeros(self.records, np.int64)
 
     def points(self, name: str, types: Ints | None = None) -> Points:
         return read_points(self._stored, name, types)

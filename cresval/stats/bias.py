@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,19 @@ class BiasTest:
         first, second = sums[3:] / (observed or 1)
         traces = max(sums[0], 0), sums[1], max(sums[2], 0)
         return cls(int(np.count_nonzero(inverse)), observed, traces, (max(first, 0), second))
+
+    @classmethod
+    def of_independent(cls, shifts: Floats, variances: Floats) -> "BiasTest":
+        """For bins without covariance, in units of their scales."""
+        squares, observed = shifts**2, float((shifts**2).sum())
+        first, second, third = (float((variances**power).sum()) for power in (1, 2, 3))
+        along = [float((squares * variances**power).sum()) / (observed or 1) for power in (1, 2)]
+        return cls(len(shifts), observed, (first, second, third), (along[0], along[1]))
+
+    @property
+    def without_excess(self) -> "BiasTest":
+        """The same, had the change been just what the noise makes on average."""
+        return replace(self, observed=self.traces[0])
 
     @property
     def estimate(self) -> float:

@@ -1,23 +1,37 @@
 """An original sample and its resampled variants: all that a report shows."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from cresval.arrays import Floats
 from cresval.settings import Number, Positive, Settings
+from cresval.stats import pooling
+from cresval.stats.costs import Costs
 from cresval.stats.diagnostics import CellCounts
 from cresval.stats.finalised import Finalised
 from cresval.stats.gain import Gain, Unweighting
 from cresval.stats.histogram import MEASURES, Change, Filled
 from cresval.stats.measured import Measured
-from cresval.stats.region_search import RegionSearch
 from cresval.stats.tolerances import Tolerances
-from cresval.stats.verdict import FAILED, INCONCLUSIVE, NOT_JUDGED, PASSED, Miss, Verdict, judge
+from cresval.stats.verdict import (
+    FAILED,
+    INCONCLUSIVE,
+    MISSED,
+    NOT_SHOWN,
+    PASSED,
+    SHOWN,
+    Evidence,
+    Miss,
+    Verdict,
+    judge,
+    worst_of,
+)
 from cresval.stats.weights import WeightSums
 
 ORIGINAL = "original"
@@ -59,8 +73,19 @@ class Side:
     border_seeds: int = 0
     processes: Mapping[str, Any] = field(default_factory=dict)  # Σw by class of a merged sample
     unweighting: Unweighting | None = None
-    search: RegionSearch | None = None
+    evidence: Evidence = field(default_factory=Evidence)
+    strength: float | None = None
+    is_thinned: bool = False
+    sign_features: Mapping[str, tuple[str, float]] = field(default_factory=dict)  # words, share
+    ignored_features: Collection[str] = ()  # those that the resampler was told not to use
     has_objects: bool = True  # whether the resampler found any in any record
+
+    @property
+    def setting_in_words(self) -> str:
+        if self.max_cell_size:
+            return f" at size {self.max_cell_size:g}"
+        return "" if self.strength in (None, 1) else f" at strength {self.strength:g}"
+
     finalised: Finalised | None = None  # what Rivet makes of its analyses' histograms
 
 
@@ -78,6 +103,12 @@ class Comparison:
     data: Mapping[str, Measured] = field(default_factory=dict)  # by histogram
     no_bias_test: str = ""  # why the noise of the changes is unknown, if it is
     file_unit: float | None = None  # a weight of 1 in pb, if all files agree on that
+    stage: str | None = None  # of the events, if that was needed
+    stage_in_words: str = ""
+    reservations: Sequence[str] = ()  # which keep any pass from showing that it is safe
+    refusal: str = ""  # why `shrink` wrote no events
+    costs: Costs | None = None
+    writes_as_is: bool = False  # whether the variants are files, which no one will unweight
     warnings: list[str] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict)
 
@@ -111,17 +142,21 @@ class Comparison:
         before, sums = self.original.cross_section, self.original.sums
         # Text files round: YODA to seven digits, and sums of huge weights cancel.
         rounding = max(1e-9 * abs(before), 1e-13 * sums.absolute) if sums else 2e-6 * abs(before)
-        return {
+        verdicts = {
             name: judge(
                 self.changes[name],
                 (before, side.cross_section),
                 self.tolerances,
                 rounding,
                 [*self.spoilt, *self._process_misses(side, rounding)],
-                side.search,
+                side.evidence,
                 skipped=bool(self.skipped),
             )
             for name, side in self.variants.items()
+        }
+        return {
+            name: replace(verdict, weaknesses=[*self.reservations, *verdict.weaknesses])
+            for name, verdict in verdicts.items()
         }
 
     def _process_misses(self, side: Side, rounding: float) -> Iterator[Miss]:
@@ -151,7 +186,9 @@ class Comparison:
         }
         gains: dict[str, Gain] = {}
         for name, side in self.sides.items():
-            if side.unweighting and variances:
+            if side.unweighting and side.is_thinned:
+                gains[name] = side.unweighting.as_it_is()
+            elif side.unweighting and variances:
                 at_most = gains[ORIGINAL].threshold if gains else math.inf
                 gains[name] = side.unweighting.at_safe_threshold(variances, at_most)
         return gains
@@ -168,7 +205,39 @@ class Comparison:
         """How many times fewer records are left to simulate."""
         if name not in self.gains or not self.gains[name].records_left:
             return math.nan
-        return self.gains[ORIGINAL].records_left / self.gains[name].records_left
+        return self.records_without(name) / self.gains[name].records_left
+
+    def records_without(self, name: str) -> float:
+        """The records to simulate without a variant. Thinning does its own unweighting."""
+        if self.sides[name].is_thinned and self.original.sums:
+            return self.original.sums.records
+        return self.gains[ORIGINAL].records_left
+
+    def error_ratio(self, name: str) -> float:
+        """The error of a typical bin afterwards over the original's, with the bias in it.
+
+        Weights that move add no information, so only a Σw² above the original's counts.
+        """
+        side, ratios = self.variants[name], [np.empty(0)]
+        for path, before in self.original.histograms.items():
+            if before.is_sum and before.bin_events is not None:
+                bins = before.inner[before.bin_events[before.inner] >= Tolerances().min_events]
+                bins = bins[before.variance[bins] > 0]
+                ratios.append(side.histograms[path].variance[bins] / before.variance[bins])
+        if not len(all_ratios := np.concatenate(ratios)):
+            return math.nan
+        variance = max(float(all_ratios.mean()), 1)
+        if name in self.gains and not self.writes_as_is:
+            variance += self.gains[name].added_variance
+        return math.sqrt(variance + self.typical_bias(name) ** 2)
+
+    def typical_bias(self, name: str) -> float:
+        """Over all histograms, also where there are no tolerances."""
+        if pooled := self.verdicts[name].pooled:
+            return pooled.bias
+        changes = (change for change in self.changes[name].values() if not change.is_only_kept)
+        tests = [change.bias_tests["bias"] for change in changes if change.bias_tests]
+        return float(np.nan_to_num(pooling.pooled(tests, 1).estimate)) if tests else 0.0
 
     def min_weight(self, name: str) -> float | str:
         """A side's threshold as `--minweight` takes it."""
@@ -180,7 +249,12 @@ class Comparison:
     @property
     def status(self) -> str:
         found = {verdict.status for verdict in self.verdicts.values()}
-        return next((s for s in (FAILED, INCONCLUSIVE, PASSED) if s in found), NOT_JUDGED)
+        return worst_of(found, (FAILED, INCONCLUSIVE, PASSED))
+
+    @property
+    def outcome(self) -> str:
+        found = {verdict.outcome for verdict in self.verdicts.values()}
+        return worst_of(found, (MISSED, NOT_SHOWN, SHOWN))
 
     def worst(self, variant: str, measure: str) -> float:
         """The largest value of a measure among the histograms with enough entries."""

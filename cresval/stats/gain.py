@@ -55,6 +55,10 @@ class Unweighting:
     events_left: Floats  # the same if each event were one record with the sum of its weights
     added: dict[str, Floats]  # (bins, thresholds) by histogram
 
+    def as_it_is(self) -> "Gain":
+        """Only the records without weight are left out."""
+        return Gain(0.0, round(self.records_left[0]), round(self.events_left[0]), 0.0)
+
     def at_safe_threshold(
         self, variances: Mapping[str, Floats], at_most: float = math.inf
     ) -> "Gain":

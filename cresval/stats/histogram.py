@@ -29,7 +29,9 @@ class Filled:
     bin_events: Floats | None = None
     # The covariance of its change from the original, as blocks on the diagonal, if that is known.
     noise: Sequence[Floats] | None = None
-    kept: bool = False  # whether no cell could cross its edges
+    kept: bool = False  # whether the resampler had to leave it exactly as it was
+    # The same from weights that were neither thinned nor told to keep it, if they differ.
+    bare: "Filled | None" = None
 
     @property
     def edges(self) -> Floats:
@@ -126,22 +128,45 @@ class Change:
         return self._ratio(self.errors, self._errors_before)
 
     @cached_property
-    def bias_tests(self) -> dict[str, BiasTest]:
+    def sharpest(self) -> "Change":
+        """The one that shows the method's bias best: thinning adds noise, and keeping hides it."""
+        return Change(self.before, self.after.bare) if self.after.bare else self
+
+    @property
+    def is_only_kept(self) -> bool:
+        """Whether it says nothing about the method."""
+        return all(view.after.kept and not view.shifts.any() for view in (self, self.sharpest))
+
+    @property
+    def views(self) -> list["Change"]:
+        """Those in which a bias could show."""
+        if self.sharpest is self or (self.after.kept and not self.shifts.any()):
+            return [self.sharpest]
+        return [self, self.sharpest]
+
+    def test(self, measure: str, min_events: int = 0) -> BiasTest:
+        """Of one of `BIAS_MEASURES`, over the bins that have so many events."""
+        assert self.after.noise is not None
+        scales = self._errors_before
+        if measure == "bias_percent":
+            # A share of a bin that is hardly known would drown the others.
+            contents = np.abs(self.before.sumw[self.before.inner])
+            scales = np.where(self.counted & (contents > KNOWN_BIN * scales), contents / 100, 0)
+        if self.before.bin_events is not None:
+            scales = np.where(self.before.bin_events[self.before.inner] >= min_events, scales, 0)
+        shifts = self._with_flows(self.shifts)
+        return BiasTest.of(shifts, self.after.noise, self._with_flows(scales))
+
+    @cached_property
+    def direct_tests(self) -> dict[str, BiasTest]:
         """By the name of their tolerance; none if the noise is unknown."""
         if self.after.noise is None:
             return {}
-        errors, contents = (
-            self._errors_before,
-            np.abs(self.before.sumw[self.before.inner]),
-        )
-        # A share of a bin that is hardly known would drown the others.
-        percent = np.where(self.counted & (contents > _KNOWN_BIN * errors), contents / 100, 0)
-        return {
-            name: BiasTest.of(
-                self._with_flows(self.shifts), self.after.noise, self._with_flows(scales)
-            )
-            for name, scales in (("bias", errors), ("bias_percent", percent))
-        }
+        return {measure: self.test(measure) for measure in BIAS_MEASURES}
+
+    @property
+    def bias_tests(self) -> dict[str, BiasTest]:
+        return self.sharpest.direct_tests
 
     @cached_property
     def bias_figures(self) -> dict[str, float]:
@@ -182,7 +207,7 @@ class Change:
         return measures
 
 
-_KNOWN_BIN = 3  # errors away from zero
+KNOWN_BIN = 3  # errors away from zero
 BIAS_MEASURES = {"bias": "bias", "bias_percent": "bias in per cent"}
 MEASURES = {
     "chi2_per_dof": "χ²/dof",

@@ -259,7 +259,12 @@ class RegionSearch:
         worst = int(np.argmax(excess))
         return self._region(worst), float(min(2 * len(self) * ndtr(-excess[worst]), 1))
 
-    def largest(self) -> tuple[Region, float]:
-        """The region that changed most, and its `pull_beyond_noise`."""
-        sizes = pull_beyond_noise(self._pulls[0], self.before[1, self._searched])
+    def largest(self, noise_scale: float) -> tuple[Region, float]:
+        """The region that changed most, and its `pull_beyond_noise`.
+
+        A change may be up to `noise_scale` times as noisy as the original.
+        """
+        pulls, errors = self._pulls
+        scales = np.clip(errors, 1, noise_scale)
+        sizes = pull_beyond_noise(pulls / scales, self.before[1, self._searched] / scales**2)
         return self._region(int(np.argmax(sizes))), float(sizes.max())

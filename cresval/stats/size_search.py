@@ -1,13 +1,13 @@
 """Choosing which cell sizes to try, and what the tries recommend."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from cresval.stats.comparison import Comparison
-from cresval.stats.verdict import FAILED, INCONCLUSIVE, PASSED, Verdict
+from cresval.stats.verdict import FAILED, INCONCLUSIVE, MISSED, NOT_SHOWN, PASSED, Verdict
 
 _SMALLEST, _LARGEST = 1e-9, 1e7
 # The recommendation is within this factor of the first size that fails.
@@ -25,12 +25,30 @@ class Trial:
     all_cells_closed: bool
     records_left: float = math.nan
 
+    @property
+    def objection(self) -> str:
+        """Why a scan does not recommend it; empty if it may."""
+        verdict = self.verdict
+        if verdict.misses:
+            return verdict.misses[0].reason
+        if not verdict.ok:
+            return (
+                "no histogram can be judged" if verdict.status == INCONCLUSIVE else verdict.status
+            )
+        if verdict.above:
+            path = max(verdict.above, key=verdict.above.__getitem__)
+            return f"{path}: estimated bias {verdict.above[path]:.2f}"
+        return next((doubt.split(". ")[0] for doubt in verdict.doubts), "")
+
 
 @dataclass
 class SizeScan:
     """The trials of one variant. `attempt` resamples at a size."""
 
     attempt: Callable[[float], Trial]
+    key: str = "max_cell_size"  # that it varies, and its name in words
+    words: str = "cell size"
+    largest: float | None = None  # if the key has an end
     trials: dict[float, Trial] = field(default_factory=dict)
     matched: float | None = None
 
@@ -42,12 +60,24 @@ class SizeScan:
 
     @property
     def first_failing(self) -> float | None:
-        return next((size for size, trial in self.trials.items() if not trial.verdict.ok), None)
+        return next((size for size, trial in self.trials.items() if trial.objection), None)
 
     @property
     def recommended(self) -> float | None:
         """None also if no size fails, which shows that the histograms test nothing."""
-        return self.largest_passing if self.first_failing else None
+        return self.largest_passing if self.is_bounded else None
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(self.first_failing) or self.largest in self.trials
+
+    @property
+    def too_sparse(self) -> Trial | None:
+        """The first trial that is refused, if noise alone would have been enough for that."""
+        trial = self.trials.get(self.first_failing or 0)
+        if trial and trial.verdict.status == PASSED and trial.verdict.is_noise_limited:
+            return trial
+        return None
 
     @property
     def largest_passing(self) -> float | None:
@@ -57,6 +87,8 @@ class SizeScan:
 
     def bracket(self, start: float) -> None:
         """Widen the range around `start` until it holds the limit, then close in on that."""
+        if self.largest and not self.at(self.largest).objection:
+            return
         for power in range(-2, 1):
             if self.at(start * 2**power).verdict.status == INCONCLUSIVE:
                 return
@@ -91,7 +123,7 @@ class SizeScan:
                 return
         while self.at(high).negative_fraction > target:
             low, high = high, _rounded(high * 2)
-            if high > _LARGEST:
+            if high > (self.largest or _LARGEST):
                 return
         while (
             high / low > _MATCH_RESOLUTION
@@ -117,18 +149,21 @@ class Scan:
     fixed: dict[str, Trial]  # the variants that have no cell size
     match: str | None
     matched_fraction: float | None
+    warnings: Sequence[str] = ()  # of the resamplers, at the settings that are shown
 
     @property
     def recommended(self) -> dict[str, float | None]:
-        return {name: own.recommended for name, own in self.sizes.items()}
+        return {name: search.recommended for name, search in self.sizes.items()}
 
     @property
     def best(self) -> str | None:
         """The variant that keeps the tolerances and leaves the fewest records to simulate."""
         trials = {
-            name: own.trials[own.recommended] for name, own in self.sizes.items() if own.recommended
+            name: search.trials[search.recommended]
+            for name, search in self.sizes.items()
+            if search.recommended
         }
-        trials |= {name: trial for name, trial in self.fixed.items() if trial.verdict.ok}
+        trials |= {name: trial for name, trial in self.fixed.items() if not trial.objection}
         ranks = {
             name: (np.nan_to_num(t.records_left), t.negative_fraction) for name, t in trials.items()
         }
@@ -138,9 +173,15 @@ class Scan:
     def status(self) -> str:
         """A scan answers for the variants that have a size to choose."""
         found = {
-            self.comparison.verdicts[name].status if own.first_failing else INCONCLUSIVE
-            for name, own in self.sizes.items()
+            self.comparison.verdicts[name].status if search.is_bounded else INCONCLUSIVE
+            for name, search in self.sizes.items()
         }
         return next(
             (s for s in (FAILED, INCONCLUSIVE, PASSED) if s in found), self.comparison.status
         )
+
+    @property
+    def outcome(self) -> str:
+        if self.status == PASSED and self.best:
+            return self.comparison.verdicts[self.best].outcome
+        return MISSED if self.status == FAILED else NOT_SHOWN

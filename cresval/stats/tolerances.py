@@ -4,9 +4,9 @@ import math
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
-from cresval.settings import Limit, Settings
+from cresval.settings import Limit, Settings, Texts
 from cresval.stats.histogram import BIAS_MEASURES, MEASURES
 
 LIMITS = BIAS_MEASURES | MEASURES
@@ -36,14 +36,23 @@ class Tolerances(HistogramTolerances):
     cross_section: Limit = 1e-3
     process_cross_section: Limit = 1e-3
     histograms: dict[str, HistogramTolerances] = Field(default={})
+    ignore: Texts = Field(default=[])  # features, or groups of them, for the learned search
+    strict: bool = False
+
+    _untested_bias: float | None = PrivateAttr(default=None)
+
+    @property
+    def untested_bias(self) -> float | None:
+        """The limit on the bias that `without_bias` took away."""
+        return self._untested_bias
 
     def for_histogram(self, path: str) -> tuple[HistogramTolerances, bool]:
         """The limits for `path`, later patterns winning, and whether it has some by name."""
-        own: dict[str, object] = {}
+        given: dict[str, object] = {}
         for pattern, block in self.histograms.items():
             if matches(pattern, path):
-                own |= block.model_dump(exclude_unset=True)
-        return self.model_copy(update=own), any(full_path(p) == path for p in self.histograms)
+                given |= block.model_dump(exclude_unset=True)
+        return self.model_copy(update=given), any(full_path(p) == path for p in self.histograms)
 
     @property
     def region_limit(self) -> float | None:
@@ -53,6 +62,16 @@ class Tolerances(HistogramTolerances):
         if self.bias is not None:
             return _WORST_OVER_TYPICAL * self.bias
         return None if self.bias_percent is None else math.inf
+
+    @property
+    def searches(self) -> bool:
+        """Whether the learned search takes part in the verdict."""
+        return self.region_limit is not None
+
+    @property
+    def measured(self) -> object:
+        """What decides which measurements are made, unlike the limits' values."""
+        return self.searches, self.ignore, sorted(self.limited_measures), self.min_events
 
     @property
     def limited_measures(self) -> set[str]:
@@ -71,15 +90,20 @@ class Tolerances(HistogramTolerances):
             keys = block.model_dump(exclude_unset=True, exclude={*BIAS_MEASURES, "histograms"})
             return keys | ({"chi2_per_dof": 1.0} if block.limits and not others else {})
 
-        own = {pattern: changed(block) for pattern, block in self.histograms.items()}
-        return Tolerances(**changed(self), histograms=own)
+        blocks = {pattern: changed(block) for pattern, block in self.histograms.items()}
+        tolerances = Tolerances(**changed(self), histograms=blocks)
+        tolerances._untested_bias = self.bias
+        return tolerances
 
     def __str__(self) -> str:
         limits = {LIMITS[name]: limit for name, limit in self.limits.items()}
         if self.cross_section is not None:
             limits["relative change of the cross section"] = self.cross_section
         said = [f"{label} ≤ {limit:g}" for label, limit in limits.items()]
-        return ", ".join(said + [f"own limits for {pattern}" for pattern in self.histograms])
+        said += [f"own limits for {pattern}" for pattern in self.histograms]
+        if self.ignore:
+            said.append(f"the search ignores {', '.join(self.ignore)}")
+        return ", ".join(said)
 
 
 def full_path(pattern: str) -> str:

@@ -1,53 +1,48 @@
-"""Whether a resampled sample keeps to its tolerances."""
+"""Whether a resampled sample keeps to its tolerances, and whether that has been shown."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from cresval.arrays import Floats
-from cresval.stats.bias import pull_beyond_noise, sigmas_for
-from cresval.stats.histogram import BIAS_MEASURES, MEASURES, Change
+from cresval.stats import misses as tests
+from cresval.stats.bias import BiasTest
+from cresval.stats.histogram import BIAS_MEASURES, Change
+from cresval.stats.learned_search import LearnedSearch
+from cresval.stats.misses import FALSE_ALARMS, NOT_FINITE, Judged, Miss
+from cresval.stats.pooling import pooled
 from cresval.stats.region_search import RegionSearch
 from cresval.stats.tolerances import LIMITS, HistogramTolerances, Tolerances
+from cresval.stats.variations import RatioChanges
 
+__all__ = ["NOT_FINITE", "Miss", "Verdict", "judge"]
+
+# The status decides the exit status. The outcome tells a pass that shows something from one that
+# only fails to show the opposite.
 PASSED, FAILED, INCONCLUSIVE, NOT_JUDGED = "passed", "failed", "inconclusive", "not judged"
-NOT_FINITE, TOO_LARGE = "not_finite", "too_large"
-# The chance that a sample within its bias tolerances fails. Three tests share it: of the
-# histograms, of the unbooked regions, and for changes too large to be noise.
-FALSE_ALARMS = 0.05
-_SHARE = FALSE_ALARMS / 3
+SHOWN, NOT_SHOWN, MISSED = "shown", "not shown", "missed"
 
 
 @dataclass(frozen=True)
-class Miss:
-    histogram: str | None  # None for a cross section or an unbooked region
-    measure: str
-    value: float
-    limit: float
-    bin: int | None = None  # the one that contributes most, counted from 1
-    edges: tuple[float, ...] | None = None
-    p_value: float | None = None
-    place: str = ""  # the bin, the region or the class of records, in words
+class Evidence:
+    """What is known of a change besides its histograms."""
 
-    def __str__(self) -> str:
-        if self.measure == "cross_section":
-            what = f"cross section of {self.place}" if self.place else "total cross section"
-            return f"the {what} changed by a share {self.value:.3g} > {self.limit:g}"
-        if self.measure == NOT_FINITE:
-            return f"{self.histogram}: {self.place} has become NaN or infinite"
-        chance = "" if self.p_value is None else f" (p = {self.p_value:.1g})"
-        if self.histogram is None:
-            why = (
-                "too large to be noise" if self.measure == TOO_LARGE else f"beyond {self.limit:.3g}"
-            )
-            return f"unbooked: {self.place}, which is {why}{chance}"
-        if self.measure == TOO_LARGE:
-            size = f"{self.value:.3g} errors"
-            return f"{self.histogram}: {self.place} moved by {size}, too much to be noise"
-        excess = f"{LIMITS[self.measure]} = {self.value:.3g} > {self.limit:g}{chance}"
-        return f"{self.histogram}: {excess}, most in {self.place}"
+    regions: RegionSearch | None = None
+    learned: LearnedSearch | None = None
+    ratios: RatioChanges | None = None
+    overlap: float | None = None  # of the histograms' noise; without it they are not pooled
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """The bias of a typical bin of all histograms together, in units of the original's error."""
+
+    bins: int
+    bias: float
+    upper: float
+    floor: float  # what `upper` would be without any sign of a bias
+    limit: float
 
 
 @dataclass(frozen=True)
@@ -56,10 +51,37 @@ class Verdict:
     misses: list[Miss] = field(default_factory=list)
     unjudged: dict[str, str] = field(default_factory=dict)  # histogram → why
     remarks: list[str] = field(default_factory=list)
+    pooled: Pooled | None = None
+    # Why a pass does not show that the tolerances hold: the evidence is too weak, or points to
+    # a bias beyond them.
+    weaknesses: list[str] = field(default_factory=list)
+    suspicions: list[str] = field(default_factory=list)
+    above: dict[str, float] = field(
+        default_factory=dict
+    )  # estimates, if only by noise, by histogram
 
     @property
     def ok(self) -> bool:
         return self.status in (PASSED, NOT_JUDGED)
+
+    @property
+    def doubts(self) -> list[str]:
+        return [*self.suspicions, *self.weaknesses]
+
+    @property
+    def is_noise_limited(self) -> bool:
+        """Whether the sample could hardly have shown the tolerance to hold, even without a bias."""
+        return bool(self.pooled and self.pooled.floor > 0.8 * self.pooled.limit)
+
+    @property
+    def outcome(self) -> str:
+        if self.status == PASSED:
+            return NOT_SHOWN if self.doubts else SHOWN
+        return {FAILED: MISSED, INCONCLUSIVE: NOT_SHOWN}.get(self.status, NOT_JUDGED)
+
+
+def worst_of(found: set[str], order: Sequence[str]) -> str:
+    return next((one for one in order if one in found), NOT_JUDGED)
 
 
 def judge(
@@ -68,7 +90,7 @@ def judge(
     tolerances: Tolerances | None,
     rounding: float,
     known_misses: Sequence[Miss] = (),
-    search: RegionSearch | None = None,
+    evidence: Evidence | None = None,
     *,
     skipped: bool = False,
 ) -> Verdict:
@@ -77,86 +99,155 @@ def judge(
     `skipped` says that there are histograms besides the `changes`.
     """
     before, after = cross_sections
-    misses = list(known_misses)
-    remarks, unjudged = [], {}
+    misses, remarks, evidence = list(known_misses), [], evidence or Evidence()
     if abs(after - before) > rounding:
         share = abs((after - before) / before) if before else math.inf
         remarks.append(f"the total cross section changed from {before:.8g} to {after:.8g}")
         if tolerances and tolerances.cross_section is not None and share > tolerances.cross_section:
             misses.append(Miss(None, "cross_section", share, tolerances.cross_section))
 
-    judged, named_but_unjudged = {}, False
+    judged, unjudged, named_but_unjudged = {}, {}, False
     for path, change in changes.items():
-        own, is_named = (tolerances or Tolerances()).for_histogram(path)
+        limits, is_named = (tolerances or Tolerances()).for_histogram(path)
         appeared = np.flatnonzero(~change.counted & (change.shifts != 0))
         if len(appeared):
             remarks.append(f"{path}: bin {appeared[0] + 1} changed, but had no error to judge by")
-        if change.after.kept and not change.shifts.any():
+        if change.is_only_kept:
             continue
-        if reason := _why_not_judged(change, own):
+        if reason := _why_not_judged(change, limits):
             unjudged[path] = reason
-            named_but_unjudged |= is_named and bool(own.limits)
-        elif own.limits:
-            judged[path] = own.limits
-    misses += _histogram_misses({path: (changes[path], limits) for path, limits in judged.items()})
-    if tolerances and search and tolerances.region_limit is not None:
-        misses += _region_misses(search, tolerances.region_limit)
+            named_but_unjudged |= is_named and bool(limits.limits)
+        elif limits.limits:
+            judged[path] = change, limits.limits
+    pool = _Pool(judged, evidence.overlap, tolerances.min_events if tolerances else 1)
+    if tolerances:
+        misses += _misses(judged, evidence, tolerances, pool)
     if changes and not misses and not any(change.shifts.any() for change in changes.values()):
-        remarks.append(f"no bin of any {'compared ' * skipped}histogram has changed")
+        remarks.append(
+            f"no bin of any {'compared histogram' if skipped else 'histogram'} has changed"
+        )
+    if tolerances is None:
+        return Verdict(NOT_JUDGED, misses, unjudged, remarks)
 
     status = PASSED
-    if tolerances is None:
-        status = NOT_JUDGED
-    elif misses:
+    if misses:
         status = FAILED
     elif named_but_unjudged or (tolerances.limits_histograms and not judged):
         status = INCONCLUSIVE
-    return Verdict(status, misses, unjudged, remarks)
+    return Verdict(
+        status,
+        misses,
+        unjudged,
+        remarks,
+        pool.figures,
+        [*pool.weaknesses(), *_untested(judged, tolerances)],
+        [*pool.suspicions(), *_suspicions(judged, evidence, tolerances.region_limit)],
+        {
+            path: test.estimate
+            for path, _, test, limit in _bias_tests(judged)
+            if test.estimate > limit
+        },
+    )
 
 
-def _why_not_judged(change: Change, own: HistogramTolerances) -> str:
+def _why_not_judged(change: Change, limits: HistogramTolerances) -> str:
     events = change.before.events
-    if events < own.min_events:
+    if events < limits.min_events:
         return f"too few entries to judge ({events:.0f} events)"
     if not change.counted.any():
         return "no bin has an error to judge by"
-    if list(own.limits) == ["bias_percent"] and not change.bias_tests["bias_percent"].bins:
+    if list(limits.limits) == ["bias_percent"] and not change.bias_tests["bias_percent"].bins:
         return "no bin is known well enough to judge in per cent"
     return ""
 
 
-def _histogram_misses(judged: Mapping[str, tuple[Change, dict[str, float]]]) -> Iterator[Miss]:
-    tested = [c for c, limits in judged.values() for name in limits if name in BIAS_MEASURES]
-    bins = sum(int(change.counted.sum()) for change in tested)
+def _bias_tests(judged: Judged) -> Iterator[tuple[str, str, BiasTest, float]]:
     for path, (change, limits) in judged.items():
-        for name, limit in limits.items():
-            sizes = np.abs(change.per_bin(name))
-            if name in MEASURES:
-                if not change.measures[name] <= limit:
-                    yield _miss(path, change, sizes, name, change.measures[name], limit)
-            elif (chance := change.bias_tests[name].p_value(limit) * len(tested)) < _SHARE:
-                miss = _miss(path, change, sizes, name, change.bias_tests[name].estimate, limit)
-                yield replace(miss, p_value=chance)
-        if limits.keys() & BIAS_MEASURES and change.before.bin_events is not None:
-            sizes = pull_beyond_noise(change.pulls, change.before.bin_events[change.before.inner])
-            if np.nanmax(sizes) > (limit := sigmas_for(_SHARE / 2, bins)):
-                pull = abs(change.pulls[np.nanargmax(sizes)])
-                yield _miss(path, change, sizes, TOO_LARGE, pull, limit)
+        for name in BIAS_MEASURES:
+            if name in limits:
+                yield path, name, change.bias_tests[name], limits[name]
 
 
-def _miss(
-    path: str, change: Change, sizes: Floats, measure: str, value: float, limit: float
-) -> Miss:
-    worst = int(np.argmax(np.where(change.counted, sizes, -1)))
-    edges, place = change.before.locate(worst)
-    return Miss(path, measure, value, limit, worst + 1, edges, place=place)
+class _Pool:
+    """The histograms that share a limit are pooled, over their bins that have enough events."""
+
+    def __init__(self, judged: Judged, overlap: float | None, min_events: int) -> None:
+        members: dict[tuple[str, float], list[BiasTest]] = {}
+        for path, name, _, limit in _bias_tests(judged):
+            change, _ = judged[path]
+            members.setdefault((name, limit), []).append(change.sharpest.test(name, min_events))
+        # Without knowing how far they overlap, take each to repeat the others.
+        self.tests = {key: pooled(found, overlap or len(found)) for key, found in members.items()}
+
+    @property
+    def figures(self) -> Pooled | None:
+        """Those of the largest pool in units of the error."""
+        in_errors = {limit: test for (name, limit), test in self.tests.items() if name == "bias"}
+        limit = max(in_errors, key=lambda limit: in_errors[limit].bins, default=None)
+        if limit is None or not (test := in_errors[limit]).bins:
+            return None
+        return Pooled(test.bins, test.estimate, test.upper, test.without_excess.upper, limit)
+
+    def misses(self, tries: int) -> Iterator[Miss]:
+        for (_, limit), test in self.tests.items():
+            if (chance := test.p_value(limit) * tries * len(self.tests)) < tests.SHARE:
+                yield Miss(None, tests.POOLED, test.estimate, limit, p_value=chance)
+
+    def weaknesses(self) -> Iterator[str]:
+        for (name, limit), test in self.tests.items():
+            if not test.bins:
+                yield "no bin has enough events to set a limit on the bias"
+            elif test.estimate <= limit < test.upper:
+                allowed = f"{limit:g} is allowed"
+                yield f"the {LIMITS[name]} could still be {test.upper:.2f}, and {allowed}"
+
+    def suspicions(self) -> Iterator[str]:
+        for (name, limit), test in self.tests.items():
+            if test.estimate > limit:
+                yield (
+                    f"the {LIMITS[name]} seems to be {test.estimate:.2f} and could be "
+                    f"{test.upper:.2f}, and {limit:g} is allowed"
+                )
 
 
-def _region_misses(search: RegionSearch, limit: float) -> Iterator[Miss]:
-    region, chance = search.worst(limit)
-    if chance < _SHARE:
-        yield Miss(None, "bias", abs(region.pull), limit, p_value=chance, place=str(region))
+def _misses(judged: Judged, evidence: Evidence, tolerances: Tolerances, pool: _Pool) -> list[Miss]:
+    noise_scale = tests.typical_noise(judged)
+    found = list(tests.histogram_misses(judged, noise_scale))
+    if not found:
+        found += pool.misses(len(judged) + 1)
+    if (limit := tolerances.region_limit) is not None:
+        if evidence.learned:
+            found += tests.search_misses(evidence.learned, limit)
+        if evidence.regions:
+            found += tests.region_misses(evidence.regions, limit, noise_scale)
+    if evidence.ratios:
+        found += tests.variation_misses(evidence.ratios, judged)
+    return found
+
+
+def _suspicions(judged: Judged, evidence: Evidence, region_limit: float | None) -> Iterator[str]:
+    """Biases that are surely there, and more likely beyond their limits than within."""
+    bias_tests = list(_bias_tests(judged))
+    for path, name, test, limit in bias_tests:
+        if test.estimate > limit and test.p_value() * len(bias_tests) < FALSE_ALARMS:
+            yield (
+                f"the {LIMITS[name]} of {path} seems to be {test.estimate:.2f} and could be "
+                f"{test.upper:.2f}, and {limit:g} is allowed"
+            )
+    if region_limit is None:
         return
-    region, size = search.largest()
-    if size > (limit := sigmas_for(_SHARE / 2, len(search))):
-        yield Miss(None, TOO_LARGE, abs(region.pull), limit, place=str(region))
+    learned = evidence.learned
+    if learned and learned.bias > region_limit and learned.p_value() < tests.SHARE:
+        yield f"the learned search sees {learned}"
+    if evidence.regions:
+        region, chance = evidence.regions.worst()
+        if abs(region.pull) > region_limit and chance < FALSE_ALARMS:
+            yield f"{region}, and {region_limit:.2g} is allowed"
+
+
+def _untested(judged: Judged, tolerances: Tolerances) -> Iterator[str]:
+    """Where the noise is unknown, only a whole change within the limit shows that the bias is."""
+    if (limit := tolerances.untested_bias) is not None and judged:
+        whole = math.sqrt(max(change.measures["chi2_per_dof"] for change, _ in judged.values()))
+        if whole > limit:
+            yield f"the bias could be the whole change, up to {whole:.2f}, and {limit:g} is allowed"

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import hist
 
     from cresval.study.results import Results
+    from cresval.study.shrinking.result import Shrunk
 
 
 def _results(output: PathLike | None, resources: Resources, *contents: Any) -> "Results":
@@ -71,6 +72,19 @@ def run_scan(
     with load_study(study, inputs, keys).rereadable(resources, folder) as loaded:
         found = scan(loaded, folder, resources)
     return _results(output, resources, found.comparison, found)
+
+
+def shrink(
+    inputs: Inputs, output: PathLike, *, resources: Resources | None = None, **keys: Any
+) -> "Shrunk":
+    """Write fewer events with the same errors into `output`, with a report; or say why not."""
+    from cresval.study.commands.shrink import shrink_sample
+
+    for key in {"variants", "sample", "parts", "write_events"} & keys.keys():
+        raise CresvalError(f"`shrink` chooses `{key}` itself; `run_study` takes that key")
+    parts, folder, resources = parts_of(inputs), Path(output), resources or Resources()
+    with spooled([path for part in parts for path in part.files], resources, folder) as place:
+        return shrink_sample(moved(parts, place), folder, keys, resources)
 
 
 def compare(

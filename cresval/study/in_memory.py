@@ -4,6 +4,9 @@ import contextlib
 import logging
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,26 +16,32 @@ from numpy.typing import ArrayLike
 from cresval import limits
 from cresval.analysis.events import Events
 from cresval.arrays import Bools, Floats, offsets_of
+from cresval.description.description import Describing
 from cresval.errors import CresvalError
-from cresval.formats.batch import Particles, event_starts_of
+from cresval.formats.batch import Batch, Particles, event_starts_of
 from cresval.formats.hepmc.file import open_pyhepmc
 from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
+from cresval.formats.weights import WeightNames
 from cresval.machine import available_threads
 from cresval.objects.points import Points
-from cresval.pipeline.inputs.extraction import describe
+from cresval.pipeline.execution.resources import Resources
+from cresval.pipeline.execution.session import open_session
+from cresval.pipeline.inputs.dataset import Extraction
+from cresval.pipeline.inputs.extraction import describe, store_batches
 from cresval.pipeline.inputs.sample import PathLike, find_files
-from cresval.pipeline.resampling import parted_in_words
+from cresval.pipeline.resampling import parted_in_words, resample, stream_for
 from cresval.resampling.cells.resampler import CellResampler
-from cresval.resampling.keeping import classes_of, kept_paths
+from cresval.resampling.keeping import Classes, kept_bins
+from cresval.resampling.method import Method
 from cresval.resampling.metrics.axioms import violations
-from cresval.resampling.plugin import Records, Resampled
+from cresval.resampling.plugin import Records, Resampled, Resampler
 from cresval.resampling.presets import overlay
 from cresval.resampling.whole import call_plugin, replay_of
 from cresval.settings import one_as_list, validate
 from cresval.shipped import ROOT
 from cresval.stats.weights import WeightSums, count_parted
-from cresval.study.file.model import Variant, booking_to_keep
+from cresval.study.file.model import Study, Variant, booking_to_keep
 
 _log = logging.getLogger("cresval")
 
@@ -104,20 +113,24 @@ def _resample(
 ) -> Resampled:
     analyses = one_as_list(variant.pop("analyses", []))
     rivet = variant.pop("rivet", None)
-    resampler = validate(Variant, variant).resampler
+    described = {key: variant.pop(key) for key in ("stage", "features") if key in variant}
+    method = validate(Variant, variant).method
+    resampler, threads = method.resampler, threads or available_threads()
     if not len(weights):
         return Resampled(weights, np.array)
     booking = booking_to_keep(resampler, analyses, None, next(filter(len, particles)), rivet)
     for remark in booking.remarks if booking else ():
         _log.warning(remark)
-    pieces = [Events(own) for own in particles if len(own)]
-    points, classes = Points.concatenate([describe(resampler, own) for own in pieces]), None
+    if method.thin or type(resampler).resample is Resampler.resample:
+        describing = validate(Study, described).describing if described else Describing()
+        extraction = Extraction((resampler,), (), booking, describing=describing)
+        streamed = partial(_streamed, method, extraction, particles, starts, threads, weights)
+        return Resampled(streamed(None), streamed)
+    pieces = [Events(piece) for piece in particles if len(piece)]
+    points, classes = Points.concatenate([describe(resampler, piece) for piece in pieces]), None
     if booking:
-        paths = kept_paths(resampler.boundaries[0], booking)
-        classes = np.concatenate(
-            [classes_of(booking.observe(own), booking, paths) for own in pieces]
-        )
-    threads = threads or available_threads()
+        kept = Classes.of(kept_bins(resampler.boundaries[0], booking), booking, by_process=False)
+        classes = np.concatenate([kept.of_entries(booking.observe(piece)) for piece in pieces])
     records = Records(weights, points, particles.__iter__, threads, None, True, starts, classes)
     for doubt in resampler.doubts_about(records):
         _log.warning(doubt)
@@ -128,6 +141,43 @@ def _resample(
     ):
         _log.warning(parted)
     return Resampled(result.weights, replay_of(result, weights), result.cells)
+
+
+def _streamed(
+    method: Method,
+    extraction: Extraction,
+    particles: list[Particles],
+    starts: Bools,
+    threads: int,
+    weights: Floats,
+    variation: ArrayLike | None,
+) -> Floats:
+    """The new nominal weights or, if one is given, the new `variation`, by way of scratch files."""
+    table, names = weights[:, None], ["Weight"]
+    if variation is not None:
+        if (
+            np.shape(variation) != weights.shape
+            or not np.isfinite(np.array(variation, float)).all()
+        ):
+            raise CresvalError(f"replay needs {len(weights)} finite weights, one for each record")
+        table, names = np.column_stack([weights, variation]), ["Weight", "variation"]
+    ends = offsets_of(np.array([len(piece) for piece in particles]))
+    batches = [
+        Batch(piece, table[start:stop], starts[start:stop])
+        for piece, (start, stop) in zip(particles, pairwise(ends), strict=True)
+    ]
+    extraction = replace(extraction, variations=tuple(names[1:]))
+    with open_session(Resources(threads=threads), None, "memory", [], None) as session:
+        dataset = store_batches(session, batches, WeightNames.of(names), extraction)
+        stream = stream_for(session, dataset, method, extraction.variations)
+        stream = replace(stream, sample=replace(stream.sample, particles=particles.__iter__))
+        outcome = resample(stream, method)
+        (segment,) = dataset.segments
+        if variation is not None:
+            return outcome.weights.variations(segment).ravel()
+        for warning in outcome.warnings:
+            _log.warning(warning)
+        return outcome.weights.nominal(segment)
 
 
 def check_metric(

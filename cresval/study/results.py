@@ -12,7 +12,7 @@ from cresval.report.table import Table
 from cresval.report.tables import all_tables
 from cresval.stats.comparison import ORIGINAL, Comparison
 from cresval.stats.size_search import Scan
-from cresval.stats.verdict import NOT_JUDGED, PASSED
+from cresval.stats.verdict import NOT_JUDGED, PASSED, SHOWN
 
 if TYPE_CHECKING:
     import hist
@@ -26,8 +26,19 @@ class Results:
 
     @property
     def passed(self) -> bool:
-        """False if a tolerance is missed or cannot be judged; true if there are none."""
+        """False if a tolerance is missed or cannot be judged; true if there are none.
+
+        With `strict` among the tolerances, true only if the outcome is `shown`.
+        """
+        tolerances = self._comparison.tolerances
+        if tolerances and tolerances.strict:
+            return self.outcome == SHOWN
         return (self._scan or self._comparison).status in (PASSED, NOT_JUDGED)
+
+    @property
+    def outcome(self) -> str:
+        """`shown` to be within tolerance, `not shown` either way, `missed`, or `not judged`."""
+        return (self._scan or self._comparison).outcome
 
     @property
     def recommended(self) -> dict[str, float | None]:
@@ -70,6 +81,12 @@ class Results:
         from cresval.report.folder import write_report
 
         write_report(Path(folder), self._comparison, self._scan, threads or available_threads())
+
+    def summary(self) -> str:
+        """The verdict in words, without the tables."""
+        from cresval.report.terminal import verdict_text
+
+        return verdict_text(self._comparison, self._scan)
 
     def __str__(self) -> str:
         from cresval.report.terminal import report_text

@@ -24,7 +24,6 @@ class Extraction:
     booking: Booking | None = None
     kinematics: Kinematics | None = None  # its objects also make the multiplicity classes
     fingerprints: bool = False
-    fills: bool = True  # or the booking only tells the bins that cells keep
     moments: bool = False  # the values behind the histograms' entries
     checksums: bool = False
     describing: Describing | None = None
@@ -33,12 +32,6 @@ class Extraction:
         """The name under which a resampler's points are stored."""
         keys = [other.description_key for other in self.resamplers]
         return f"points{keys.index(resampler.description_key)}"
-
-    def classes_name(self, resampler: Resampler) -> str:
-        """The name under which its `Records.classes` are stored, if it has any."""
-        return (
-            f"classes{[other.boundaries for other in self.resamplers].index(resampler.boundaries)}"
-        )
 
 
 @dataclass(frozen=True)

@@ -24,10 +24,9 @@ from cresval.objects.points import Points, Shape, TooManyObjectsError
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset, Extraction, SourceFile
 from cresval.pipeline.inputs.normalisation import part_factor, warn_if_not_one_part
-from cresval.pipeline.inputs.sample import Sample
+from cresval.pipeline.inputs.sample import Part, Sample
 from cresval.pipeline.measuring.pairing import fingerprints
 from cresval.plugins import describe_failure, source_file
-from cresval.resampling.keeping import classes_of, kept_paths
 from cresval.resampling.plugin import Resampler
 from cresval.scratch.segment import Columns, Segment, merged_shapes, write_segment
 from cresval.stats.region_search import CODES
@@ -69,6 +68,11 @@ class _FileRead:
     features: set[str] = field(default_factory=set)
     signs: ShowerSigns = field(default_factory=ShowerSigns)
     format_stage: str | None = None
+
+    def add(self, extract: _Extract) -> None:
+        self.totals.extend(extract.totals)
+        self.signs += extract.signs
+        self.features.update(extract.columns.features if extract.columns else ())
 
 
 def file_state(path: Path) -> list[int]:
@@ -117,15 +121,8 @@ def _columns(batch: Batch, names: WeightNames, wanted: Extraction) -> Columns:
         columns.points[CLASSES] = Points.of_objects(objects.offsets, objects.codes, no_coordinates)
     if wanted.describing:
         columns.features = wanted.describing.values(batch.particles, events)
-    entries = wanted.booking.observe(events) if wanted.booking else None
-    for name, resampler in {wanted.classes_name(one): one for one in wanted.resamplers}.items():
-        keep, by_process = resampler.boundaries
-        classes = [batch.processes] if by_process and batch.processes is not None else []
-        if keep and entries and wanted.booking:
-            classes.append(classes_of(entries, wanted.booking, kept_paths(keep, wanted.booking)))
-        if classes:
-            columns.classes[name] = np.sum(classes, axis=0)
-    if entries and wanted.fills:
+    if wanted.booking:
+        entries = wanted.booking.observe(events)
         without_values = replace(entries, values=np.empty(0), y_values=np.empty(0))
         columns.entries = entries if wanted.moments else without_values
     return columns
@@ -166,9 +163,7 @@ def _read_file(job: _Job, threads: int) -> _FileRead:
                     held_bytes = 0
                 held_bytes += extract.columns.size if extract.columns else 0
                 held.append(extract.columns)
-                read.totals.extend(extract.totals)
-                read.signs += extract.signs
-                read.features.update(extract.columns.features if extract.columns else ())
+                read.add(extract)
                 advance(file.bytes_read - reported)
                 reported = file.bytes_read
         except (TooManyObjectsError, RecordError) as error:
@@ -231,6 +226,22 @@ def read_sample(
     if extraction.describing:
         description = like.description if like else _description(extraction.describing, results)
     return Dataset(name, sample, extraction, files, shapes, in_pb, code_counts, description)
+
+
+def store_batches(
+    session: Session, batches: Sequence[Batch], names: WeightNames, extraction: Extraction
+) -> Dataset:
+    """Records that are in memory, as if they had been read from a file with weights in pb."""
+    path, read = Path("the events"), _FileRead([])
+    extracts = [_extract(batch, names, extraction) for batch in batches]
+    for extract in extracts:
+        read.add(extract)
+    segment = Segment(session.scratch / "sample" / "events", 0, 0, read.totals.sums.records, 1.0)
+    shapes = write_segment(segment.path, [extract.columns for extract in extracts])
+    files = [SourceFile(path, read.totals, 1.0, [segment], [], None)]
+    description = _description(extraction.describing, [read]) if extraction.describing else None
+    sample, no_counts = Sample((Part("sample", (path,)),)), np.empty(0, np.int64)
+    return Dataset("sample", sample, extraction, files, shapes, False, no_counts, description)
 
 
 def _description(describing: Describing, files: Sequence[_FileRead]) -> Description:

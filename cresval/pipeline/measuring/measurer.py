@@ -5,27 +5,42 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from cresval.analysis.booking import Booking
 from cresval.analysis.finishing import change_covariance, finalise, finish, normalisation
-from cresval.arrays import Floats
+from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError
 from cresval.formats.weights import SCALE
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.headers import Headers
-from cresval.pipeline.measuring.noise import Reweighting, Terms, measure_noise
+from cresval.pipeline.measuring.learned_search import learned_search
+from cresval.pipeline.measuring.noise import NoiseWanted, Reweighting, Terms, measure_noise
 from cresval.pipeline.measuring.pairing import pair_up
+from cresval.pipeline.measuring.ratios import (
+    Ratios,
+    ratio_changes,
+    ratio_variances,
+    well_known_bins,
+)
 from cresval.pipeline.measuring.tally import Tally, tally
 from cresval.pipeline.resampling import resample, stream_for
+from cresval.resampling.calibration.noise import RemovedNoise, removed_noise
 from cresval.resampling.keeping import kept_paths
 from cresval.resampling.method import Method
 from cresval.resampling.outcome import Outcome
 from cresval.resampling.stream import Scanning, Stream
+from cresval.scratch.segment import Segment
 from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.axes import inner_bins
-from cresval.stats.comparison import ORIGINAL, Side
+from cresval.stats.comparison import ORIGINAL, Comparison, Side
 from cresval.stats.gain import Unweighting, added_variance
+from cresval.stats.histogram import BIAS_MEASURES
+from cresval.stats.pooling import overlap
 from cresval.stats.region_search import RegionSearch, Views
+from cresval.stats.tolerances import Tolerances
+from cresval.stats.verdict import Evidence
 
 
 @dataclass(frozen=True)
@@ -35,7 +50,7 @@ class Measurer:
     booking: Booking
     variations: tuple[str, ...]  # those to fill
     headers: Headers
-    min_events: int
+    tolerances: Tolerances | None
 
     @property
     def unit(self) -> str:
@@ -45,6 +60,22 @@ class Measurer:
     def file_unit(self) -> float | None:
         factors = {file.factor for file in self.dataset.files}
         return factors.pop() if len(factors) == 1 else None
+
+    def comparison(
+        self, title: str, variants: dict[str, Side], label: str = ORIGINAL
+    ) -> Comparison:
+        description = self.dataset.description
+        return Comparison(
+            title,
+            self.original(label),
+            variants,
+            self.tolerances,
+            self.unit,
+            file_unit=self.file_unit,
+            stage=description.stage if description else None,
+            stage_in_words=description.stage_in_words if description else "",
+            warnings=self.session.warnings,
+        )
 
     @cached_property
     def _views(self) -> Views:
@@ -75,31 +106,71 @@ class Measurer:
         self, method: Method, label: str, colour: str, scanning: Scanning | None = None
     ) -> tuple[Side, Outcome]:
         dataset, resampler, stream = self.dataset, method.resampler, self.stream(method, scanning)
-        outcome = resample(stream, method, " pb" if dataset.in_pb else "")
-        side = self.reweighted(stream.name, outcome.weights, label, colour)
-        unchanged = kept_paths(resampler.boundaries[0], self.booking)
-        # Groups that share a cell change a kept bin by amounts that cancel exactly.
-        exact = {
-            path: replace(own, kept=True, noise=[0 * block for block in own.noise or ()])
-            for path, own in side.histograms.items()
-            if path in unchanged
-        }
+        unit = " pb" if dataset.in_pb else ""
+        outcome = resample(stream, method, unit)
+        keep, by_process = resampler.boundaries
+        side = self._of_outcome(stream, outcome, keep, label, colour)
+        # The method is judged where neither thinning's noise nor `keep` hides its bias.
+        bare, bare_stream, bare_keep = outcome.before_thinning, stream.within("bare"), keep
+        if resampler.unaware != resampler:
+            unaware = Method(resampler.unaware, thin=False, seed=method.seed)
+            bare, bare_keep = resample(self.stream(unaware), unaware, unit), ()
+        if bare:
+            behind = self._of_outcome(bare_stream, bare, bare_keep, label, colour)
+            histograms = {
+                path: replace(filled, bare=behind.histograms[path])
+                for path, filled in side.histograms.items()
+            }
+            evidence = replace(side.evidence, overlap=behind.evidence.overlap)
+            side = replace(side, histograms=histograms, evidence=evidence)
+        searched = [(dataset, Reweighting((bare or outcome).weights))]
+        described = (
+            {one.name: one for one in dataset.description.features} if dataset.description else {}
+        )
         side = replace(
-            side,
-            histograms=side.histograms | exact,
+            self._with_search(side, stream.name, searched),
             cells=outcome.cells,
-            processes=side.processes if resampler.boundaries[1] else {},
+            processes=side.processes if by_process else {},
             max_cell_size=getattr(resampler, "max_cell_size", None),
             regions=outcome.regions,
             border_seeds=outcome.border_seeds,
-            has_objects=bool(dataset.shapes[dataset.extraction.prefix(resampler)].objects),
+            has_objects=bool(stream.sample.shape.objects),
+            strength=outcome.strength,
+            is_thinned=method.thin,
+            sign_features={
+                name: (described[name].words, share)
+                for name, share in outcome.sign_features.items()
+            },
+            ignored_features=outcome.ignored_features,
         )
         return side, outcome
 
+    def _of_outcome(
+        self, stream: Stream, outcome: Outcome, keep: Sequence[str], label: str, colour: str
+    ) -> Side:
+        removed = None
+        if outcome.calibrated:
+            removed = removed_noise(
+                stream, outcome.calibrated, outcome.weights, Segment.entries, self.booking.bins
+            )
+        found = tally(self.session, stream.name, self.dataset, outcome.weights, self.variations)
+        sources = [(self.dataset, Reweighting(outcome.weights))]
+        side = self._with_noise(
+            self._side(found, label, colour), found, stream.name, sources, removed
+        )
+        # The changes of a kept bin cancel exactly.
+        exact = {
+            path: replace(filled, kept=True, noise=[0 * block for block in filled.noise or ()])
+            for path in kept_paths(keep, self.booking)
+            for filled in [side.histograms[path]]
+        }
+        return replace(side, histograms=side.histograms | exact)
+
     def reweighted(self, step: str, weights: Weights, label: str, colour: str) -> Side:
         found = tally(self.session, step, self.dataset, weights, self.variations)
-        side = self._side(found, label, colour)
-        return self._with_noise(side, found, step, [(self.dataset, Reweighting(weights))])
+        sources = [(self.dataset, Reweighting(weights))]
+        side = self._with_noise(self._side(found, label, colour), found, step, sources)
+        return self._with_search(side, step, sources)
 
     def rewritten(self, after: Dataset, label: str, colour: str) -> tuple[Side, str]:
         """Another tool's output, and why its bias cannot be tested, if that is so."""
@@ -115,7 +186,8 @@ class Measurer:
                 side,
                 f"{unpaired:,} of the {records:,} records after have momenta that none had before",
             )
-        return self._with_noise(side, found, after.name, sources), ""
+        side = self._with_noise(side, found, after.name, sources)
+        return self._with_search(side, after.name, sources), ""
 
     def stream(self, method: Method, scanning: Scanning | None = None) -> Stream:
         averaged = self.dataset.extraction.variations
@@ -127,20 +199,68 @@ class Measurer:
         """Free the disk of weights that are measured; the measurement stays, to resume from."""
         shutil.rmtree(self.stream(method).folder, ignore_errors=True)
 
+    @property
+    def _limits_bias(self) -> bool:
+        return bool(self.tolerances and self.tolerances.limited_measures & BIAS_MEASURES.keys())
+
+    @property
+    def _min_events(self) -> int:
+        return (self.tolerances or Tolerances()).min_events
+
+    @cached_property
+    def _known_bins(self) -> dict[str, Ints]:
+        return well_known_bins(self.booking, self._original.arrays, self._min_events)
+
+    @cached_property
+    def _ratios(self) -> Ratios | None:
+        if not (self._limits_bias and self.variations):
+            return None
+        return Ratios.of(self.dataset, self.variations, self._original.arrays)
+
     def _with_noise(
-        self, side: Side, found: Tally, step: str, sources: Sequence[tuple[Dataset, Terms]]
+        self,
+        side: Side,
+        found: Tally,
+        step: str,
+        sources: Sequence[tuple[Dataset, Terms]],
+        removed: RemovedNoise | None = None,
     ) -> Side:
-        noise = measure_noise(self.session, step, sources, self.booking.blocks, self._views)
+        blocks = self.booking.blocks
+        wanted = NoiseWanted(blocks, self._views, self._limits_bias, self._ratios)
+        noise = measure_noise(self.session, step, sources, wanted)
+        if removed:
+            noise = noise.less(blocks, removed)
         histograms = {
             path: replace(
-                own, noise=change_covariance(self.booking, path, found.arrays, noise["products"])
+                filled, noise=change_covariance(self.booking, path, found.arrays, noise.products)
             )
-            for path, own in side.histograms.items()
+            for path, filled in side.histograms.items()
         }
-        search = RegionSearch(
-            self._views, self._regions, self._views.regions(noise), self.min_events
-        )
-        return replace(side, histograms=histograms, search=search)
+        changes = self._views.regions(noise.regions)
+        evidence = Evidence(RegionSearch(self._views, self._regions, changes, self._min_events))
+        if self._limits_bias and self._known_bins:
+            errors = np.sqrt(self._original.arrays["variance"][0])[:, None]
+            replicas = [noise.replicas[bins] / errors[bins] for bins in self._known_bins.values()]
+            evidence = replace(evidence, overlap=overlap(replicas))
+            if self._ratios:
+                ratios = ratio_changes(
+                    self.variations,
+                    self._ratios,
+                    self._known_bins,
+                    self._original.arrays,
+                    found.arrays,
+                    ratio_variances(self.session, self.dataset, self._ratios),
+                    noise.ratios,
+                    float(np.median((np.vstack(replicas) ** 2).mean(axis=1))),
+                )
+                evidence = replace(evidence, ratios=ratios)
+        return replace(side, histograms=histograms, evidence=evidence)
+
+    def _with_search(self, side: Side, step: str, sources: Sequence[tuple[Dataset, Terms]]) -> Side:
+        if not (self.tolerances and self.tolerances.searches):
+            return side
+        found = learned_search(self.session, step, sources, self.tolerances.ignore)
+        return replace(side, evidence=replace(side.evidence, learned=found))
 
     def _side(self, found: Tally, label: str, colour: str) -> Side:
         scales = tuple(name for name in self.variations if name in self.headers.names.having(SCALE))

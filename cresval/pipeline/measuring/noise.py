@@ -7,7 +7,8 @@ changed records are first shuffled to bring each group together.
 import math
 import shutil
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -15,10 +16,13 @@ import numpy as np
 from cresval.arrays import Array, Floats, Ints, offsets_of, ragged_indices
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
+from cresval.pipeline.measuring.ratios import Ratios
+from cresval.resampling.calibration.noise import RemovedNoise
 from cresval.scratch.segment import Segment, groups_of
 from cresval.scratch.shuffle import Shuffle
 from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.covariance import Blocks, group_products
+from cresval.stats.pooling import noise_replicas
 from cresval.stats.region_search import Views
 
 _RECORDS_PER_SHARE = 400_000
@@ -30,6 +34,9 @@ class Terms(Protocol):
 
     def terms(self, segment: Segment) -> tuple[Ints, Floats]:
         """Each record's group and amount."""
+
+    def variation_terms(self, segment: Segment) -> Floats:
+        """The amounts of the stored variations, (variations, records)."""
 
 
 @dataclass(frozen=True)
@@ -49,11 +56,51 @@ class Reweighting:
         )
         return np.repeat(groups, lengths), changes
 
+    def variation_terms(self, segment: Segment) -> Floats:
+        return self.weights.variations(segment) - OriginalWeights().variations(segment)
+
+
+@dataclass(frozen=True)
+class NoiseWanted:
+    blocks: Blocks
+    views: Views
+    replicas: bool = False
+    ratios: Ratios | None = None
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Two of these add up."""
+
+    products: Floats  # of the booked bins, as `Blocks` lays them out
+    regions: dict[str, Array]  # what `Views.fill` gives
+    replicas: Floats  # see `noise_replicas`; empty if not wanted
+    ratios: Floats  # the variance of their changes; empty if not wanted
+
+    def __add__(self, other: "Noise") -> "Noise":
+        regions = {name: sums + other.regions[name] for name, sums in self.regions.items()}
+        replicas, ratios = self.replicas + other.replicas, self.ratios + other.ratios
+        return Noise(self.products + other.products, regions, replicas, ratios)
+
+    def less(self, blocks: Blocks, removed: RemovedNoise) -> "Noise":
+        """Without what a calibration has taken away."""
+        products = []
+        for first, last in pairwise(blocks.starts):
+            (plain,), part = (
+                blocks.matrices(self.products, slice(first, last)),
+                removed.bins[first:last],
+            )
+            values, vectors = np.linalg.eigh(plain - part @ part.T)
+            left = (vectors * (removed.factor * np.maximum(values, 0))) @ vectors.T
+            products.append(np.tril(left).ravel())
+        replicas = self.replicas - removed.replicas if self.replicas.size else self.replicas
+        return replace(self, products=np.concatenate(products), replicas=replicas)
+
 
 @dataclass(frozen=True)
 class _ChangedRecords:
     groups: Ints
-    amounts: Floats
+    amounts: Floats  # (records, 1 + the variations that are judged)
     counts: Ints  # of their entries
     places: Array  # their bins in the views
 
@@ -61,73 +108,82 @@ class _ChangedRecords:
 @dataclass(frozen=True)
 class _ChangedEntries:
     bins: Ints
-    amounts: Floats
+    factors: Floats
 
 
 @dataclass(frozen=True)
 class _Job:
     records: Shuffle[_ChangedRecords]
     entries: Shuffle[_ChangedEntries]
-    blocks: Blocks
-    views: Views
+    wanted: NoiseWanted
 
 
-def shares_for(session: Session, records: int) -> int:
-    return math.ceil(
-        records / min(_RECORDS_PER_SHARE, max(session.budget // _BYTES_PER_RECORD, 10_000))
-    )
+def shares_for(session: Session, records: int, record_bytes: float = _BYTES_PER_RECORD) -> int:
+    at_once = _RECORDS_PER_SHARE * _BYTES_PER_RECORD
+    return math.ceil(records / max(min(at_once, session.budget) // record_bytes, 10_000))
 
 
 def measure_noise(
-    session: Session,
-    step: str,
-    sources: Sequence[tuple[Dataset, Terms]],
-    blocks: Blocks,
-    views: Views,
-) -> dict[str, Array]:
-    """The `products` of the booked bins, and what `Views.fill` gives."""
-    pieces = [(own, terms) for dataset, terms in sources for own in dataset.segments]
-    shares = shares_for(session, sum(segment.records for segment, _ in pieces))
+    session: Session, step: str, sources: Sequence[tuple[Dataset, Terms]], wanted: NoiseWanted
+) -> Noise:
+    pieces = [(segment, terms) for dataset, terms in sources for segment in dataset.segments]
+    records = sum(segment.records for segment, _ in pieces)
+    # Rivet's analyses make hundreds of entries for a record.
+    entry_bytes = 40 * sum(segment.entry_count for segment, _ in pieces) / records
+    variation_bytes = 16 * len(wanted.ratios.rows) if wanted.ratios else 0
+    shares = shares_for(session, records, max(entry_bytes + variation_bytes, _BYTES_PER_RECORD))
     folder = session.scratch / step / "changes"
     job = _Job(
         Shuffle(_ChangedRecords, folder / "records", len(pieces), shares),
         Shuffle(_ChangedEntries, folder / "entries", len(pieces), shares),
-        blocks,
-        views,
+        wanted,
     )
     items = [(job, group) for group in groups_of(list(enumerate(pieces)))]
     session.run("testing", f"{step}/scatter", _scatter, items, at_once=4)
-    found = session.run(
-        "testing", f"{step}/noise", _sum, [(job, i) for i in range(shares)], at_once=4
-    )
+    runs = [(job, run) for run in groups_of(range(shares), most=16)]
+    first, *others = session.run("testing", f"{step}/noise", _sum_shares, runs, at_once=4)
     shutil.rmtree(folder, ignore_errors=True)
-    return {name: np.sum([own[name] for own in found], axis=0) for name in found[0]}
+    return sum(others, first)
 
 
 def _scatter(item: tuple[_Job, Sequence[tuple[int, tuple[Segment, Terms]]]], _threads: int) -> None:
     job, pieces = item
     for piece, (segment, terms) in pieces:
-        entries, (groups, amounts) = segment.entries(), terms.terms(segment)
-        rows = np.flatnonzero(amounts)
+        entries, (groups, nominal) = segment.entries(), terms.terms(segment)
+        amounts = nominal[:, None]
+        if ratios := job.wanted.ratios:
+            amounts = np.hstack([amounts, terms.variation_terms(segment)[ratios.rows].T])
+        rows = np.flatnonzero(amounts.any(axis=1))
         order, starts = job.records.arrange(groups[rows])
         rows = rows[order]
         counts = entries.counts[rows]
-        places = job.views.bins(segment.kinematics().take(rows, axis=1))
-        job.records.write(
-            piece, _ChangedRecords(groups[rows], amounts[rows], counts, places), starts
-        )
+        places = job.wanted.views.bins(segment.kinematics().take(rows, axis=1))
+        changed = _ChangedRecords(groups[rows], amounts[rows], counts, places)
+        job.records.write(piece, changed, starts)
         chosen = ragged_indices(offsets_of(entries.counts)[rows], counts)
-        entered = np.repeat(amounts[rows], counts)
-        if len(entries.factors):
-            entered *= entries.factors[chosen]
-        changed = _ChangedEntries(entries.bins[chosen], entered)
-        job.entries.write(piece, changed, offsets_of(counts)[starts])
+        factors = entries.factors[chosen] if len(entries.factors) else np.ones(len(chosen))
+        entry_starts = offsets_of(counts)[starts]
+        job.entries.write(piece, _ChangedEntries(entries.bins[chosen], factors), entry_starts)
 
 
-def _sum(item: tuple[_Job, int], _threads: int) -> dict[str, Array]:
-    job, share = item
+def _sum_shares(item: tuple[_Job, Sequence[int]], _threads: int) -> Noise:
+    job, (first, *others) = item
+    return sum((_sum_share(job, share) for share in others), _sum_share(job, first))
+
+
+def _sum_share(job: _Job, share: int) -> Noise:
     (records, _), (entries, _) = job.records.read(share), job.entries.read(share)
-    groups, order = records.groups, np.argsort(records.groups, kind="stable")
-    offsets = offsets_of(records.counts)
-    products = group_products(job.blocks, groups, order, offsets, entries.bins, entries.amounts)
-    return job.views.fill(groups, order, records.places, records.amounts) | {"products": products}
+    wanted, groups, offsets = job.wanted, records.groups, offsets_of(records.counts)
+    order, nominal = np.argsort(groups, kind="stable"), np.ascontiguousarray(records.amounts[:, 0])
+    entered = np.repeat(nominal, records.counts) * entries.factors
+    replicas = ratios = np.empty(0)
+    if wanted.replicas:
+        size = len(wanted.blocks.of_bin)
+        replicas = noise_replicas(groups, offsets, entries.bins, entered, size)
+    if wanted.ratios:
+        ratios = wanted.ratios.squares(
+            groups, records.counts, entries.bins, entries.factors, records.amounts
+        )
+    products = group_products(wanted.blocks, groups, order, offsets, entries.bins, entered)
+    regions = wanted.views.fill(groups, order, records.places, nominal)
+    return Noise(products, regions, replicas, ratios)

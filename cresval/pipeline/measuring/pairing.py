@@ -83,6 +83,9 @@ class PairedTerms:
         groups = np.where(groups == _UNPAIRED, of_event, groups)
         return groups, self.sign * OriginalWeights().nominal(segment)
 
+    def variation_terms(self, segment: Segment) -> Floats:
+        return self.sign * OriginalWeights().variations(segment)
+
 
 def pair_up(
     session: Session, before: Dataset, after: Dataset

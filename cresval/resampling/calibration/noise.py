@@ -17,6 +17,7 @@ from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
 from cresval.scratch.weights import Weights
 from cresval.stats.equations import Equations
+from cresval.stats.pooling import REPLICAS, replica_signs
 
 # Each returns a matrix of bins by sums, which can be large.
 _MOST_TASKS = 8
@@ -31,8 +32,18 @@ class Calibrated:
 
 
 @dataclass(frozen=True)
+class RemovedNoise:
+    """The covariance of the bins' changes is `factor` times (the plain one − bins · binsᵀ)."""
+
+    bins: Floats  # (bins, k)
+    factor: float
+    replicas: Floats  # (bins, replicas): what is taken from the `noise_replicas` of the events
+
+
+@dataclass(frozen=True)
 class _Sums:
     half: Floats
+    replicas: Floats
     crossed: Floats
     squares: float
     fourth_powers: float
@@ -44,8 +55,7 @@ def removed_noise(
     weights: Weights,
     entries_of: Callable[[Segment], Entries],
     bins: int,
-) -> tuple[Floats, float]:
-    """A matrix R (bins, k) and a factor. The noise is the factor times (the plain one − R · Rᵀ)."""
+) -> RemovedNoise:
     add_up = partial(_add_up, calibrated, weights, entries_of, bins)
     pieces = stream.map("removed-noise", add_up, "testing", _MOST_TASKS)
     half, basis = np.sum([piece.half for piece in pieces], axis=0), calibrated.basis
@@ -56,7 +66,8 @@ def removed_noise(
     # The sums also fit a little of any noise, once in the calibration and once here.
     fourth_powers = sum(piece.fourth_powers for piece in pieces)
     records = sum(piece.squares for piece in pieces) ** 2 / fourth_powers if fourth_powers else 1
-    return removed, 1 / max(1 - equations.rank / records, 0.5)
+    replicas = equations.whitened(np.sum([piece.replicas for piece in pieces], axis=0).T)
+    return RemovedNoise(removed, 1 / max(1 - equations.rank / records, 0.5), removed @ replicas.T)
 
 
 def _add_up(
@@ -68,11 +79,14 @@ def _add_up(
 ) -> _Sums:
     basis, squares, fourth_powers = calibrated.basis, 0.0, 0.0
     half, crossed = np.zeros((basis.size, basis.size)), np.zeros((bins, basis.size))
+    replicas = np.zeros((basis.size, REPLICAS))
     for segment in segments:
         rows, entries = basis.rows(segment), entries_of(segment)
-        scales = (weights.nominal(segment) - calibrated.before.nominal(segment)) ** 2
+        changes = weights.nominal(segment) - calibrated.before.nominal(segment)
+        scales = changes**2
+        rows.add_sums(replica_signs(segment.events()) * changes[:, None], replicas)
         rows.add_products(scales, half)
         factors = entries.weights(np.ones(segment.records))
         rows.add_crossed(scales, offsets_of(entries.counts), entries.bins, factors, crossed)
         squares, fourth_powers = squares + scales.sum(), fourth_powers + (scales**2).sum()
-    return _Sums(half, crossed, float(squares), float(fourth_powers))
+    return _Sums(half, replicas, crossed, float(squares), float(fourth_powers))

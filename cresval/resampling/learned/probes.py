@@ -54,8 +54,8 @@ def probed_bias(
     changes, noise, variances = np.sum(
         stream.map("probes", partial(_fill, probes, weights)), axis=0
     )
-    removed, factor = removed_noise(stream, calibrated, weights, probes.entries, _PROBES * _BINS)
-    noise = factor * np.maximum(noise - (removed**2).sum(axis=1), 0)
+    removed = removed_noise(stream, calibrated, weights, probes.entries, _PROBES * _BINS)
+    noise = removed.factor * np.maximum(noise - (removed.bins**2).sum(axis=1), 0)
     squares = np.divide(
         changes**2 - noise, variances, out=np.zeros_like(noise), where=variances > 0
     )

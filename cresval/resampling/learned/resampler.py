@@ -102,6 +102,7 @@ class LearnedResampler(Resampler):
             thresholds=weights.thresholds,
             calibrated=calibrated,
             strength=strength,
+            ignored_features=tuple(sorted(set(sample.description.names) - set(description.names))),
             sign_features={
                 n: shares[n] for n in sorted(shares, key=lambda n: -shares[n]) if shares[n]
             },

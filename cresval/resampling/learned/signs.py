@@ -97,7 +97,7 @@ def _fit(fit: _Fit, _threads: int) -> Floats:
     trees = None
     if len(weights):
         emphasis = _emphasis(levels, np.abs(weights), fit.seed)
-        trees = Trees(levels, weights > 0, emphasis, _growth(len(weights)), fit.seed)
+        trees = Trees.fitted(levels, weights > 0, emphasis, _growth(len(weights)), fit.seed)
     del levels
     for segment in fit.block:
         rows = np.flatnonzero(fit.folds_of(segment) == fit.fold)
@@ -132,7 +132,7 @@ def _emphasis(levels: Bytes, sizes: Floats, seed: int) -> Floats:
     """
     logarithms = np.log(sizes / sizes.mean())
     if logarithms.std() > _WIDE_SPREAD:
-        logarithms -= Trees(levels, logarithms, None, _SIZE_GROWTH, seed).predict(levels)
+        logarithms -= Trees.fitted(levels, logarithms, None, _SIZE_GROWTH, seed).predict(levels)
     relative = np.exp(logarithms)
     emphasis: Floats = relative * (relative.sum() / (relative**2).sum())
     return emphasis

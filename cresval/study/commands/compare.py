@@ -1,6 +1,7 @@
 """Comparing files before and after any tool has resampled them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,9 @@ from cresval.rivet.settings import RIVET_PREFIX
 from cresval.settings import one_as_list
 from cresval.stats.comparison import AFTER, AFTER_COLOUR, Comparison
 from cresval.study.commands.compare_yoda import compare_yoda
-from cresval.study.file.data import read_data
+from cresval.study.commands.run import with_record
 from cresval.study.file.loading import Loaded, StudySource, load_study
 from cresval.study.file.parts import split_into_parts
-from cresval.study.provenance import provenance
 
 
 def compare_files(
@@ -85,14 +85,7 @@ def compare_events(
             "same parts of the study; give patterns for both sides with --part"
         )
     booking = loaded.booking(before)
-    settings = (
-        before,
-        after,
-        booking.identity,
-        study.own_objects,
-        study.variations,
-        own_normalisation,
-    )
+    settings = before, after, booking.identity, study.measuring, own_normalisation
     with open_session(
         resources, output, "compare", before.files + after.files, settings
     ) as session:
@@ -104,8 +97,15 @@ def compare_events(
             set(old.names.variations) - set(new.names.names), "a weight lost after"
         )
         kinematics = Kinematics(study.own_objects)
+        describing = study.describing if study.searches else None
         extraction = Extraction(
-            (), variations, booking, kinematics, fingerprints=True, checksums=True
+            (),
+            variations,
+            booking,
+            kinematics,
+            fingerprints=True,
+            checksums=True,
+            describing=describing,
         )
         first = read_sample(session, "before", before, extraction)
         like = None if own_normalisation else first
@@ -117,23 +117,17 @@ def compare_events(
             session.warn(
                 "IDWTUP became ±4; if the weights were scaled to pb, add --own-normalisation"
             )
-        measurer = Measurer(session, first, booking, variations, old, study.min_events)
-        original = measurer.original("before")
+        measurer = Measurer(session, first, booking, variations, old, study.tolerances)
         side, no_bias_test = measurer.rewritten(second, AFTER, AFTER_COLOUR)
         tolerances = study.tolerances
-        return Comparison(
-            study.title,
-            original,
-            {AFTER: side},
-            tolerances.without_bias() if tolerances and no_bias_test else tolerances,
-            measurer.unit,
-            data=read_data(study.data, original.histograms, session.warn),
+        comparison = replace(
+            measurer.comparison(study.title, {AFTER: side}, "before"),
+            tolerances=tolerances.without_bias() if tolerances and no_bias_test else tolerances,
             no_bias_test=no_bias_test,
-            file_unit=measurer.file_unit,
+            writes_as_is=True,
             not_compared=dict(sorted(lost.items())),
-            warnings=session.warnings,
-            provenance=provenance(loaded, session, [first, second]),
         )
+        return with_record(comparison, loaded, measurer, second)
 
 
 def compare_tables(
@@ -145,33 +139,31 @@ def compare_tables(
 ) -> Comparison:
     study, inputs = loaded.study, [*before.files, *tables]
     booking = loaded.booking(before)
-    settings = before, tables, booking.identity, study.own_objects, study.variations
+    settings = before, tables, booking.identity, study.measuring
     with open_session(resources, output, "compare", inputs, settings) as session:
         headers = read_headers(session, "before/headers", before)
         variations = variations_in(tables, loaded.variations(headers))
         extraction = Extraction(
-            (), variations, booking, Kinematics(study.own_objects), checksums=True
+            (),
+            variations,
+            booking,
+            Kinematics(study.own_objects),
+            checksums=True,
+            describing=study.describing if study.searches else None,
         )
         dataset = read_sample(session, "before", before, extraction)
-        measurer = Measurer(session, dataset, booking, variations, headers, study.min_events)
-        original = measurer.original("before")
+        measurer = Measurer(session, dataset, booking, variations, headers, study.tolerances)
         side = measurer.reweighted(
             "tables", read_weight_tables(session, dataset, tables), AFTER, AFTER_COLOUR
         )
         lost = set(headers.names.variations) - set(variations_in(tables, headers.names.variations))
-        record = provenance(loaded, session, [dataset])
-        record["inputs"] += [
+        comparison = replace(
+            measurer.comparison(study.title, {AFTER: side}, "before"),
+            writes_as_is=True,
+            not_compared=dict.fromkeys(sorted(lost), "a weight lost after"),
+        )
+        comparison = with_record(comparison, loaded, measurer)
+        comparison.provenance["inputs"] += [
             {"path": str(path), "role": AFTER, "sha256": checksum(path)} for path in tables
         ]
-        return Comparison(
-            study.title,
-            original,
-            {AFTER: side},
-            study.tolerances,
-            measurer.unit,
-            file_unit=measurer.file_unit,
-            data=read_data(study.data, original.histograms, session.warn),
-            not_compared=dict.fromkeys(sorted(lost), "a weight lost after"),
-            warnings=session.warnings,
-            provenance=record,
-        )
+        return comparison

@@ -1,7 +1,7 @@
 """Event files in, the same files with new weights out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -81,9 +81,8 @@ def rewrite(
             warn_of_stale_weights(session, headers, averaged)
             if method.thin or options.min_weight.value or options.form.discard_weightless:
                 stored = headers.select(["all", *averaged])
-            wanted = Extraction((resampler,), stored, booking, fills=False)
-            if method.needs_description:
-                wanted = replace(wanted, fills=True, describing=options.describing)
+            describing = options.describing if method.needs_description else None
+            wanted = Extraction((resampler,), stored, booking, describing=describing)
             dataset = read_sample(session, "sample", sample, wanted)
         stream = stream_for(session, dataset, method, averaged)
         outcome = resample(stream, method, " pb" if dataset.in_pb else "")

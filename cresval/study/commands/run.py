@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 
@@ -11,12 +12,12 @@ from cresval.errors import CresvalError
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
 from cresval.pipeline.execution.warmup import compiling_ahead
-from cresval.pipeline.inputs.dataset import Extraction
+from cresval.pipeline.inputs.dataset import Dataset, Extraction
 from cresval.pipeline.inputs.extraction import read_sample
 from cresval.pipeline.inputs.headers import read_headers
 from cresval.pipeline.measuring.measurer import Measurer
 from cresval.pipeline.outputs.copies import write_events
-from cresval.pipeline.outputs.paths import OutputForm, plan_outputs
+from cresval.pipeline.outputs.paths import plan_outputs
 from cresval.stats.comparison import NO_OBJECTS, Comparison
 from cresval.study.commands.resample import warn_of_moved_weight, warn_of_stale_weights
 from cresval.study.file.data import read_data
@@ -35,42 +36,41 @@ def styles(loaded: Loaded) -> dict[str, tuple[str, str]]:
 
 @contextlib.contextmanager
 def open_study(
-    loaded: Loaded, purpose: str, output: Path | None, resources: Resources, *, writes: bool = False
+    loaded: Loaded,
+    purpose: str,
+    output: Path | None,
+    resources: Resources,
+    *,
+    writes: bool = False,
+    thins: bool = False,
 ) -> Iterator[Measurer]:
+    """`writes` and `thins` say what the caller may do besides what the variants say."""
     study, sample = loaded.study, loaded.sample()
     if not study.variants:
         raise CresvalError(f"{loaded.place} has no `variants`; `cresval init` writes an example")
     # What only changes the report or the verdict does not make finished steps stale.
     resamplers = tuple(variant.resampler for variant in study.variants.values())
     methods = [variant.method for variant in study.variants.values()]
-    describing = study.describing if any(method.needs_description for method in methods) else None
+    is_described = thins or study.searches or any(method.needs_description for method in methods)
     booking = loaded.booking(sample)
-    settings = (
-        sample,
-        methods,
-        describing,
-        booking.identity,
-        study.own_objects,
-        study.variations,
-        writes,
-    )
+    settings = sample, methods, is_described, booking.identity, study.measuring, writes
     with open_session(resources, output, purpose, sample.files, settings) as session:
         with compiling_ahead(session, resamplers, draws=output is not None):
             headers = read_headers(session, "headers", sample)
             filled = stored = loaded.variations(headers)
             if writes:
-                warn_of_stale_weights(session, headers, filled)
                 stored = headers.select(["all", *filled])
+                warn_of_stale_weights(session, headers, stored)
             wanted = Extraction(
                 resamplers,
                 stored,
                 booking,
                 Kinematics(study.own_objects),
                 checksums=True,
-                describing=describing,
+                describing=study.describing if is_described else None,
             )
             dataset = read_sample(session, "sample", sample, wanted)
-            measurer = Measurer(session, dataset, booking, filled, headers, study.min_events)
+            measurer = Measurer(session, dataset, booking, filled, headers, study.tolerances)
             measurer.original()  # The resampler's code is still being compiled.
         for name, variant in study.variants.items():
             shape = dataset.shapes.get(wanted.prefix(variant.resampler))
@@ -81,6 +81,8 @@ def open_study(
 
 def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison:
     """Events are written only if there is an `output` folder."""
+    if loaded.study.tolerances and loaded.study.tolerances.strict:
+        loaded = loaded.with_default_tolerances()
     study = loaded.study
     with open_study(
         loaded, "study", output, resources, writes=bool(output and study.written_variants)
@@ -88,13 +90,17 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
         session, dataset = measurer.session, measurer.dataset
         targets = {
             name: plan_outputs(
-                measurer.headers, output / "events" / file_name(name), OutputForm(), session.warn
+                measurer.headers,
+                output / "events" / file_name(name),
+                study.output_form,
+                session.warn,
             )
             for name in study.written_variants
             if output
         }
-        original, variants = measurer.original(), {}
-        data = read_data(study.data, original.histograms, session.warn)
+        # A mistake in the data shows before the long work.
+        read_data(study.data, measurer.original().histograms, session.warn)
+        variants = {}
         for name, style in styles(loaded).items():
             method = study.variants[name].method
             variants[name], outcome = measurer.resampled(method, *style)
@@ -110,15 +116,18 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
                 warn_of_moved_weight(session, dataset, written)
             elif not targets:
                 measurer.discard(method)
-        return Comparison(
-            study.title,
-            original,
-            variants,
-            study.tolerances,
-            measurer.unit,
-            study.paper,
-            data=data,
-            file_unit=measurer.file_unit,
-            warnings=session.warnings,
-            provenance=provenance(loaded, session, [dataset]),
-        )
+        comparison = replace(measurer.comparison(study.title, variants), paper=study.paper)
+        return with_record(comparison, loaded, measurer)
+
+
+def with_record(
+    comparison: Comparison, loaded: Loaded, measurer: Measurer, *others: Dataset
+) -> Comparison:
+    """With what only the report needs. `others` are further datasets that were read."""
+    session, study = measurer.session, loaded.study
+    return replace(
+        comparison,
+        data=read_data(study.data, comparison.original.histograms, session.warn),
+        costs=study.costs,
+        provenance=provenance(loaded, session, [measurer.dataset, *others]),
+    )

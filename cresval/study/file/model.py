@@ -17,6 +17,7 @@ from cresval.formats.columnar.mapping import ColumnMapping
 from cresval.formats.source import ReadOptions
 from cresval.objects.definitions import Objects
 from cresval.pipeline.inputs.sample import Sample, find_files
+from cresval.pipeline.outputs.paths import OutputForm
 from cresval.plugins import find_plugin
 from cresval.resampling.keeping import kept_paths
 from cresval.resampling.method import Method
@@ -35,6 +36,7 @@ from cresval.settings import (
     validate,
 )
 from cresval.stats.comparison import ORIGINAL, Paper
+from cresval.stats.costs import Costs
 from cresval.stats.tolerances import Tolerances, matches
 from cresval.study.file.yaml_file import YamlFile
 
@@ -207,6 +209,9 @@ class Study(Settings):
     scan: ScanSettings = Field(default_factory=ScanSettings)
     figures: Texts = Field(default=[])
     write_events: bool | Texts = False
+    discard_weightless: bool = False
+    weights_only: bool = False
+    costs: Costs | None = None
     data: Annotated[
         dict[str, list[Path]], BeforeValidator(_data, str | list[str] | dict[str, str])
     ] = Field(default={})
@@ -276,6 +281,11 @@ class Study(Settings):
         return self.write_events
 
     @property
+    def output_form(self) -> OutputForm:
+        drops = self.discard_weightless and not self.weights_only
+        return OutputForm(weights_only=self.weights_only, discard_weightless=drops)
+
+    @property
     def reading(self) -> ReadOptions:
         return ReadOptions(
             self.allow_truncated, self.independent_records, self.nominal, self.columns
@@ -286,8 +296,14 @@ class Study(Settings):
         return Describing(None if self.stage == "auto" else self.stage, tuple(self.features))
 
     @property
-    def min_events(self) -> int:
-        return (self.tolerances or Tolerances()).min_events
+    def measuring(self) -> object:
+        """What the measurements depend on, besides the sample, the analyses and the variants."""
+        measured = self.tolerances and self.tolerances.measured
+        return self.own_objects, self.variations, self.describing, measured
+
+    @property
+    def searches(self) -> bool:
+        return bool(self.tolerances and self.tolerances.searches)
 
     @property
     def own_objects(self) -> Objects:

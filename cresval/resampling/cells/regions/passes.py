@@ -150,7 +150,7 @@ def _spill(this: _Pass, segments: Sequence[Segment]) -> CellCounts:
             before.variations(segment),
             this.pending(segment),
             before.origins(segment) if sample.traced else None,
-            segment.classes(sample.classes) if sample.classes else None,
+            sample.classes(segment) if sample.classes else None,
         )
         if this.maker.own_event_first and this.earlier is None:
             counts.add(_cancel_within_events(this, segment, points, carried))

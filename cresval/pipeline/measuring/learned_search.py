@@ -1,0 +1,220 @@
+"""The search for bias over the whole description of the events, whatever the resampler used.
+
+Groups of records whose changes depend on each other go together, to training or to the test.
+"""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cresval.arrays import Array, Bools, Floats, Ints
+from cresval.boosting import Growth, Levels, Trees, tail_heavy_shares
+from cresval.description.description import Description
+from cresval.pipeline.execution.session import Session
+from cresval.pipeline.inputs.dataset import Dataset
+from cresval.pipeline.measuring.noise import Terms, shares_for
+from cresval.scratch.segment import Segment, groups_of
+from cresval.scratch.shuffle import Shuffle
+from cresval.scratch.weights import OriginalWeights
+from cresval.stats.learned_search import LearnedSearch, Moved, Profile
+from cresval.stats.pooling import group_squares, scrambled
+
+_MOST_TRAINED, _BYTES_PER_TRAINED_FEATURE, _FEWEST_TRAINED = 500_000, 10, 100
+# The variance of the sample counts as its number of events, so a gain is a pull squared.
+_GROWTH = Growth(trees=40, leaves=8, rate=0.2, least_gain=3, least_leaf=50)
+_PROFILES, _PROFILE_BINS, _FIFTHS = 3, 8, 5
+# Where the sums lie: that of g, the fifths, and each profile with a bin for "none".
+_FIRST_FIFTH, _FIRST_PROFILE, _PER_PROFILE = 1, 1 + _FIFTHS, _PROFILE_BINS + 1
+_SUMS = _FIRST_PROFILE + _PROFILES * _PER_PROFILE
+
+
+@dataclass(frozen=True)
+class _Piece:
+    segment: Segment
+    terms: Terms
+    is_original: bool
+
+
+@dataclass(frozen=True)
+class _Plan:
+    description: Description
+    trained_share: float
+    unit: float  # an event's root mean square weight
+
+    def is_trained(self, groups: Ints) -> Bools:
+        # Other bits than those that sort the groups into shares.
+        chosen: Bools = scrambled(groups + 2**40) % 2**20 < self.trained_share * 2**20
+        return chosen
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    levels: Levels
+    model: bytes
+    fifths: Floats  # the values of g between them
+    leading: list[int]  # features
+    shares: list[float]
+    edges: list[Floats]  # for each of the leading features
+
+
+@dataclass(frozen=True)
+class _Tested:
+    groups: Ints
+    bins: Array  # (records, 2 + profiles)
+    amounts: Floats  # the same
+
+
+def learned_search(
+    session: Session, step: str, sources: Sequence[tuple[Dataset, Terms]], ignored: Sequence[str]
+) -> LearnedSearch | None:
+    """The first of the `sources` is the original. None if there is nothing to search."""
+    original, _ = sources[0]
+    assert original.description
+    description, sums = original.description.without(ignored), original.sums
+    if not (description.features and sums.event_squares):
+        return None
+    pieces = [
+        _Piece(segment, terms, dataset is original)
+        for dataset, terms in sources
+        for segment in dataset.segments
+    ]
+    records = sum(piece.segment.records for piece in pieces)
+    fitting = session.budget / (_BYTES_PER_TRAINED_FEATURE * len(description.features))
+    share = min(0.5, min(_MOST_TRAINED, max(fitting, 20_000)) / records)
+    plan = _Plan(description, share, float(np.sqrt(sums.event_squares / sums.events)))
+    (fitted,) = session.run("searching", f"{step}/search-fit", _fit, [(plan, pieces)])
+    if fitted is None:
+        return None
+    folder = session.scratch / step / "search"
+    shuffle = Shuffle(_Tested, folder, len(pieces), shares_for(session, records))
+    items = [(plan, fitted, shuffle, group) for group in groups_of(list(enumerate(pieces)))]
+    found = session.run("searching", f"{step}/search-test", _test, items, at_once=4)
+    shares = [(shuffle, number) for number in range(shuffle.shares)]
+    noise = session.run("searching", f"{step}/search-noise", _noise, shares, at_once=4)
+    shutil.rmtree(folder, ignore_errors=True)
+    before, variance, change = np.sum(found, axis=0)
+    moved = Moved(before, variance, change, np.sum(noise, axis=0))
+    # The tested events stand for the whole sample, whose errors are smaller.
+    scale = (1 - share) ** -0.5
+    return LearnedSearch(
+        len(description.features),
+        ignored,
+        scale * float(moved.pulls[0]),
+        scale * float(moved.pull_errors[0]),
+        moved[_FIRST_FIFTH:_FIRST_PROFILE],
+        _profiles(description, fitted, moved),
+    )
+
+
+def _profiles(description: Description, fitted: _Fitted, moved: Moved) -> list[Profile]:
+    profiles = []
+    for place, number in enumerate(fitted.leading):
+        feature, edges = description.features[number], fitted.edges[place]
+        first = _FIRST_PROFILE + place * _PER_PROFILE
+        along = moved[first : first + len(edges) + 2]
+        share = fitted.shares[place]
+        profiles.append(Profile(feature.name, feature.words, feature.unit, share, edges, along))
+    return profiles
+
+
+def _variance_shares(segment: Segment) -> Floats:
+    """Each record's part of the square of its event's weight."""
+    starts = np.flatnonzero(segment.event_starts())
+    lengths = np.diff(starts, append=segment.records)
+    squares = np.add.reduceat(OriginalWeights().nominal(segment), starts) ** 2
+    return np.repeat(squares / lengths, lengths)
+
+
+def _fit(item: tuple[_Plan, Sequence[_Piece]], _threads: int) -> _Fitted | None:
+    plan, pieces = item
+    columns = []
+    for piece in pieces:
+        groups, amounts = piece.terms.terms(piece.segment)
+        rows = np.flatnonzero(plan.is_trained(groups))
+        values = piece.segment.features(plan.description).take(rows, axis=1)
+        columns.append((values, amounts[rows], _variance_shares(piece.segment)[rows]))
+    values, amounts, variances = (np.hstack(column) for column in zip(*columns, strict=True))
+    del columns
+    if len(amounts) < _FEWEST_TRAINED or not amounts.any():
+        return None
+    # With these weights g is a change over a variance, the observable that shows it best.
+    sides = len({piece.is_original for piece in pieces})
+    emphasis = np.maximum(variances / plan.unit**2, 0.01) / sides
+    drawn = values[:, :: values.shape[1] // 50_000 + 1]
+    levels = Levels.of(drawn)
+    table = levels.of_values(values)
+    trees = Trees.fitted(table, amounts / plan.unit / emphasis, emphasis, _GROWTH, start=0.0)
+    gains = trees.gains
+    leading = [
+        int(number) for number in np.argsort(-gains, kind="stable")[:_PROFILES] if gains[number]
+    ]
+    fifths = np.quantile(trees.predict(table), np.arange(1, _FIFTHS) / _FIFTHS)
+    edges = [_profile_edges(drawn[number]) for number in leading]
+    return _Fitted(levels, trees.saved(), fifths, leading, [*gains[leading] / gains.sum()], edges)
+
+
+def _profile_edges(values: Array) -> Floats:
+    present = values[~np.isnan(values)]
+    if not len(present):
+        return np.empty(0)
+    edges = np.unique(np.quantile(present, tail_heavy_shares(_PROFILE_BINS)[1:-1], method="lower"))
+    found: Floats = edges[edges < present.max()].astype(float)
+    return found
+
+
+def _test(
+    item: tuple[_Plan, _Fitted, Shuffle[_Tested], Sequence[tuple[int, _Piece]]], _threads: int
+) -> Floats:
+    """Each sum before, its variance and its change."""
+    plan, fitted, shuffle, pieces = item
+    trees, sums = Trees.loaded(fitted.model), np.zeros((3, _SUMS))
+    before, variance, change = sums
+    for number, piece in pieces:
+        segment = piece.segment
+        groups, amounts = piece.terms.terms(segment)
+        bins, factors = _entries(
+            fitted, trees, segment.features(plan.description), ~plan.is_trained(groups)
+        )
+        entered = factors * amounts[:, None]
+        change += np.bincount(bins.ravel(), entered.ravel(), _SUMS)
+        if piece.is_original:
+            weights = factors * OriginalWeights().nominal(segment)[:, None]
+            before += np.bincount(bins.ravel(), weights.ravel(), _SUMS)
+            variance += _squares(_Tested(segment.events(), bins, weights))
+        rows = np.flatnonzero(amounts)
+        order, starts = shuffle.arrange(groups[rows])
+        rows = rows[order]
+        shuffle.write(number, _Tested(groups[rows], bins[rows], entered[rows]), starts)
+    return sums
+
+
+def _entries(
+    fitted: _Fitted, trees: Trees, values: Array, is_tested: Bools
+) -> tuple[Array, Floats]:
+    """The sums that each record enters, and with what factors."""
+    g = np.zeros(len(is_tested))
+    g[is_tested] = trees.predict(fitted.levels.of_values(values.compress(is_tested, axis=1)))
+    bins = [np.zeros(len(g), np.int64), _FIRST_FIFTH + np.searchsorted(fitted.fifths, g)]
+    for place, (number, edges) in enumerate(zip(fitted.leading, fitted.edges, strict=True)):
+        along = np.where(
+            np.isnan(values[number]), len(edges) + 1, np.searchsorted(edges, values[number])
+        )
+        bins.append(_FIRST_PROFILE + place * _PER_PROFILE + along)
+    factors = [g, is_tested, *[np.ones(len(g))] * len(fitted.leading)]
+    return np.column_stack(bins).astype(np.int32), np.column_stack(factors)
+
+
+def _noise(item: tuple[Shuffle[_Tested], int], _threads: int) -> Floats:
+    shuffle, share = item
+    tested, _ = shuffle.read(share)
+    return _squares(tested)
+
+
+def _squares(rows: _Tested) -> Floats:
+    records, width = rows.bins.shape
+    offsets, order = width * np.arange(records + 1), np.argsort(rows.groups, kind="stable")
+    return group_squares(
+        _SUMS, rows.groups, order, offsets, rows.bins.ravel(), rows.amounts.ravel()
+    )

@@ -1,0 +1,161 @@
+"""The tests that can fail a sample, and what each says when it does."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cresval.arrays import Floats
+from cresval.stats.bias import pull_beyond_noise, sigmas_for
+from cresval.stats.histogram import BIAS_MEASURES, Change
+from cresval.stats.learned_search import LearnedSearch
+from cresval.stats.region_search import RegionSearch
+from cresval.stats.tolerances import LIMITS
+from cresval.stats.variations import RatioChanges
+
+NOT_FINITE, TOO_LARGE, LEARNED_SEARCH = "not_finite", "too_large", "learned_search"
+POOLED, VARIATION, STALE = "pooled_bias", "variation_bias", "stale_variation"
+# The chance that a sample within its bias tolerances fails. Five kinds of tests share it: of the
+# histograms, the variations, the regions, the learned search, and of changes too large for noise.
+FALSE_ALARMS = 0.05
+SHARE = FALSE_ALARMS / 5
+
+# By histogram: its change, and its limits by measure.
+Judged = Mapping[str, tuple[Change, dict[str, float]]]
+
+
+@dataclass(frozen=True)
+class Miss:
+    histogram: str | None  # None for all that is not about one
+    measure: str
+    value: float
+    limit: float
+    bin: int | None = None  # the one that contributes most, counted from 1
+    edges: tuple[float, ...] | None = None
+    p_value: float | None = None
+    place: str = ""  # the bin, the region, the variation or the class of records, in words
+
+    def __str__(self) -> str:
+        chance = "" if self.p_value is None else f" (p = {self.p_value:.1g})"
+        excess = f"{self.value:.3g} > {self.limit:g}{chance}"
+        if self.measure == "cross_section":
+            what = f"cross section of {self.place}" if self.place else "total cross section"
+            return f"the {what} changed by a share {excess}"
+        if self.measure == NOT_FINITE:
+            return f"{self.histogram}: {self.place} has become NaN or infinite"
+        if self.measure == LEARNED_SEARCH:
+            return f"the learned search finds {self.place}"
+        if self.measure == POOLED:
+            return f"all histograms together: bias = {excess}"
+        if self.measure == VARIATION:
+            return f"{self.histogram}: the ratio of {self.place} to nominal has a bias of {excess}"
+        if self.measure == STALE:
+            return f"the variation {self.place} has not followed the nominal weights"
+        if self.histogram is None:
+            why = (
+                "too large to be noise" if self.measure == TOO_LARGE else f"beyond {self.limit:.3g}"
+            )
+            return f"unbooked: {self.place}, which is {why}{chance}"
+        if self.measure == TOO_LARGE:
+            size = f"{self.value:.3g} errors"
+            return f"{self.histogram}: {self.place} moved by {size}, too much to be noise"
+        return f"{self.histogram}: {LIMITS[self.measure]} = {excess}, most in {self.place}"
+
+    @property
+    def reason(self) -> str:
+        """In a few words, for a table."""
+        if self.measure == LEARNED_SEARCH:
+            return f"learned search, {self.value:.1f} errors"
+        if self.measure in (POOLED, STALE, "cross_section"):
+            return self.measure.replace("_", " ")
+        what = LIMITS.get(self.measure, self.measure.replace("_", " "))
+        return f"{self.histogram or 'an unbooked region'}: {what} {self.value:.2g}"
+
+
+def histogram_misses(judged: Judged, noise_scale: float) -> Iterator[Miss]:
+    """`noise_scale` is the `typical_noise`."""
+    tested = [
+        view
+        for change, limits in judged.values()
+        for view in change.views
+        for _ in limits.keys() & BIAS_MEASURES
+    ]
+    bins = sum(int(view.counted.sum()) for view in tested)
+    for path, (change, limits) in judged.items():
+        for name, limit in limits.items():
+            if name in BIAS_MEASURES:
+                # One more try is that of all histograms together.
+                yield from _bias_miss(path, change, name, limit, len(tested) + 1)
+            elif not change.measures[name] <= limit:
+                sizes = np.abs(change.per_bin(name))
+                yield _miss(path, change, sizes, name, change.measures[name], limit)
+        if limits.keys() & BIAS_MEASURES and change.before.bin_events is not None:
+            scales = np.clip(change.pull_errors, 1, noise_scale)
+            events = change.before.bin_events[change.before.inner]
+            sizes = pull_beyond_noise(change.pulls / scales, events / scales**2)
+            if np.nanmax(sizes) > (limit := sigmas_for(SHARE / 2, bins)):
+                pull = abs(change.pulls[np.nanargmax(sizes)])
+                yield _miss(path, change, sizes, TOO_LARGE, pull, limit)
+
+
+def typical_noise(judged: Judged) -> float:
+    """In units of the original's errors, how noisy a bin's change can be without a heavy event.
+
+    Moving weight between events changes a bin by less than its error. Dropping events at random
+    can change it by more, but does so everywhere.
+    """
+    errors = [change.pull_errors[change.counted] for change, _ in judged.values()]
+    known = np.concatenate([np.empty(0), *errors])
+    known = known[known > 0]
+    return max(1.0, 2 * float(np.quantile(known, 0.75)) - 0.5) if len(known) else 1.0
+
+
+def _bias_miss(path: str, change: Change, name: str, limit: float, tries: int) -> Iterator[Miss]:
+    view = min(change.views, key=lambda view: view.direct_tests[name].p_value(limit))
+    test = view.direct_tests[name]
+    if (chance := test.p_value(limit) * tries) < SHARE:
+        miss = _miss(path, view, np.abs(view.per_bin(name)), name, test.estimate, limit)
+        if view is not change:
+            left_out = "if it is not kept" if change.after.kept else "before thinning"
+            miss = replace(miss, place=f"{miss.place}, {left_out}")
+        yield replace(miss, p_value=chance)
+
+
+def _miss(
+    path: str, change: Change, sizes: Floats, measure: str, value: float, limit: float
+) -> Miss:
+    worst = int(np.argmax(np.where(change.counted, sizes, -1)))
+    edges, place = change.before.locate(worst)
+    return Miss(path, measure, value, limit, worst + 1, edges, place=place)
+
+
+def region_misses(search: RegionSearch, limit: float, noise_scale: float) -> Iterator[Miss]:
+    region, chance = search.worst(limit)
+    if chance < SHARE:
+        yield Miss(None, "bias", abs(region.pull), limit, p_value=chance, place=str(region))
+        return
+    region, size = search.largest(noise_scale)
+    if size > (limit := sigmas_for(SHARE / 2, len(search))):
+        yield Miss(None, TOO_LARGE, abs(region.pull), limit, place=str(region))
+
+
+def search_misses(search: LearnedSearch, limit: float) -> Iterator[Miss]:
+    if (chance := search.p_value(limit)) < SHARE:
+        yield Miss(None, LEARNED_SEARCH, search.bias, limit, p_value=chance, place=str(search))
+
+
+def variation_misses(ratios: RatioChanges, judged: Judged) -> Iterator[Miss]:
+    """For each variation, the worst."""
+    limits = {path: given["bias"] for path, (_, given) in judged.items() if "bias" in given}
+    paths = [path for path in limits if path in ratios.bins]
+    if not paths:
+        return
+    for number, (name, is_stale) in enumerate(zip(ratios.names, ratios.stale, strict=True)):
+        tests = {path: ratios.test(number, path) for path in paths}
+        chances = {path: test.p_value(limits[path]) for path, test in tests.items()}
+        worst = min(paths, key=chances.__getitem__)
+        if (chance := chances[worst] * len(paths) * len(ratios.names)) < SHARE:
+            estimate = tests[worst].estimate
+            yield Miss(worst, VARIATION, estimate, limits[worst], p_value=chance, place=f"'{name}'")
+        elif is_stale:
+            yield Miss(None, STALE, ratios.typical_change(number), 0, place=f"'{name}'")

@@ -1,0 +1,204 @@
+"""Shrinking a sample: choose the method, find its setting, judge, and write what was judged."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cresval.description.stage import BEFORE_SHOWER, IN_WORDS
+from cresval.pipeline.execution.resources import Resources
+from cresval.pipeline.inputs.dataset import Dataset
+from cresval.pipeline.inputs.sample import Part
+from cresval.pipeline.measuring.measurer import Measurer
+from cresval.pipeline.outputs.copies import write_events
+from cresval.pipeline.outputs.paths import plan_outputs
+from cresval.resampling.learned.resampler import FEWEST_EVENTS
+from cresval.settings import one_as_list
+from cresval.stats.comparison import Comparison
+from cresval.study.commands.run import open_study, with_record
+from cresval.study.file.loading import Loaded, load_study
+from cresval.study.first_look import FirstLook, first_look
+from cresval.study.results import Results
+from cresval.study.shrinking.choosing import LEAST_GAIN, NAME, Attempt, Chooser
+from cresval.study.shrinking.folder import ShrinkFolder
+from cresval.study.shrinking.result import Shrunk
+
+_SHOWER_FIRST = (
+    "these are partons that have yet to be showered. Their signs go with the shower's starting "
+    "scale, so weights that look right now can be wrong afterwards, and it is the detector "
+    "simulation that costs. Shower them and shrink the result. If they will never be showered, "
+    "--stage fixed-order says so"
+)
+_NOT_AFTER_A_SHOWER = (
+    "these seem to be partons, and nothing here shows what becomes of them in a shower; if they "
+    "will have none, --stage fixed-order says so"
+)
+
+_log = logging.getLogger("cresval")
+
+
+@dataclass(frozen=True)
+class _Request:
+    parts: Sequence[Part]
+    keys: Mapping[str, Any]  # of the study, but for its variants
+    named: Sequence[Any]  # the analyses that the user has named
+    folder: ShrinkFolder
+    look: FirstLook
+
+    def study(self, variants: Mapping[str, Any]) -> dict[str, Any]:
+        blocks = {
+            part.name: {"files": list(part.files), "cross_section": part.cross_section}
+            for part in self.parts
+        }
+        return {"format": 1, **self.keys, "parts": blocks, "variants": variants}
+
+
+def shrink_sample(
+    parts: Sequence[Part], output: Path, keys: dict[str, Any], resources: Resources
+) -> Shrunk:
+    """`keys` are those of a study."""
+    given = replace(load_study(keys, without_sample=True), inputs=tuple(parts))
+    sample, folder = given.sample(), ShrinkFolder(output)
+    folder.check(sample.files)
+    look = first_look(sample.files, sample.options)
+    stage = given.study.stage
+    if stage == BEFORE_SHOWER or (stage == "auto" and look.awaits_shower and not look.has_groups):
+        return _refuse(folder, _SHOWER_FIRST)
+    named = one_as_list(keys.get("analyses", []))
+    defaults = {
+        "title": f"{sample.files[0].name}{' and others' if len(sample.files) > 1 else ''}, shrunk",
+        # Flavours take a second look at every hadron, and the learned search has them anyway.
+        "objects": look.objects(with_tags=look.has_groups),
+        "write_events": True,
+        "discard_weightless": True,
+    }
+    tolerances = given.with_default_tolerances().study.tolerances
+    assert tolerances
+    chosen = {
+        "analyses": named if "GENERIC" in named else ["GENERIC", *named],
+        "tolerances": tolerances.model_dump(exclude_unset=True),
+    }
+    request = _Request(parts, defaults | keys | chosen, named, folder, look)
+    # The first records may have no subtraction terms where later ones do.
+    shrunk = None if look.has_groups else _shrink(request, _learned(), resources)
+    shrunk = shrunk or _shrink(request, _cells(request), resources)
+    assert shrunk
+    return shrunk
+
+
+def _learned() -> dict[str, dict[str, Any]]:
+    return {"learned": {"resampler": "learned"}}
+
+
+def _cells(request: _Request) -> dict[str, dict[str, Any]]:
+    presets = ("safe-relative", "safe-absolute")
+    return {preset: {"preset": preset, "objects": request.keys["objects"]} for preset in presets}
+
+
+def _shrink(
+    request: _Request, candidates: dict[str, dict[str, Any]], resources: Resources
+) -> Shrunk | None:
+    """None if the candidates do not suit the sample."""
+    folder = request.folder
+    loaded = load_study(request.study(candidates))
+    with open_study(loaded, "shrink", folder.path, resources, writes=True, thins=True) as measurer:
+        dataset, session = measurer.dataset, measurer.session
+        if "learned" in candidates and dataset.sums.events < dataset.sums.records:
+            return None
+        _log.info(_sample_in_words(dataset, request.look, candidates))
+        if dataset.sums.events < FEWEST_EVENTS:
+            return _refuse(
+                folder,
+                f"{dataset.sums.events:,} events are too few to learn from or to judge by. Give "
+                f"all files of the sample at once; it takes {FEWEST_EVENTS:,} events, and far "
+                "more for a sharp verdict",
+            )
+        outputs = plan_outputs(
+            measurer.headers, folder.events, loaded.study.output_form, session.warn
+        )
+        assert dataset.description
+        reservations = [_NOT_AFTER_A_SHOWER] if dataset.description.stage == BEFORE_SHOWER else []
+        chooser = Chooser(loaded, candidates, measurer, reservations)
+        attempt = chooser.strongest()
+        if not (refusal := _why_not(attempt, dataset)):
+            attempt = chooser.keeping(attempt, _named_paths(request, measurer))
+        for warning in attempt.outcome.warnings:
+            session.warn(warning)
+
+        folder.clear()
+        files = [] if refusal else [output.path for output in outputs]
+        # From here on a later run knows these files as ours.
+        folder.write_summary(files, finished=False)
+        study = request.study({NAME: attempt.keys}) | {"write_events": not refusal}
+        final = replace(
+            load_study(study), path=folder.study, text=folder.write_study(study, session.budget)
+        )
+        if refusal:
+            session.warn(f"no events are written: {refusal}")
+        else:
+            step = measurer.stream(final.study.variants[NAME].method).name
+            write_events(session, step, dataset, attempt.outcome.weights, outputs)
+        results = Results(_as_reported(attempt.comparison, final, measurer, refusal))
+        results.write(folder.path)
+        gain = 1.0 if refusal else attempt.gain
+        outcome = results.outcome
+        folder.write_summary(
+            files, finished=True, gain=gain, outcome=outcome, refusal=refusal or None
+        )
+        return Shrunk(files, gain, refusal, results)
+
+
+def _as_reported(
+    comparison: Comparison, final: Loaded, measurer: Measurer, refusal: str
+) -> Comparison:
+    return replace(with_record(comparison, final, measurer), refusal=refusal)
+
+
+def _named_paths(request: _Request, measurer: Measurer) -> list[str]:
+    paths = measurer.booking.histograms
+    return [
+        path for path in paths if "GENERIC" in request.named or not path.startswith("/GENERIC/")
+    ]
+
+
+def _sample_in_words(dataset: Dataset, look: FirstLook, candidates: Mapping[str, Any]) -> str:
+    sums = dataset.sums
+    assert dataset.description
+    is_unweighted = sums.records * sums.squares <= 1.01 * sums.absolute**2
+    traits = [IN_WORDS[dataset.description.stage], "unweighted" if is_unweighted else "weighted"]
+    if len(dataset.sample.parts) > 1:
+        traits.append(f"in {len(dataset.sample.parts)} parts")
+    if any(np.ptp(segment.processes()) for segment in dataset.segments[:4]):
+        traits.append("merged")
+    objects = ", ".join(["jets", *sorted(name.replace("_", " ") for name in look.common)])
+    method = "`learned`" if "learned" in candidates else "cells, as there are subtraction terms"
+    return (
+        f"{sums.events:,} events, {', '.join(traits)}, r₋ = {sums.negative_fraction:.3f}; common "
+        f"objects: {objects}. The method is {method}"
+    )
+
+
+def _why_not(attempt: Attempt, dataset: Dataset) -> str:
+    """Empty if the events may be written."""
+    assert dataset.description
+    if attempt.objection:
+        return (
+            f"the verdict allows no setting that gains anything. At the weakest tried, "
+            f"{attempt.objection}. More events would help, or wider tolerances if you can bear them"
+        )
+    if attempt.gain >= LEAST_GAIN:
+        return ""
+    if not dataset.sums.negative_records:
+        return "no weight is negative and few are light, so every event is needed as it is"
+    helps = "More events would help"
+    if dataset.sums.negative_fraction < 0.03:
+        helps = "With so few negative weights there is no more to be had"
+    return f"the safe gain is only {attempt.gain:.2f}, which is not worth new files. {helps}"
+
+
+def _refuse(folder: ShrinkFolder, why: str) -> Shrunk:
+    folder.clear()
+    return Shrunk([], 1.0, why, None)
