@@ -30,6 +30,8 @@ class Filled:
     # The covariance of its change from the original, as blocks on the diagonal, if that is known.
     noise: Sequence[Floats] | None = None
     kept: bool = False  # whether no cell could cross its edges
+    # Quotients whose denominator is too uncertain for their errors to mean anything.
+    thin_bins: Bools | None = None
 
     @property
     def edges(self) -> Floats:
@@ -77,7 +79,8 @@ class Filled:
 class Change:
     """After against before, in units of the error before.
 
-    Flow bins and bins without variance do not count; with no bin left, every figure is NaN.
+    Flow bins, thin bins and bins without variance do not count; with no bin left, every
+    figure is NaN.
     """
 
     before: Filled
@@ -85,7 +88,12 @@ class Change:
 
     @cached_property
     def counted(self) -> Bools:
-        return self.before.variance[self.before.inner] > 0
+        return self._errors_before > 0
+
+    @cached_property
+    def thin(self) -> Bools:
+        thin = self.before.thin_bins
+        return np.zeros(len(self.before.inner), bool) if thin is None else thin[self.before.inner]
 
     @cached_property
     def shifts(self) -> Floats:
@@ -105,8 +113,8 @@ class Change:
     @cached_property
     def cumulative_pulls(self) -> Floats:
         """The same on running sums from the first bin, variances added."""
-        errors = np.sqrt(np.cumsum(self.before.variance[self.before.inner]))
-        return self._ratio(np.cumsum(self.shifts), errors)
+        errors = np.sqrt(np.cumsum(self._errors_before**2))
+        return self._ratio(np.cumsum(np.where(self.thin, 0, self.shifts)), errors)
 
     @cached_property
     def relative_changes(self) -> Floats:
@@ -155,7 +163,7 @@ class Change:
 
     @cached_property
     def _errors_before(self) -> Floats:
-        return np.sqrt(self.before.variance[self.before.inner])
+        return np.sqrt(np.where(self.thin, 0, self.before.variance[self.before.inner]))
 
     def _with_flows(self, values: Floats) -> Floats:
         padded = np.zeros(len(self.before.sumw))

@@ -88,7 +88,7 @@ def judge(
     judged, named_but_unjudged = {}, False
     for path, change in changes.items():
         own, is_named = (tolerances or Tolerances()).for_histogram(path)
-        appeared = np.flatnonzero(~change.counted & (change.shifts != 0))
+        appeared = np.flatnonzero(~change.counted & ~change.thin & (change.shifts != 0))
         if len(appeared):
             remarks.append(f"{path}: bin {appeared[0] + 1} changed, but had no error to judge by")
         if change.after.kept and not change.shifts.any():
@@ -118,6 +118,8 @@ def _why_not_judged(change: Change, own: HistogramTolerances) -> str:
     events = change.before.events
     if events < own.min_events:
         return f"too few entries to judge ({events:.0f} events)"
+    if not change.counted.any() and change.thin.any():
+        return "no bin's denominator is known well enough to judge by"
     if not change.counted.any():
         return "no bin has an error to judge by"
     if list(own.limits) == ["bias_percent"] and not change.bias_tests["bias_percent"].bins:

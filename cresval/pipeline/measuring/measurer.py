@@ -150,6 +150,8 @@ class Measurer:
             moments = found.arrays["size_moments"][:, booked.bins]
             added[path] = added_variance(moments)[inner_bins(booked.axes)] * scale**2
         histograms = finish(self.booking, found.arrays, self.variations, scales, self.unit)
+        # Resampling adds no information, so Rivet's files get the original's errors.
+        with_old_errors = found.arrays | {"variance": self._original.arrays["variance"]}
         return Side(
             label,
             colour,
@@ -162,7 +164,7 @@ class Measurer:
             float(found.arrays["moved"]),
             processes=found.processes,
             finalised=finalise(
-                self.booking, found.arrays, found.sums.events, histograms, self.variations
+                self.booking, with_old_errors, found.sums.events, histograms, self.variations
             ),
             unweighting=Unweighting(
                 unit, found.arrays["records_left"], found.arrays["events_left"], added
