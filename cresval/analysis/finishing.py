@@ -6,9 +6,11 @@ import numpy as np
 
 from cresval.analysis.booking import Booked, Booking
 from cresval.analysis.histograms import Histogram, Histogram2D, Prepared, Profile, Ratio, label
-from cresval.arrays import Array, Floats, offsets_of
+from cresval.arrays import Array, Bools, Floats, offsets_of
 from cresval.stats.finalised import Finalised
 from cresval.stats.histogram import Filled
+
+_KNOWN_DENOMINATOR = 5  # errors away from zero
 
 
 def normalisation(booked: Booked, sums: Mapping[str, Array]) -> Floats:
@@ -71,11 +73,26 @@ def finish(
             else None,
             variations=dict(zip(variations, values[1:], strict=True)),
             scale_variations=scale_variations,
-            bin_events=sums["bin_events"][booked.bins][
-                booked.sums_per_bin - 1 :: booked.sums_per_bin
-            ],
+            bin_events=_bin_events(booked, sums),
+            thin_bins=_thin_bins(booked, sums),
         )
     return filled
+
+
+def _bin_events(booked: Booked, sums: Mapping[str, Array]) -> Floats:
+    """A quotient's error rests on the fewer of the events above and below the line."""
+    events = sums["bin_events"][booked.bins].reshape(-1, booked.sums_per_bin)
+    found: Floats = events.min(axis=1) if isinstance(booked.histogram, Prepared) else events[:, -1]
+    return found
+
+
+def _thin_bins(booked: Booked, sums: Mapping[str, Array]) -> Bools | None:
+    """Our users choose their bins to suit the sample, but Rivet's analyses come with theirs."""
+    if not (isinstance(booked.histogram, Prepared) and booked.histogram.is_quotient):
+        return None
+    below, variances = (sums[name][0, booked.bins][1::2] for name in ("sumw", "variance"))
+    thin: Bools = below**2 < _KNOWN_DENOMINATOR**2 * variances
+    return thin
 
 
 def finalise(
