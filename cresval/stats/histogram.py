@@ -32,6 +32,8 @@ class Filled:
     kept: bool = False  # whether the resampler had to leave it exactly as it was
     # The same from weights that were neither thinned nor told to keep it, if they differ.
     bare: "Filled | None" = None
+    # Quotients whose denominator is too uncertain for their errors to mean anything.
+    thin_bins: Bools | None = None
 
     @property
     def edges(self) -> Floats:
@@ -79,7 +81,8 @@ class Filled:
 class Change:
     """After against before, in units of the error before.
 
-    Flow bins and bins without variance do not count; with no bin left, every figure is NaN.
+    Flow bins, thin bins and bins without variance do not count; with no bin left, every
+    figure is NaN.
     """
 
     before: Filled
@@ -87,7 +90,12 @@ class Change:
 
     @cached_property
     def counted(self) -> Bools:
-        return self.before.variance[self.before.inner] > 0
+        return self._errors_before > 0
+
+    @cached_property
+    def thin(self) -> Bools:
+        thin = self.before.thin_bins
+        return np.zeros(len(self.before.inner), bool) if thin is None else thin[self.before.inner]
 
     @cached_property
     def shifts(self) -> Floats:
@@ -107,8 +115,8 @@ class Change:
     @cached_property
     def cumulative_pulls(self) -> Floats:
         """The same on running sums from the first bin, variances added."""
-        errors = np.sqrt(np.cumsum(self.before.variance[self.before.inner]))
-        return self._ratio(np.cumsum(self.shifts), errors)
+        errors = np.sqrt(np.cumsum(self._errors_before**2))
+        return self._ratio(np.cumsum(np.where(self.thin, 0, self.shifts)), errors)
 
     @cached_property
     def relative_changes(self) -> Floats:
@@ -180,7 +188,7 @@ class Change:
 
     @cached_property
     def _errors_before(self) -> Floats:
-        return np.sqrt(self.before.variance[self.before.inner])
+        return np.sqrt(np.where(self.thin, 0, self.before.variance[self.before.inner]))
 
     def _with_flows(self, values: Floats) -> Floats:
         padded = np.zeros(len(self.before.sumw))
