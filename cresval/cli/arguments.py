@@ -68,10 +68,25 @@ def rivet_keys(options: Namespace) -> dict[str, Any]:
 def study_keys(options: Namespace) -> dict[str, Any]:
     """The keys of a study that options override."""
     given = {key: value for key, value in vars(options).items() if value is not None}
-    plain = ("allow_truncated", "independent_records", "nominal", "write_events", "title", "stage")
+    plain = (
+        "allow_truncated",
+        "independent_records",
+        "nominal",
+        "write_events",
+        "title",
+        "figures",
+        "stage",
+        "weights_only",
+    )
     keys = {key: given[key] for key in plain if key in given}
     limits = {key: given.get(f"tolerance_{key}") for key in TOLERANCE_FLAGS}
-    limits["min_events"] = given.get("min_events")
+    limits |= {key: given.get(key) for key in ("min_events", "strict")}
+    if "ignore" in given:
+        limits["ignore"] = [name.strip() for text in options.ignore for name in text.split(",")]
+    if costs := {
+        k: given[f"{k}_cost"] for k in ("generation", "simulation") if f"{k}_cost" in given
+    }:
+        keys["costs"] = costs
     if tolerances := {key: limit for key, limit in limits.items() if limit is not None}:
         keys["tolerances"] = tolerances
     if "variations" in given:

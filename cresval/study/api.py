@@ -25,14 +25,15 @@ if TYPE_CHECKING:
     import hist
 
     from cresval.study.results import Results
+    from cresval.study.shrinking.result import Shrunk
 
 
-def _results(output: PathLike | None, *contents: Any) -> "Results":
+def _results(output: PathLike | None, resources: Resources, *contents: Any) -> "Results":
     from cresval.study.results import Results
 
     results = Results(*contents)
     if output is not None:
-        results.write(output)
+        results.write(output, resources.threads)
     return results
 
 
@@ -53,7 +54,7 @@ def run_study(
 
     folder, resources = _path(output), resources or Resources()
     with load_study(study, inputs, keys).rereadable(resources, folder) as loaded:
-        return _results(output, run(loaded, folder, resources))
+        return _results(output, resources, run(loaded, folder, resources))
 
 
 def run_scan(
@@ -70,7 +71,20 @@ def run_scan(
     folder, resources = _path(output), resources or Resources()
     with load_study(study, inputs, keys).rereadable(resources, folder) as loaded:
         found = scan(loaded, folder, resources)
-    return _results(output, found.comparison, found)
+    return _results(output, resources, found.comparison, found)
+
+
+def shrink(
+    inputs: Inputs, output: PathLike, *, resources: Resources | None = None, **keys: Any
+) -> "Shrunk":
+    """Write fewer events with the same errors into `output`, with a report; or say why not."""
+    from cresval.study.commands.shrink import shrink_sample
+
+    for key in {"variants", "sample", "parts", "write_events"} & keys.keys():
+        raise CresvalError(f"`shrink` chooses `{key}` itself; `run_study` takes that key")
+    parts, folder, resources = parts_of(inputs), Path(output), resources or Resources()
+    with spooled([path for part in parts for path in part.files], resources, folder) as place:
+        return shrink_sample(moved(parts, place), folder, keys, resources)
 
 
 def compare(
@@ -98,7 +112,7 @@ def compare(
         found = compare_files(
             old, new, study, keys, parts, folder, resources, own_normalisation=own_normalisation
         )
-    return _results(output, found)
+    return _results(output, resources, found)
 
 
 def analyse(

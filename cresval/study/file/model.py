@@ -17,6 +17,7 @@ from cresval.formats.columnar.mapping import ColumnMapping
 from cresval.formats.source import ReadOptions
 from cresval.objects.definitions import Objects
 from cresval.pipeline.inputs.sample import Sample, find_files
+from cresval.pipeline.outputs.paths import OutputForm
 from cresval.plugins import find_plugin
 from cresval.resampling.keeping import kept_paths
 from cresval.resampling.method import Method
@@ -35,6 +36,7 @@ from cresval.settings import (
     validate,
 )
 from cresval.stats.comparison import ORIGINAL, Paper
+from cresval.stats.costs import Costs
 from cresval.stats.tolerances import Tolerances, matches
 from cresval.study.file.yaml_file import YamlFile
 
@@ -205,7 +207,11 @@ class Study(Settings):
     variations: Texts = Field(default=["scale"])
     tolerances: Tolerances | None = None
     scan: ScanSettings = Field(default_factory=ScanSettings)
+    figures: Texts = Field(default=[])
     write_events: bool | Texts = False
+    discard_weightless: bool = False
+    weights_only: bool = False
+    costs: Costs | None = None
     data: Annotated[
         dict[str, list[Path]], BeforeValidator(_data, str | list[str] | dict[str, str])
     ] = Field(default={})
@@ -257,6 +263,12 @@ class Study(Settings):
                 kept_paths(variant.resampler.boundaries[0], booking)
             except SettingError as error:
                 raise SettingError(str(error), "variants", name, "keep", *error.keys) from None
+        for index, pattern in enumerate(() if any_histogram else self.figures):
+            # Rivet's finalize() makes objects that are not booked, so only the analysis is checked.
+            analysis = pattern.strip("/").partition("/")[0] + "/*"
+            if not any(matches(analysis, path) for path in paths):
+                message = f"no histogram matches '{pattern}'. {suggest(pattern, paths)}"
+                raise SettingError(message, "figures", index)
         for pattern in self.tolerances.histograms if self.tolerances and not any_histogram else ():
             if not any(matches(pattern, path) for path in paths):
                 message = f"no histogram matches '{pattern}'. {suggest(pattern, paths)}"
@@ -269,6 +281,11 @@ class Study(Settings):
         return self.write_events
 
     @property
+    def output_form(self) -> OutputForm:
+        drops = self.discard_weightless and not self.weights_only
+        return OutputForm(weights_only=self.weights_only, discard_weightless=drops)
+
+    @property
     def reading(self) -> ReadOptions:
         return ReadOptions(
             self.allow_truncated, self.independent_records, self.nominal, self.columns
@@ -279,8 +296,14 @@ class Study(Settings):
         return Describing(None if self.stage == "auto" else self.stage, tuple(self.features))
 
     @property
-    def min_events(self) -> int:
-        return (self.tolerances or Tolerances()).min_events
+    def measuring(self) -> object:
+        """What the measurements depend on, besides the sample, the analyses and the variants."""
+        measured = self.tolerances and self.tolerances.measured
+        return self.own_objects, self.variations, self.describing, measured
+
+    @property
+    def searches(self) -> bool:
+        return bool(self.tolerances and self.tolerances.searches)
 
     @property
     def own_objects(self) -> Objects:
