@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from cresval.formats.text.numbers import read_float, skip_plain_numbers, write_float
-from cresval.formats.text.tokens import ascii_array
+from cresval.formats.text.tokens import ascii_array, skip_many_tokens, skip_tokens
 
 
-def parsed(text, padding=" 1 2 3 4 5\n"):
+def parsed(text, padding=" 1" * 40 + "\n"):
     return read_float(ascii_array((text + padding).encode()), 0)
 
 
@@ -29,6 +29,9 @@ def spellings():
         point = rng.randint(0, len(digits))
         exponent = rng.choice(["", f"e{rng.randint(-30, 30)}", f"E{rng.randint(-340, 320):+04d}"])
         yield f"{rng.choice(['', '+', '-'])}{digits[:point]}.{digits[point:]}{exponent}"
+    for _ in range(4000):  # as the HepMC library writes them, and ties among those
+        yield f"{rng.uniform(-1, 1) * 10 ** rng.randint(-99, 99):.16e}"
+        yield f"{Decimal(2**53 + 1 + 2 * rng.randrange(10**15)):.16e}"
     with localcontext(prec=1200):
         for value in [*random_doubles(500), 0.0, 5e-324, 2.0**53, 1.0]:
             tie = (Decimal(value) + Decimal(math.nextafter(value, 0 if value else 1))) / 2
@@ -57,7 +60,21 @@ def test_generators_spellings(text, value):
 
 
 @pytest.mark.parametrize(
-    "text", ["nan", "inf", "-", ".", "e5", "1e", "1e+", "1.2.3", "1,5", "0x10"]
+    "text",
+    [
+        "nan",
+        "inf",
+        "-",
+        ".",
+        "e5",
+        "1e",
+        "1e+",
+        "1.2.3",
+        "1,5",
+        "0x10",
+        "1.2345678901234567e+01x",
+        "1.23456789012345x7e+01",
+    ],
 )
 def test_what_is_no_number(text):
     assert parsed(text)[1] == -1
@@ -93,3 +110,13 @@ def test_written_numbers_read_back():
         end = write_float(out, 0, value, 17)
         assert end <= 24
         assert float(out[:end].tobytes()) == value
+
+
+def test_tokens_are_skipped_alike_by_blocks_and_by_bytes():
+    rng = random.Random(4)
+    for _ in range(5000):
+        gaps = rng.choices([" ", "  ", "\t", "\r\n", "\n"], [30, 3, 1, 1, 1], k=12)
+        line = "".join(gap + "x" * rng.choice([1, 2, 22, 23, 63, 70]) for gap in gaps)
+        text = ascii_array(f"{line}\n".encode())
+        start, count = rng.randrange(-1, 30), rng.randint(1, 6)
+        assert skip_many_tokens(text, start, count) == skip_tokens(text, start, count), line

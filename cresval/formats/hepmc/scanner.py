@@ -3,16 +3,22 @@
 import math
 
 from cresval.arrays import Bytes, Floats, Ints
-from cresval.formats.codes import EVERYTHING, HISTORY, WEIGHT_POSITIONS
+from cresval.formats.codes import HISTORY, WEIGHT_POSITIONS
+from cresval.formats.hepmc.particles import (
+    FOUND_A_DECAY,
+    UNTIL_A_DECAY,
+    Progress,
+    link_particles,
+    scan_particles,
+)
 from cresval.formats.text import scanner_output as s
-from cresval.formats.text.native import at, find_byte, same_bytes
-from cresval.formats.text.numbers import read_float, skip_plain_numbers
+from cresval.formats.text.native import at, same_bytes
+from cresval.formats.text.numbers import read_float
 from cresval.formats.text.tokens import (
     NEWLINE,
     ascii_array,
     is_blank,
     next_line,
-    read_digits,
     read_int,
     skip_blanks,
     skip_lines,
@@ -22,12 +28,10 @@ from cresval.jit import inline, kernel
 from cresval.limits import MAX_PARTICLES
 
 _A, _C, _E, _F, _G, _H, _M, _N, _P, _T, _U, _V, _W = b"ACEFGHMNPTUVW"
-_COMMA, _BRACKET, _COMMENT = b",[#"
+_COMMENT = ord("#")
 _HEADER = ascii_array(b"HepMC::")
 _BYTE_ORDER_MARK = ascii_array(b"\xef\xbb\xbf")
 _CROSS_SECTION = ascii_array(b"GenCrossSection")
-# A level of detail and a status that never leave this file.
-_UNTIL_A_DECAY = _FOUND_A_DECAY = -1
 
 
 @kernel
@@ -50,7 +54,7 @@ def scan_hepmc(
     grouping = s.OPENS_RUN
     # History matters only where something decays, and at parton level nothing does.
     if detail == HISTORY:
-        detail = _UNTIL_A_DECAY
+        detail = UNTIL_A_DECAY
     while position < len(text):
         key = at(text, position)
         if key == _E and is_blank(at(text, position + 1)):
@@ -58,7 +62,7 @@ def scan_hepmc(
             status, position, particles = _scan_record(
                 text, position, version, names, weights, nominal, detail, scan, records, particles
             )
-            if status == _FOUND_A_DECAY:
+            if status == FOUND_A_DECAY:
                 detail = HISTORY
                 continue
             if status != s.DONE:
@@ -103,184 +107,117 @@ def _scan_record(
     first_particle: int,
 ) -> tuple[int, int, int]:
     """Scan one record; return a status, the position after it or of the fault, the particles."""
-    momenta, cross_sections = scan.momenta, scan.cross_sections
-    cross_sections[record, 0] = cross_sections[record, 1] = math.nan
-    scan.records[record, s.STATEMENT] = -1
-    particles = first_particle
-    copies = first_copy = s.copies_before(scan, record)
-    number, position = read_int(text, start + 1)
-    # HepMC2 declares vertices, each of which declares particles; HepMC3 declares particles.
-    vertices_due = particles_due = orphans_due = vertex = seen = edges = 0
-    has_weights = version == 2
-    if version == 2:
-        vertices_due, position = read_int(text, skip_tokens(text, position, 6))
-        random_states, position = read_int(text, skip_tokens(text, position, 2))
-        count, position = read_int(text, skip_tokens(text, position, random_states))
-        if position < 0 or vertices_due < 0:
-            return s.BAD_LINE, start, 0
-        if count != weights:
-            return (s.FEWER_WEIGHTS if count < weights else s.MORE_WEIGHTS), start, 0
-        status = _read_weights(text, position, weights, scan.weights, scan.spans, record)
-        if status != s.DONE:
-            return status, start, 0
-    else:
-        particles_due, position = read_int(text, skip_tokens(text, position, 1))
-        if position < 0 or particles_due < 0:
-            return s.BAD_LINE, start, 0
-    if max(vertices_due, particles_due) > MAX_PARTICLES:
-        return s.TOO_MANY_PARTICLES, start, 0
-
-    in_mev = was_final = False
-    line = end = next_line(text, position)
+    status, vertices, particles = _read_event_line(text, start, version, weights, scan, record)
+    if status != s.DONE:
+        return status, start, 0
+    first_copy = s.copies_before(scan, record)
+    progress = Progress(vertices, particles, 0, 0, 0, first_particle, first_copy, 0)
+    has_weights, in_mev = version == 2, False
+    line = end = next_line(text, start)
     while line < len(text):
-        key = at(text, line)
-        position = line + 1
+        key, position = at(text, line), line + 1
         if key == NEWLINE or not is_blank(at(text, position)) or is_blank(key) or key == _COMMENT:
             if not _is_filler(text, line):
                 break
             line = next_line(text, line)
             continue
-        if detail == WEIGHT_POSITIONS and (key == _P or key == _V):
-            particles_due = vertices_due = 0
+        if key == _E or (key == _W and version == 3 and has_weights):
+            break
+        if (key == _P or key == _V) and detail == WEIGHT_POSITIONS:
+            progress = Progress(0, 0, 0, 0, 0, first_particle, first_copy, 0)
             line = end = skip_lines(text, position, _P, _V)
             continue
-        if key == _P:
-            particles_due -= 1
-            seen += 1
-            if particles_due < 0:
-                return s.MORE_PARTICLES, line, 0
-            node, position = read_int(text, position)
-            parent = vertex if orphans_due <= 0 else 0
-            orphans_due -= 1
-            if version == 3:
-                parent, position = read_int(text, position)
-            pid, position = read_int(text, position)
-            if position < 0 or abs(pid) >= 2**31:
-                return s.BAD_LINE, line, 0
-            # Only the final state's momenta are needed. The status comes after them, but is
-            # mostly that of the particle before.
-            momentum = position
-            position = -1 if was_final else skip_plain_numbers(text, momentum, 5)
-            status, position = read_int(text, position)
-            if status == 1 or position < 0 or detail == EVERYTHING:
-                mass = s.read_momentum(text, momentum, momenta, particles)
-                if mass < 0:
-                    return s.BAD_MOMENTUM, line, 0
-                if position < 0:
-                    status, position = read_int(text, skip_tokens(text, mass, 1))
-            if detail >= HISTORY and version == 2:
-                node, position = read_int(text, skip_tokens(text, position, 2))
-            if position < 0:
-                return s.BAD_LINE, line, 0
-            if detail == _UNTIL_A_DECAY and (status == 2 or s.is_resonance(pid)):
-                return _FOUND_A_DECAY, start, first_particle
-            if detail == HISTORY:
-                scan.nodes[particles, 0] = parent
-                if s.is_resonance(pid):
-                    if s.read_copy_momentum(text, momentum, scan.copy_momenta, copies) < 0:
-                        return s.BAD_MOMENTUM, line, 0
-                    s.add_copy(scan.copies, copies, pid, status, parent, 0, node)
-                    copies += 1
-                if node != 0 and status != 1:
-                    bits = s.decay_bits(pid, status, parent != 0)
-                    edges = s.add_edge(scan.edges, edges, parent or node, node, bits)
-            was_final = status == 1
-            if detail == EVERYTHING:
-                s.add_to_graph(scan, particles, status, parent, 0, node)
-            if was_final or detail == EVERYTHING:
-                scan.pids[particles] = pid
-                particles += 1
-        elif key == _V and version == 2:
-            if particles_due > 0:
-                return s.FEWER_PARTICLES, line, 0
-            vertex, position = read_int(text, position)
-            orphans_due, position = read_int(text, skip_tokens(text, position, 5))
-            outgoing, position = read_int(text, position)
-            if position < 0 or orphans_due < 0 or outgoing < 0:
-                return s.BAD_LINE, line, 0
-            particles_due = orphans_due + outgoing
-            vertices_due -= 1
-            if vertices_due < 0:
-                return s.MORE_PARTICLES, line, 0
-            if seen + particles_due > MAX_PARTICLES:
-                return s.TOO_MANY_PARTICLES, line, 0
-        elif key == _V:
-            if detail >= HISTORY:
-                edges = _read_incoming(text, position, scan.edges, edges)
-                if edges < 0:
-                    return s.BAD_LINE, line, 0
-        elif key == _E:
-            break
-        elif key == _N and version == 2:
+        if key == _P or key == _V:
+            status, line, progress = scan_particles(text, line, version, detail, scan, progress)
+            if status == FOUND_A_DECAY:
+                return status, start, first_particle
+            if status != s.DONE:
+                return status, line, 0
+            end = line
+            continue
+        if key == _N and version == 2:
             if len(names) == 0 or not same_bytes(text, line, names):
                 return s.NAMES_CHANGED, start, 0
             position = line + len(names) - 1
         elif key == _W and version == 3:
-            if has_weights:
-                break
             has_weights = True
             status = _read_weights(text, position, weights, scan.weights, scan.spans, record)
-            if status != s.DONE:
-                return status, line, 0
         elif key == _U:
             unit = at(text, skip_blanks(text, position)) & ~32
-            if unit != _G and unit != _M:
-                return s.BAD_UNIT, line, 0
-            in_mev = unit == _M
-        elif key == _C and version == 2:
-            scan.records[record, s.STATEMENT] = position
-            if detail != WEIGHT_POSITIONS:
-                _read_cross_section(text, position, 0, cross_sections, record)
-        elif key == _A and version == 3:
-            name = skip_blanks(text, max(position, skip_tokens(text, position, 1)))
-            if at(text, name) == _G and same_bytes(text, name, _CROSS_SECTION):
-                position = name + len(_CROSS_SECTION)
-                scan.records[record, s.STATEMENT] = position
-                _read_cross_section(text, position, nominal, cross_sections, record)
+            status, in_mev = s.DONE if unit == _G or unit == _M else s.BAD_UNIT, unit == _M
+        elif (key == _C and version == 2) or (key == _A and version == 3):
+            _read_statement(text, position, version, nominal, detail, scan, record)
         elif key != _F and key != _H and key != _T:
-            return s.STRAY_LINE, line, 0
+            status = s.STRAY_LINE
+        if status != s.DONE:
+            return status, line, 0
         line = end = next_line(text, position)
 
-    if particles_due > 0 or vertices_due > 0:
+    if progress.particles_due > 0 or progress.vertices_due > 0:
         return (s.CUT_OFF if line >= len(text) else s.FEWER_PARTICLES), start, 0
     if weights and not has_weights:
         return s.FEWER_WEIGHTS, start, 0
-    if edges > len(scan.edges):
+    if progress.edges > len(scan.edges):
         return s.TOO_MANY_PARTICLES, start, 0
-    if detail == EVERYTHING:
-        # HepMC3 numbers its particles from 1, and lists those that end at a vertex.
-        for edge in range(edges):
-            if 0 < scan.edges[edge, 0] <= particles - first_particle:
-                scan.nodes[first_particle + scan.edges[edge, 0] - 1, 2] = scan.edges[edge, 1]
-    elif edges:
-        if version == 3 and copies > first_copy:
-            _find_end_vertices(scan.edges[:edges], scan.copies[first_copy:copies])
-        s.trace_ancestry(scan, edges, first_particle, particles)
+    link_particles(version, detail, scan, first_particle, first_copy, progress)
     if in_mev:
-        for particle in range(first_particle, particles):
-            for component in range(4):
-                momenta[particle, component] /= 1000
-        for copy in range(first_copy, copies):
-            for component in range(4):
-                scan.copy_momenta[copy, component] /= 1000
-    scan.records[record, s.START] = start
-    scan.records[record, s.END] = end
-    scan.records[record, s.NUMBER] = number
-    scan.records[record, s.PARTICLES_END] = particles
-    scan.records[record, s.COPIES_END] = copies
-    return s.DONE, line, particles
+        _to_gev(scan.momenta[first_particle : progress.particles])
+        _to_gev(scan.copy_momenta[first_copy : progress.copies])
+    scan.records[record, s.START], scan.records[record, s.END] = start, end
+    scan.records[record, s.PARTICLES_END] = progress.particles
+    scan.records[record, s.COPIES_END] = progress.copies
+    return s.DONE, line, progress.particles
 
 
-@kernel
-def _find_end_vertices(edges: Ints, copies: Ints) -> None:
-    """In HepMC3 a particle ends at its own number, unless a vertex lists it as incoming."""
-    last_number = copies[len(copies) - 1, s.END_NODE]
-    for edge in range(len(edges)):
-        particle, vertex = edges[edge, 0], edges[edge, 1]
-        if vertex < 0 < particle <= last_number:
-            for copy in range(len(copies)):
-                if copies[copy, s.END_NODE] == particle:
-                    copies[copy, s.END_NODE] = vertex
+@inline
+def _read_event_line(
+    text: Bytes, start: int, version: int, weights: int, scan: s.Scan, record: int
+) -> tuple[int, int, int]:
+    """Return a status, and how many vertices (HepMC2) or particles (HepMC3) the record declares."""
+    scan.cross_sections[record, 0] = scan.cross_sections[record, 1] = math.nan
+    scan.records[record, s.STATEMENT] = -1
+    scan.records[record, s.NUMBER], position = read_int(text, start + 1)
+    status, vertices, particles = s.DONE, 0, 0
+    if version == 2:
+        vertices, position = read_int(text, skip_tokens(text, position, 6))
+        random_states, position = read_int(text, skip_tokens(text, position, 2))
+        count, position = read_int(text, skip_tokens(text, position, random_states))
+        if position < 0 or vertices < 0:
+            status = s.BAD_LINE
+        elif count != weights:
+            status = s.FEWER_WEIGHTS if count < weights else s.MORE_WEIGHTS
+        else:
+            status = _read_weights(text, position, weights, scan.weights, scan.spans, record)
+    else:
+        particles, position = read_int(text, skip_tokens(text, position, 1))
+        if position < 0 or particles < 0:
+            status = s.BAD_LINE
+    if status == s.DONE and max(vertices, particles) > MAX_PARTICLES:
+        status = s.TOO_MANY_PARTICLES
+    return status, vertices, particles
+
+
+@inline
+def _read_statement(
+    text: Bytes, position: int, version: int, nominal: int, detail: int, scan: s.Scan, record: int
+) -> None:
+    """The cross section: HepMC2's C line, or that among HepMC3's attributes."""
+    if version == 3:
+        name = skip_blanks(text, max(position, skip_tokens(text, position, 1)))
+        if at(text, name) != _G or not same_bytes(text, name, _CROSS_SECTION):
+            return
+        position = name + len(_CROSS_SECTION)
+    scan.records[record, s.STATEMENT] = position
+    if detail != WEIGHT_POSITIONS:
+        column = nominal if version == 3 else 0
+        _read_cross_section(text, position, column, scan.cross_sections, record)
+
+
+@inline
+def _to_gev(momenta: Floats) -> None:
+    for particle in range(len(momenta)):
+        for component in range(4):
+            momenta[particle, component] /= 1000
 
 
 @kernel
@@ -300,27 +237,10 @@ def _read_weights(
 def _read_cross_section(text: Bytes, position: int, nominal: int, out: Floats, record: int) -> None:
     """Read the nominal weight's pair; HepMC3 has two event counts after the first pair."""
     if nominal > 0:
-        own = skip_tokens(text, position, 2 + 2 * nominal)
-        if skip_tokens(text, own, 2) >= 0:
-            position = own
+        pair = skip_tokens(text, position, 2 + 2 * nominal)
+        if skip_tokens(text, pair, 2) >= 0:
+            position = pair
     for column in range(2):
         value, position = read_float(text, position)
         if position >= 0 and math.isfinite(value):
             out[record, column] = value
-
-
-@kernel
-def _read_incoming(text: Bytes, position: int, edges: Ints, count: int) -> int:
-    """Add an edge for each particle in `V id status [a,b]`; return the new count, or -1."""
-    vertex, position = read_int(text, position)
-    if position < 0 or vertex == 0:
-        return -1
-    line_end = find_byte(text, NEWLINE, position)
-    while position < line_end and at(text, position) != _BRACKET:
-        position += 1
-    while position >= 0 and (at(text, position) == _BRACKET or at(text, position) == _COMMA):
-        particle, position = read_digits(text, position + 1)
-        if position >= 0 and particle != 0:
-            count = s.add_edge(edges, count, particle, vertex, 0)
-            position = skip_blanks(text, position)
-    return count

@@ -1,5 +1,6 @@
 """Cutting a stream of text into pieces that hold whole events."""
 
+import ctypes
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,6 +15,10 @@ from cresval.formats.text.dialect import Dialect, Layout
 # Small pieces stay in the cache on their way from the decompressor.
 _PIECE_BYTES = 2**17
 
+# `bytearray(size)` would first fill it with zeros, while all other threads wait.
+_unfilled = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_char_p, ctypes.c_ssize_t)(
+    ("PyByteArray_FromStringAndSize", ctypes.pythonapi)
+)
 _FORMAT = re.compile(rb"HepMC::(IO_GenEvent|Asciiv3)-START_EVENT_LISTING|<LesHouchesEvents")
 
 
@@ -69,7 +74,7 @@ class Chunker:
         # The last event is a chunk of its own, which can be left out if it is incomplete.
         added = not self._text.endswith(b"\n")
         numbers = () if long_number is None else (long_number,)
-        yield Chunk(self._text + b"\n" * added, layout, numbers, True, added)
+        yield Chunk(self._text + b"\n" if added else self._text, layout, numbers, True, added)
 
     def _read_more(self) -> None:
         kept = len(self._text)
@@ -78,7 +83,7 @@ class Chunker:
             raise CresvalError(f"{where}: a line is past the limit of 16 MiB")
         if kept >= limits.MAX_EVENT_BYTES:
             raise CresvalError(f"{where}: an event or header is past the limit of 128 MiB")
-        text = bytearray(min(max(self._chunk_bytes, 2 * kept), limits.MAX_EVENT_BYTES))
+        text = _unfilled(None, min(max(self._chunk_bytes, 2 * kept), limits.MAX_EVENT_BYTES))
         text[:kept] = self._text
         with memoryview(text) as view:
             try:

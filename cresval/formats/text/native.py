@@ -59,6 +59,13 @@ def _trailing_zeros(_context: Any, value: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
+def _count_bits(_context: Any, value: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.uint64), generate
+
+
 def _load_word(_context: Any, address: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.load(builder.inttoptr(arguments[0], ir.IntType(64).as_pointer()), align=1)
@@ -86,6 +93,7 @@ def _match_half(_context: Any, address: Any, first: Any, span: Any) -> Any:
 _word: Any = intrinsic(_load_word)
 _matches: Any = intrinsic(_match_half)
 trailing_zeros: Any = intrinsic(_trailing_zeros)
+count_bits: Any = intrinsic(_count_bits)
 stack_bytes: Any = intrinsic(_stack_bytes)
 multiply_high: Any = intrinsic(_multiply_high)
 leading_zeros: Any = intrinsic(_leading_zeros)

@@ -26,6 +26,7 @@ from cresval.formats.text.tokens import (
     ZERO,
     append_digits,
     digits_of_word,
+    eight_digits,
     is_digit,
     skip_blanks,
 )
@@ -37,6 +38,8 @@ MAX_FLOAT_BYTES = 24
 _LOWER_E, _UPPER_E, _LOWER_D, _TAG, _QUOTE, _APOSTROPHE = b"eEd<\"'"
 _ONE, _TWO, _THREE, _FOUR = np.arange(1, 5, dtype=np.uint64)
 _RANGE = 345
+_FULL_PRECISION_BYTES = 22
+_DIGIT_PLACES = np.uint64(sum(1 << place for place in (0, *range(2, 18), 20, 21)))
 
 
 def _powers_of_ten() -> tuple[list[int], list[int]]:
@@ -63,6 +66,9 @@ def read_float(text: Bytes, position: int) -> tuple[float, int]:
     position = skip_blanks(text, position)
     negative = at(text, position) == MINUS
     position += negative | (at(text, position) == PLUS)
+    value = _read_full_precision(text, position)
+    if value >= 0:
+        return (-value if negative else value), position + _FULL_PRECISION_BYTES
     first = position
     mantissa, position = append_digits(text, position, 0)
     digits = position - first
@@ -82,7 +88,23 @@ def read_float(text: Bytes, position: int) -> tuple[float, int]:
         value = mantissa / _EXACT_TENS[-exponent]
     else:
         value = _nearest_double(text, first, last, digits, mantissa, exponent)
-    return value * (1 - 2 * negative), position
+    return (-value if negative else value), position
+
+
+@inline
+def _read_full_precision(text: Bytes, start: int) -> float:
+    """A number like `1.2345678901234567e+01`, as the HepMC library writes all; else −1."""
+    if start + BLOCK > len(text) or at(text, start + 18) != _LOWER_E:
+        return -1.0
+    sign, end = at(text, start + 19), start + _FULL_PRECISION_BYTES
+    has_digits = within_at(text, start, ZERO, ZERO + 9) & _DIGIT_PLACES == _DIGIT_PLACES
+    has_marks = (at(text, start + 1) == POINT) & ((sign == PLUS) | (sign == MINUS))
+    if not (has_digits & has_marks & (at(text, end) <= SPACE)):
+        return -1.0
+    mantissa = (at(text, start) - ZERO) * 10**16
+    mantissa += eight_digits(text, start + 2) * 10**8 + eight_digits(text, start + 10)
+    exponent = 10 * (at(text, end - 2) - ZERO) + at(text, end - 1) - ZERO
+    return _scaled(np.uint64(mantissa), (-exponent if sign == MINUS else exponent) - 16)
 
 
 @inline
@@ -163,21 +185,28 @@ def _nearest_double(
     if digits > 19:
         leading, taken = _leading_digits(text, first, last)
         power += digits - taken
+    value = _scaled(leading, power)
+    return value if value >= 0 else _ask_libc(text, first, last, exponent)
+
+
+@inline
+def _scaled(leading: Any, power: int) -> float:
+    """The nearest double to `leading` · 10^power, or −1 if one product cannot tell."""
     if leading == 0:
         return 0.0
-    if -280 <= power <= 260:
-        shift = leading_zeros(leading)
-        product = multiply_high(leading << np.uint64(shift), _MANTISSAS[power + _RANGE])
-        spare_bits = 11 - leading_zeros(product)
-        half = 1 << (spare_bits - 1)
-        spare = int(np.int64(product & np.uint64(2 * half - 1)))
-        # Cut digits and table bits make the product too small, by less than 20.
-        if not half - 20 <= spare <= half:
-            rounded = int(np.int64(product >> np.uint64(spare_bits))) + (spare > half)
-            return float(
-                rounded * _TWOS[1000 + _EXPONENTS[power + _RANGE] + 64 - shift + spare_bits]
-            )
-    return _ask_libc(text, first, last, exponent)
+    if not -280 <= power <= 260:
+        return -1.0
+    shift, row = leading_zeros(leading), np.uint64(power + _RANGE)
+    product = multiply_high(leading << np.uint64(shift), _MANTISSAS[row])
+    spare_bits = 11 - leading_zeros(product)
+    half = np.uint64(1 << (spare_bits - 1))
+    spare = product & (half + half - _ONE)
+    # Cut digits and table bits make the product too small, by less than 20. The difference wraps
+    # around, since a test of which side it is on would be mispredicted every other time.
+    if half - spare <= np.uint64(20):
+        return -1.0
+    rounded = np.int64(((product >> np.uint64(spare_bits - 1)) + _ONE) >> _ONE)
+    return float(rounded * _TWOS[np.uint64(1000 + _EXPONENTS[row] + 64 - shift + spare_bits)])
 
 
 @inline

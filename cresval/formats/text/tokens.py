@@ -4,10 +4,21 @@ Every text ends with a newline and these helpers stop at one, so they need no le
 A position of -1 means that an earlier token was bad; the helpers pass it on.
 """
 
+from typing import Any
+
 import numpy as np
 
 from cresval.arrays import Bytes
-from cresval.formats.text.native import BLOCK, at, find_byte, matches_at, trailing_zeros, word_at
+from cresval.formats.text.native import (
+    BLOCK,
+    at,
+    count_bits,
+    find_byte,
+    matches_at,
+    trailing_zeros,
+    within_at,
+    word_at,
+)
 from cresval.jit import inline, kernel
 
 NEWLINE, SPACE, PLUS, MINUS, POINT, ZERO = b"\n +-.0"
@@ -65,9 +76,21 @@ def digits_of_word(text: Bytes, position: int) -> tuple[int, int]:
     count = trailing_zeros(others) >> 3
     # Two shifts, since one of 64 bits is undefined.
     digits = digits << np.uint64(32 - 4 * count) << np.uint64(32 - 4 * count)
+    return _value_of_digits(digits), count
+
+
+@inline
+def eight_digits(text: Bytes, position: int) -> int:
+    """The value of eight bytes that are known to be digits."""
+    return _value_of_digits(word_at(text, position) ^ np.uint64(0x3030303030303030))
+
+
+@inline
+def _value_of_digits(digits: Any) -> int:
+    """From a word with one digit in each byte: join them in pairs, fours and then all."""
     digits = (digits * np.uint64(2561)) >> np.uint64(8) & np.uint64(0x00FF00FF00FF00FF)
     digits = (digits * np.uint64(6553601)) >> np.uint64(16) & np.uint64(0x0000FFFF0000FFFF)
-    return int(np.int64((digits * np.uint64(42949672960001)) >> np.uint64(32))), count
+    return int(np.int64((digits * np.uint64(42949672960001)) >> np.uint64(32)))
 
 
 @inline
@@ -78,10 +101,10 @@ def append_digits(text: Bytes, position: int, value: int) -> tuple[int, int]:
     """
     while position + 8 <= len(text):
         digits, count = digits_of_word(text, position)
-        value = value * INTEGER_TENS[np.uint64(count)] + digits
-        position += count
         if count < 8:
-            return value, position
+            return value * INTEGER_TENS[np.uint64(count)] + digits, position + count
+        # With a constant step the next load need not wait for this count.
+        value, position = value * 10**8 + digits, position + 8
     while is_digit(at(text, position)):
         value = 10 * value + at(text, position) - ZERO
         position += 1
@@ -100,6 +123,26 @@ def skip_tokens(text: Bytes, position: int, count: int) -> int:
         while at(text, position) > SPACE:
             position += 1
     return position
+
+
+@inline
+def skip_many_tokens(text: Bytes, position: int, count: int) -> int:
+    """As `skip_tokens`, but a block at a time, for long tokens or several."""
+    start, left, carry = position, count, np.uint64(0)
+    while 0 <= start <= len(text) - BLOCK:
+        gaps = within_at(text, start, 0, SPACE)
+        ends = gaps & (~gaps << np.uint64(1) | carry)
+        # A gap that is no space, such as the newline, is for the careful loop.
+        others = gaps & ~matches_at(text, start, SPACE)
+        ends &= others ^ (others - np.uint64(1))
+        if count_bits(ends) >= left:
+            for _ in range(left - 1):
+                ends &= ends - np.uint64(1)
+            return int(start + trailing_zeros(ends))
+        if others:
+            break
+        start, left, carry = start + BLOCK, left - count_bits(ends), ~gaps >> np.uint64(63)
+    return skip_tokens(text, position, count)
 
 
 @inline
