@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from cresval.description.stage import BEFORE_SHOWER
+from cresval.stats.bias import rounded_up
 from cresval.stats.comparison import Comparison
 from cresval.stats.verdict import INCONCLUSIVE, MISSED, NOT_JUDGED, SHOWN
 
@@ -64,7 +65,7 @@ def _safe(comparison: Comparison, name: str) -> str:
     said = "yes, shown to be within the tolerance."
     if pooled := verdict.pooled:
         said += (
-            f" The bias of a typical bin is at most {pooled.upper:.2f} errors, and "
+            f" The bias of a typical bin is at most {rounded_up(pooled.upper)} errors, and "
             f"{pooled.limit:g} is allowed."
         )
     if comparison.stage == BEFORE_SHOWER:

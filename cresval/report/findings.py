@@ -8,6 +8,7 @@ from pathlib import Path
 
 from cresval.description.features import SOFT, features_named
 from cresval.report.answers import Answers, answers
+from cresval.stats.bias import rounded_up
 from cresval.stats.comparison import NO_OBJECTS, Comparison, Side
 from cresval.stats.learned_search import LearnedSearch
 from cresval.stats.misses import FALSE_ALARMS, LEARNED_SEARCH, SHARE, Miss
@@ -102,7 +103,7 @@ def _measured(comparison: Comparison, name: str) -> Iterator[str]:
     if leading := list(side.sign_features.values())[:_SIGN_FEATURES_SHOWN]:
         yield "the sign goes most with " + "; ".join(words for words, _ in leading)
     if pooled := verdict.pooled:
-        size = f"bias {pooled.bias:.2f} errors, at most {pooled.upper:.2f}"
+        size = f"bias {pooled.bias:.2f} errors, at most {rounded_up(pooled.upper)}"
         yield f"all histograms together, {pooled.bins:,} bins: {size}"
     yield from _worst_histogram(comparison, name)
     missed = {miss.measure for miss in verdict.misses if miss.histogram is None}
@@ -136,7 +137,8 @@ def _worst_histogram(comparison: Comparison, name: str) -> Iterator[str]:
     if tests:
         path = max(tests, key=lambda path: tests[path].estimate)
         test = tests[path]
-        said = f"worst histogram: {path}, bias {test.estimate:.2f} errors, at most {test.upper:.2f}"
+        size = f"bias {test.estimate:.2f} errors, at most {rounded_up(test.upper)}"
+        said = f"worst histogram: {path}, {size}"
         is_noise = test.estimate and test.p_value() * len(tests) >= FALSE_ALARMS
         yield f"{said}; among {len(tests)}, noise alone can give that" if is_noise else said
     elif (chi2 := comparison.worst(name, "chi2_per_dof")) > 0:

@@ -95,6 +95,11 @@ class BiasTest:
         return float(chdtrc(freedom, max(freedom + excess * math.sqrt(2 * freedom / variance), 0)))
 
 
+def rounded_up(limit: float) -> str:
+    """So that a limit just above a tolerance does not read as equal to it."""
+    return f"{math.ceil(100 * limit - 1e-6) / 100:.2f}" if math.isfinite(limit) else "–"
+
+
 def sigmas_for(chance: float, tries: int) -> float:
     """How many standard deviations, either way, one of so many tries passes with this chance."""
     from scipy.special import ndtri

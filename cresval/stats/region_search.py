@@ -240,6 +240,12 @@ class RegionSearch:
         # The floor keeps the rounding of sums from being significant.
         return shifts / errors, np.maximum(np.sqrt(variances) / errors, 1e-6)
 
+    @property
+    def typical_noise(self) -> float:
+        """The variance of a region's change, over that of the original."""
+        _, errors = self._pulls
+        return float(np.median(errors**2)) if len(errors) else 1.0
+
     def _region(self, number: int) -> Region:
         (pulls, errors), region = self._pulls, int(self._searched[number])
         content, events, _ = self.before[:, region]

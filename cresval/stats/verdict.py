@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cresval.stats import misses as tests
-from cresval.stats.bias import BiasTest
+from cresval.stats.bias import BiasTest, rounded_up
 from cresval.stats.histogram import BIAS_MEASURES, Change
 from cresval.stats.learned_search import LearnedSearch
 from cresval.stats.misses import FALSE_ALARMS, NOT_FINITE, Judged, Miss
@@ -200,15 +200,15 @@ class _Pool:
             if not test.bins:
                 yield "no bin has enough events to set a limit on the bias"
             elif test.estimate <= limit < test.upper:
-                allowed = f"{limit:g} is allowed"
-                yield f"the {LIMITS[name]} could still be {test.upper:.2f}, and {allowed}"
+                upper = rounded_up(test.upper)
+                yield f"the {LIMITS[name]} could still be {upper}, and {limit:g} is allowed"
 
     def suspicions(self) -> Iterator[str]:
         for (name, limit), test in self.tests.items():
             if test.estimate > limit:
                 yield (
                     f"the {LIMITS[name]} seems to be {test.estimate:.2f} and could be "
-                    f"{test.upper:.2f}, and {limit:g} is allowed"
+                    f"{rounded_up(test.upper)}, and {limit:g} is allowed"
                 )
 
 
@@ -234,7 +234,7 @@ def _suspicions(judged: Judged, evidence: Evidence, region_limit: float | None) 
         if test.estimate > limit and test.p_value() * len(bias_tests) < FALSE_ALARMS:
             yield (
                 f"the {LIMITS[name]} of {path} seems to be {test.estimate:.2f} and could be "
-                f"{test.upper:.2f}, and {limit:g} is allowed"
+                f"{rounded_up(test.upper)}, and {limit:g} is allowed"
             )
     if region_limit is None:
         return

@@ -22,8 +22,9 @@ from cresval.stats.learned_search import LearnedSearch, Moved, Profile
 from cresval.stats.pooling import group_squares, scrambled
 
 _MOST_TRAINED, _BYTES_PER_TRAINED_FEATURE, _FEWEST_TRAINED = 500_000, 10, 100
-# The variance of the sample counts as its number of events, so a gain is a pull squared.
-_GROWTH = Growth(trees=40, leaves=8, rate=0.2, least_gain=3, least_leaf=50)
+# A split gains a pull squared. It must stand out from the noise by this χ², since trees that
+# follow noise lose the test its power, and must gain at least the second to matter.
+_SPLIT_CHI2, _LEAST_GAIN = 11, 0.5
 _PROFILES, _PROFILE_BINS, _FIFTHS = 3, 8, 5
 # Where the sums lie: that of g, the fifths, and each profile with a bin for "none".
 _FIRST_FIFTH, _FIRST_PROFILE, _PER_PROFILE = 1, 1 + _FIFTHS, _PROFILE_BINS + 1
@@ -42,6 +43,7 @@ class _Plan:
     description: Description
     trained_share: float
     unit: float  # an event's root mean square weight
+    noise: float
 
     def is_trained(self, groups: Ints) -> Bools:
         # Other bits than those that sort the groups into shares.
@@ -67,9 +69,16 @@ class _Tested:
 
 
 def learned_search(
-    session: Session, step: str, sources: Sequence[tuple[Dataset, Terms]], ignored: Sequence[str]
+    session: Session,
+    step: str,
+    sources: Sequence[tuple[Dataset, Terms]],
+    ignored: Sequence[str],
+    noise: float,
 ) -> LearnedSearch | None:
-    """The first of the `sources` is the original. None if there is nothing to search."""
+    """The first of the `sources` is the original. None if there is nothing to search.
+
+    `noise` is the typical variance of the change, over that of the original.
+    """
     original, _ = sources[0]
     assert original.description
     description, sums = original.description.without(ignored), original.sums
@@ -83,7 +92,7 @@ def learned_search(
     records = sum(piece.segment.records for piece in pieces)
     fitting = session.budget / (_BYTES_PER_TRAINED_FEATURE * len(description.features))
     share = min(0.5, min(_MOST_TRAINED, max(fitting, 20_000)) / records)
-    plan = _Plan(description, share, float(np.sqrt(sums.event_squares / sums.events)))
+    plan = _Plan(description, share, float(np.sqrt(sums.event_squares / sums.events)), noise)
     (fitted,) = session.run("searching", f"{step}/search-fit", _fit, [(plan, pieces)])
     if fitted is None:
         return None
@@ -92,10 +101,10 @@ def learned_search(
     items = [(plan, fitted, shuffle, group) for group in groups_of(list(enumerate(pieces)))]
     found = session.run("searching", f"{step}/search-test", _test, items, at_once=4)
     shares = [(shuffle, number) for number in range(shuffle.shares)]
-    noise = session.run("searching", f"{step}/search-noise", _noise, shares, at_once=4)
+    squares = session.run("searching", f"{step}/search-noise", _noise, shares, at_once=4)
     shutil.rmtree(folder, ignore_errors=True)
     before, variance, change = np.sum(found, axis=0)
-    moved = Moved(before, variance, change, np.sum(noise, axis=0))
+    moved = Moved(before, variance, change, np.sum(squares, axis=0))
     # The tested events stand for the whole sample, whose errors are smaller.
     scale = (1 - share) ** -0.5
     return LearnedSearch(
@@ -145,14 +154,18 @@ def _fit(item: tuple[_Plan, Sequence[_Piece]], _threads: int) -> _Fitted | None:
     drawn = values[:, :: values.shape[1] // 50_000 + 1]
     levels = Levels.of(drawn)
     table = levels.of_values(values)
-    trees = Trees.fitted(table, amounts / plan.unit / emphasis, emphasis, _GROWTH, start=0.0)
+    least_gain = max(_SPLIT_CHI2 * plan.noise, _LEAST_GAIN)
+    growth = Growth(30, leaves=5, rate=0.2, least_gain=least_gain, least_leaf=300, feature_share=1)
+    trees = Trees.fitted(table, amounts / plan.unit / emphasis, emphasis, growth, start=0.0)
     gains = trees.gains
     leading = [
         int(number) for number in np.argsort(-gains, kind="stable")[:_PROFILES] if gains[number]
     ]
     fifths = np.quantile(trees.predict(table), np.arange(1, _FIFTHS) / _FIFTHS)
     edges = [_profile_edges(drawn[number]) for number in leading]
-    return _Fitted(levels, trees.saved(), fifths, leading, [*gains[leading] / gains.sum()], edges)
+    return _Fitted(
+        levels, trees.saved(), fifths, leading, [*gains[leading] / (gains.sum() or 1)], edges
+    )
 
 
 def _profile_edges(values: Array) -> Floats:

@@ -115,6 +115,7 @@ class Measurer:
         if resampler.unaware != resampler:
             unaware = Method(resampler.unaware, thin=False, seed=method.seed)
             bare, bare_keep = resample(self.stream(unaware), unaware, unit), ()
+        behind = side
         if bare:
             behind = self._of_outcome(bare_stream, bare, bare_keep, label, colour)
             histograms = {
@@ -128,7 +129,7 @@ class Measurer:
             {one.name: one for one in dataset.description.features} if dataset.description else {}
         )
         side = replace(
-            self._with_search(side, stream.name, searched),
+            self._with_search(side, stream.name, searched, behind),
             cells=outcome.cells,
             processes=side.processes if by_process else {},
             max_cell_size=getattr(resampler, "max_cell_size", None),
@@ -256,10 +257,19 @@ class Measurer:
                 evidence = replace(evidence, ratios=ratios)
         return replace(side, histograms=histograms, evidence=evidence)
 
-    def _with_search(self, side: Side, step: str, sources: Sequence[tuple[Dataset, Terms]]) -> Side:
-        if not (self.tolerances and self.tolerances.searches):
+    def _with_search(
+        self,
+        side: Side,
+        step: str,
+        sources: Sequence[tuple[Dataset, Terms]],
+        searched: Side | None = None,
+    ) -> Side:
+        """The `sources` are those of the side that is `searched`, by default this one."""
+        regions = (searched or side).evidence.regions
+        if not (self.tolerances and self.tolerances.searches and regions is not None):
             return side
-        found = learned_search(self.session, step, sources, self.tolerances.ignore)
+        ignored = self.tolerances.ignore
+        found = learned_search(self.session, step, sources, ignored, regions.typical_noise)
         return replace(side, evidence=replace(side.evidence, learned=found))
 
     def _side(self, found: Tally, label: str, colour: str) -> Side:
