@@ -37,7 +37,9 @@ class Run:
         parts = [f"{self.seconds:7.2f} s", f"{self.memory / 1e6:6.0f} MB"]
         if self.negative_fraction is not None:
             parts.append(f"r₋ {self.negative_fraction:.4f}")
-        return "  ".join([*parts, *(f"{name} {own:.1f} s" for name, own in self.phases.items())])
+        return "  ".join(
+            [*parts, *(f"{name} {spent:.1f} s" for name, spent in self.phases.items())]
+        )
 
 
 Job = Callable[[], Run]
@@ -50,7 +52,7 @@ def in_turn(jobs: Mapping[str, Job], rounds: int) -> list[Run]:
     for label, runs in zip(jobs, zip(*by_round, strict=True), strict=True):
         ordered = sorted(runs, key=lambda run: run.seconds)
         fastest.append(ordered[0])
-        spread = f"  (slowest {ordered[-1].seconds:.1f} s)" * (rounds > 1)
+        spread = f"  (slowest {ordered[-1].seconds:.1f} s)" if rounds > 1 else ""
         print(f"  {label:22}{fastest[-1]}{spread}")
     return fastest
 
@@ -95,6 +97,12 @@ def cresval_resample(files: Sequence[Path], options: Sequence[object], out: Path
     summary = json.loads(run.output)
     run.phases, run.records = summary["seconds"], summary["original"]["records"]
     run.negative_fraction = summary["resampled"]["negative_fraction"]
+    return run
+
+
+def cresval_shrink(files: Sequence[Path], out: Path) -> Run:
+    run = measure([*CRESVAL, "shrink", *files, "-o", out], out)
+    shutil.rmtree(out)
     return run
 
 

@@ -7,12 +7,23 @@ import shutil
 import statistics
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
 import inputs
-from measure import CRESVAL, Job, Run, cres, cresval_resample, hardware, in_turn, measure
+from measure import (
+    CRESVAL,
+    Job,
+    Run,
+    cres,
+    cresval_resample,
+    cresval_shrink,
+    hardware,
+    in_turn,
+    measure,
+)
+from showering import shower
 
 from cresval.pipeline.inputs.sample import find_files
 from cresval.shipped import ROOT
@@ -24,6 +35,7 @@ JOB = [*UNLIMITED, "--max-cell-size", "50"]
 RELATIVE = ["--preset", "relative-resonant", "--max-cell-size", "0.2", "--compression", "zstd"]
 ANALYSES = ["CRES_WJETS", "ATLAS_2011_I925932"]
 LEPTONS = ["--leptonalgorithm", "anti-kt", "--leptonradius", "0.1", "--leptonpt", "20"]
+TOP_FILES = 5
 
 
 class Benchmarks:
@@ -33,7 +45,7 @@ class Benchmarks:
         *("headline", "relative", "threads", "study", "hadrons", "clustered", "lhe"),
         *("unlimited", "jets", "degenerate", "variations", "startup"),
     )
-    long: Sequence[str] = ("defaults", "many_hadrons", "scaling", "budget")
+    long: Sequence[str] = ("defaults", "tops", "many_hadrons", "scaling", "budget")
 
     def __init__(self, options: argparse.Namespace, work: Path) -> None:
         self.files, self.options, self.work = find_files(options.sample), options, work
@@ -45,10 +57,17 @@ class Benchmarks:
     def ours(self, label: str, files: Sequence[Path], options: Sequence[object]) -> Run:
         return in_turn({label: self.job(files, options)}, 1)[0]
 
-    def against_cres(self, files: Sequence[Path], options: Sequence[str], *also: str) -> None:
-        """cresval runs once more with each of the flags `also`."""
+    def against_cres(
+        self,
+        files: Sequence[Path],
+        options: Sequence[str],
+        *also: str,
+        others: Mapping[str, Job] | None = None,
+    ) -> None:
+        """cresval runs once more with each of the flags `also`, and then does the `others`."""
         jobs = {"cresval": self.job(files, options)}
         jobs |= {flag: self.job(files, [*options, flag]) for flag in also}
+        jobs |= others or {}
         if not shutil.which("cres"):
             in_turn(jobs, self.options.repeat)
             print("  cres is not on the PATH; `cargo install cres` builds it")
@@ -58,8 +77,8 @@ class Benchmarks:
         )
         for label, ours in zip(jobs, runs, strict=True):
             print(
-                f"  {label}, {ours.records:,} records: {theirs.seconds / ours.seconds:.1f} times "
-                f"as fast, in {ours.memory / theirs.memory:.2f} of the memory"
+                f"  {label}, {runs[0].records:,} records: {theirs.seconds / ours.seconds:.1f} "
+                f"times as fast, in {ours.memory / theirs.memory:.2f} of the memory"
             )
 
     def headline(self) -> None:
@@ -110,6 +129,19 @@ class Benchmarks:
     def many_hadrons(self) -> None:
         """the same with 150 copies, so that starting Python counts for little"""
         self._on_hadrons(300, 150, [*JOB, *LEPTONS], "--weights-only")
+
+    def tops(self) -> None:
+        """10,000 top pairs with hadrons, showered by Pythia; also `shrink`, with its verdict"""
+        if not self.options.tops:
+            print("  skipped: needs --tops, an LHE file or a folder from showering.py")
+            return
+        if self.options.tops.is_dir():
+            showered = list(find_files(self.options.tops)[:TOP_FILES])
+        else:
+            showered = shower(self.options.tops, self.work / "tops", TOP_FILES, events=2000)
+        files = [inputs.as_hepmc2(path, self.work) for path in showered]
+        shrink = {"shrink": partial(cresval_shrink, files, self.out)}
+        self.against_cres(files, [*JOB, *LEPTONS], "--weights-only", others=shrink)
 
     def _on_hadrons(self, events: int, copies: int, options: Sequence[str], *also: str) -> None:
         if source := self.options.hadrons:
@@ -183,14 +215,13 @@ class Benchmarks:
 
 def main(kind: type[Benchmarks]) -> None:
     parser = argparse.ArgumentParser(description=sys.modules[kind.__module__].__doc__)
-    add, listed = (
-        parser.add_argument,
-        f"default: {' '.join(kind.quick)}; also {' '.join(kind.long)}",
-    )
+    add = parser.add_argument
+    listed = f"default: {' '.join(kind.quick)}; also {' '.join(kind.long)}"
     add("cases", nargs="*", default=kind.quick, help=listed)
     add("--unit", default=ROOT / "reference/samples/wj-unit", help="events with weights ±1")
     add("--sample", default=ROOT / "reference/samples/wjj", help="parton-level HepMC2, zstd")
     add("--hadrons", type=Path, help="a hadron-level HepMC file")
+    add("--tops", type=Path, help="MC@NLO top pairs as gzipped LHE, or their showered files")
     add("--copies", type=int, nargs="+", default=[3, 10, 34], help="the sizes for `budget`")
     add("--repeat", type=int, default=3, help="rounds of a comparison; the fastest counts")
     add("--work", type=Path, help="keeps the generated inputs; use one folder per sample")

@@ -13,9 +13,10 @@ from helpers import CHECK, WRITERS, lhe, read, records_of
 
 from cresval.errors import CresvalError
 from cresval.formats.codes import HISTORY, WEIGHT_POSITIONS
+from cresval.formats.hepmc.statements import Restatement, statement_edits
 from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
-from cresval.formats.text.splice import splice
+from cresval.formats.text.splice import Edits, splice
 
 HUGE = [b"999999999999999999", b"-1", b"0", b"2147483648", b"199999", b"9" * 5000, b"1e400", b""]
 PIECES = [
@@ -55,7 +56,13 @@ def damaged(text, rng):
 def exercise(path, options):
     def rewrite(batch, chunk, _):
         weights = np.full(batch.weight_spans.shape[:2], -1.234e-100)
-        return splice(chunk.text, batch, weights, np.arange(len(batch)) % 3 > 0)
+        edits = Edits(batch.weight_spans, weights)
+        if file.format_name != "LHE":
+            dropped, change = np.arange(len(batch)), Restatement(1.5, 2, {})
+            edits = edits.joined(
+                statement_edits(chunk.text, batch.statements, file.names, change, dropped)
+            )
+        return splice(chunk.text, batch.record_spans, np.arange(len(batch)) % 3 > 0, edits)
 
     outcomes = []
     for detail in (HISTORY, WEIGHT_POSITIONS):

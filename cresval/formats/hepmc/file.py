@@ -1,6 +1,7 @@
 """Opening HepMC text, and what pyhepmc turns into it."""
 
 import contextlib
+import logging
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from cresval.formats.hepmc import from_pyhepmc
 from cresval.formats.hepmc.dialect import RECORD, HepMC2, HepMC3
 from cresval.formats.hepmc.statements import Restatement, plan_restatements, statement_edits
 from cresval.formats.probe import Probe
-from cresval.formats.source import Copy, NewWeights, ReadOptions
+from cresval.formats.source import NewWeights, ReadOptions
 from cresval.formats.summary import Run
 from cresval.formats.text.chunks import Chunk, Chunker
 from cresval.formats.text.file import TextFile
@@ -29,13 +30,14 @@ class HepMCFile(TextFile):
             totals.described_weight = self.names.keys[self.names.nominal]
 
     def plan_copies(self, runs: Sequence[Run]) -> Sequence[Restatement | None]:
-        return plan_restatements(runs)
-
-    def write(self, copy: Copy, threads: int) -> list[str]:
-        warnings = super().write(copy, threads)
-        if copy.plan:
-            warnings.append("the stated cross section is changed to match the new sum of weights")
-        return warnings
+        plans = plan_restatements(runs)
+        if any(plans):
+            others = " and the rest of its part" if len(runs) > 1 else ""
+            logging.getLogger("cresval").info(
+                f"weight has moved to or from {self.path}{others}; the stated cross section is "
+                "changed to match"
+            )
+        return plans
 
     def _spliced(
         self, plan: Restatement | None, batch: Batch, chunk: Chunk, weights: Floats, new: NewWeights
