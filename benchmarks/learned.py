@@ -156,7 +156,8 @@ def report_toy(options: argparse.Namespace) -> None:
             biases = toy_bias(records, 1, weights)
             print(
                 f"{records:,} records: mean bias² {np.mean(list(biases.values())):.3f}, largest "
-                f"{max(biases.values()):.3f}, strength {summary['strength']:g}"
+                f"{max(biases.values()):.3f} ({max(biases, key=biases.__getitem__)}), "
+                f"strength {summary['strength']:g}"
             )
             weights, _, seconds, memory = _resample_toy(path, "--memory", options.memory, "--thin")
             print(

@@ -39,6 +39,11 @@ class Toy:
         pt[:, _SECOND_JET:] *= random.random((records, 5)) < 0.4
         pt[:, _HARD] = -np.sort(-pt[:, _HARD])
         y, phi = random.normal(0, 1.4, shape).clip(-4.4, 4.4), random.uniform(-np.pi, np.pi, shape)
+        # Each jet has a sector of its own, so that clustering finds the very jets that are drawn.
+        sectors = random.random((records, 6)).argsort(axis=1) + random.uniform(
+            0, 0.55, (records, 6)
+        )
+        phi[:, _FIRST_JET:] = phi[:, [_FIRST_JET]] + sectors * np.pi / 3
         # The neutrino balances the rest.
         others = np.delete(pt * np.exp(1j * phi), _NEUTRINO, axis=1).sum(axis=1)
         pt[:, _NEUTRINO], phi[:, _NEUTRINO] = np.abs(others), np.angle(-others)

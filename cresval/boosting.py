@@ -26,9 +26,9 @@ class Levels:
     edges: Sequence[Array]  # by feature
 
     @classmethod
-    def of(cls, drawn: Array) -> "Levels":
-        """`drawn` (features, records) is a fair sample."""
-        shares, edges = tail_heavy_shares(_LEVELS - 2)[1:-1], []
+    def of(cls, drawn: Array, shares: Floats | None = None) -> "Levels":
+        """`drawn` (features, records) is a fair sample; `shares` of it lie below the edges."""
+        edges, shares = [], tail_heavy_shares(_LEVELS - 2)[1:-1] if shares is None else shares
         for row in drawn:
             present = row[~np.isnan(row)]
             found = np.quantile(present, shares, method="lower") if len(present) else present

@@ -152,7 +152,12 @@ class Measurer:
         removed = None
         if outcome.calibrated:
             removed = removed_noise(
-                stream, outcome.calibrated, outcome.weights, Segment.entries, self.booking.bins
+                stream,
+                outcome.calibrated,
+                outcome.weights,
+                Segment.entries,
+                self.booking.bins,
+                with_replicas=self._limits_bias,
             )
         found = tally(self.session, stream.name, self.dataset, outcome.weights, self.variations)
         sources = [(self.dataset, Reweighting(outcome.weights))]

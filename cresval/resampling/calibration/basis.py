@@ -1,6 +1,7 @@
 """The sums that a calibration restores: smooth ones along each feature, and the exact ones."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -18,15 +19,27 @@ from cresval.scratch.weights import MeanSigns
 
 # Each sum adds a little noise to all others, so their number follows the sample's size.
 _STEPS, _MORE_STEPS_IF_DECISIVE, _AT_RECORDS, _LARGEST_GROWTH = 4, 14, 40_000, 3
-_RECORDS_PER_STEP = 400
+_PLANE_STEPS, _RECORDS_PER_STEP = 3, 400
 # The records of an exact sum that has fewer keep their weights.
 THIN_SUM = 20
 MOST_KEPT_BINS = 4000
 
 
 @dataclass(frozen=True)
+class Plane:
+    """Smooth sums over two features at once."""
+
+    features: tuple[int, int]
+    knots: tuple[Floats, Floats]
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(knots) + 1 for knots in self.knots)
+
+
+@dataclass(frozen=True)
 class Basis:
-    """Its columns are the knots, then the strata, the classes and the kept bins."""
+    """Its columns are the knots and the planes, then the strata, the classes and the kept bins."""
 
     description: Description
     mean_signs: MeanSigns | None  # as one more feature
@@ -35,16 +48,18 @@ class Basis:
     processes: Ints
     kept_bins: Ints  # of the booking, rising
     rare_records: Ints
-    thin_columns: Ints
+    thin_sums: Ints  # counted from the first exact one
+    planes: Sequence[Plane] = ()
 
     @cached_property
-    def _knot_starts(self) -> Ints:
-        return offsets_of(np.array([len(knots) for knots in self.knots], np.int64))
+    def _plane_starts(self) -> Ints:
+        sizes = np.array([plane.size for plane in self.planes], np.int64)
+        return sum(map(len, self.knots)) + offsets_of(sizes)
 
     @property
     def smooth(self) -> int:
-        """How many of the columns are knots."""
-        return int(self._knot_starts[-1])
+        """How many of the columns need not be met exactly."""
+        return int(self._plane_starts[-1])
 
     @property
     def _first_process(self) -> int:
@@ -62,9 +77,17 @@ class Basis:
         values = segment.features(self.description)
         if self.mean_signs:
             values = np.vstack([values, self.mean_signs.load(segment)], dtype=np.float32)
-        knots = np.concatenate([np.empty(0), *self.knots])
-        features = np.ascontiguousarray(values.T)
-        return Rows(features, self._knot_starts, knots, *self.exact_entries(segment))
+        axes = [*self.knots, *(knots for plane in self.planes for knots in plane.knots)]
+        starts = zip(self.planes, self._plane_starts, strict=False)
+        return Rows(
+            np.ascontiguousarray(values.T),
+            offsets_of(np.array([len(knots) for knots in axes], np.int64)),
+            np.concatenate([np.empty(0), *axes]),
+            np.array([(*plane.features, start) for plane, start in starts], np.int64).reshape(
+                -1, 3
+            ),
+            *self.exact_entries(segment),
+        )
 
     def exact_entries(self, segment: Segment) -> tuple[Ints, Ints, Floats]:
         """Offsets by record, columns and shares."""
@@ -94,13 +117,25 @@ class Basis:
         """The records that keep their weights: the rare ones, and those of thin sums."""
         numbers = segment.first_record + np.arange(segment.records)
         spared: Bools = np.isin(numbers, self.rare_records)
-        if len(self.thin_columns):
+        if len(self.thin_sums):
             offsets, columns, _ = self.exact_entries(segment)
-            spared |= np.logical_or.reduceat(np.isin(columns, self.thin_columns), offsets[:-1])
+            spared |= np.logical_or.reduceat(
+                np.isin(columns - self.smooth, self.thin_sums), offsets[:-1]
+            )
         return spared
 
     def sparing(self, columns: Ints) -> "Basis":
-        return replace(self, thin_columns=np.union1d(self.thin_columns, columns))
+        return replace(self, thin_sums=np.union1d(self.thin_sums, columns - self.smooth))
+
+    def with_planes(
+        self, pairs: Iterable[tuple[int, int]], census: Census, records: int
+    ) -> "Basis":
+        def knots(feature: int) -> Floats:
+            return _knots(census.drawn[feature], _PLANE_STEPS * _growth(records) ** 0.75, records)
+
+        planes = [Plane((first, second), (knots(first), knots(second))) for first, second in pairs]
+        usable = [plane for plane in planes if all(map(len, plane.knots))]
+        return replace(self, planes=[*self.planes, *usable])
 
 
 def plan_basis(
@@ -128,7 +163,9 @@ def plan_basis(
         stored_signs, drawn_signs = mean_signs
         drawn.append(drawn_signs)
         shares.append(0.5)
-    knots = [_knots(*pair, sample.sums.records) for pair in zip(drawn, shares, strict=True)]
+    records = sample.sums.records
+    steps = _growth(records) * (_STEPS + _MORE_STEPS_IF_DECISIVE * np.sqrt(shares))
+    knots = [_knots(values, wanted, records) for values, wanted in zip(drawn, steps, strict=True)]
     processes = np.array(list(census.processes) if len(census.processes) > 1 else [], np.int64)
     basis = Basis(
         census.description,
@@ -144,15 +181,18 @@ def plan_basis(
     return basis.sparing(np.flatnonzero((counts > 0) & (counts < THIN_SUM)))
 
 
-def _knots(drawn: Array, importance: float, records: int) -> Floats:
+def _growth(records: int) -> float:
+    return float(np.clip((records / _AT_RECORDS) ** (1 / 3), 1, _LARGEST_GROWTH))
+
+
+def _knots(drawn: Array, wanted: float, records: int) -> Floats:
+    """With at most the `wanted` number of steps between them."""
     present = drawn[~np.isnan(drawn)]
-    growth = min(max((records / _AT_RECORDS) ** (1 / 3), 1), _LARGEST_GROWTH)
-    wanted = growth * (_STEPS + _MORE_STEPS_IF_DECISIVE * np.sqrt(importance))
     steps = int(min(wanted, records * len(present) / max(len(drawn), 1) / _RECORDS_PER_STEP))
     if not steps:
         return np.empty(0)
     # Beyond the outer knots nothing changes, so that no outlier stretches a step.
-    margin = 0.01 / growth**2
+    margin = 0.01 / _growth(records) ** 2
     shares = np.clip(tail_heavy_shares(steps), margin, 1 - margin)
     return np.unique(np.quantile(present, shares, method="lower")).astype(float)
 

@@ -55,8 +55,10 @@ def removed_noise(
     weights: Weights,
     entries_of: Callable[[Segment], Entries],
     bins: int,
+    *,
+    with_replicas: bool,
 ) -> RemovedNoise:
-    add_up = partial(_add_up, calibrated, weights, entries_of, bins)
+    add_up = partial(_add_up, calibrated, weights, entries_of, bins, with_replicas)
     pieces = stream.map("removed-noise", add_up, "testing", _MOST_TASKS)
     half, basis = np.sum([piece.half for piece in pieces], axis=0), calibrated.basis
     equations = Equations(half + half.T, basis.smooth)
@@ -75,6 +77,7 @@ def _add_up(
     weights: Weights,
     entries_of: Callable[[Segment], Entries],
     bins: int,
+    with_replicas: bool,
     segments: Sequence[Segment],
 ) -> _Sums:
     basis, squares, fourth_powers = calibrated.basis, 0.0, 0.0
@@ -84,7 +87,8 @@ def _add_up(
         rows, entries = basis.rows(segment), entries_of(segment)
         changes = weights.nominal(segment) - calibrated.before.nominal(segment)
         scales = changes**2
-        rows.add_sums(replica_signs(segment.events()) * changes[:, None], replicas)
+        if with_replicas:
+            rows.add_sums(replica_signs(segment.events()) * changes[:, None], replicas)
         rows.add_products(scales, half)
         factors = entries.weights(np.ones(segment.records))
         rows.add_crossed(scales, offsets_of(entries.counts), entries.bins, factors, crossed)

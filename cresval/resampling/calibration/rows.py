@@ -1,7 +1,8 @@
 """Kernels on the matrix A, which says how much of each record goes into each calibrated sum.
 
 A is never stored. A feature gives a record to the two knots around its value, in shares that
-change linearly, so a record's row is made anew wherever it is needed.
+change linearly, and a plane of two features gives it to the four around it. So a record's row is
+made anew wherever it is needed.
 """
 
 import math
@@ -17,14 +18,21 @@ class Rows(NamedTuple):
     """The rows of one segment."""
 
     features: Array  # (records, features)
-    knot_starts: Ints  # (features + 1,); a knot's place is also its column
+    # (features + 2 · planes + 1,): the knots of each feature, whose places are also their columns,
+    # and then those of each plane's two axes.
+    knot_starts: Ints
     knots: Floats
+    planes: Ints  # (planes, 3): the two features, and the first column
     offsets: Ints  # (records + 1,): into the two arrays of the exact sums
     columns: Ints
     shares: Floats
 
     def _work(self) -> tuple[Ints, Floats]:
-        longest = 2 * self.features.shape[1] + int(np.diff(self.offsets).max(initial=0))
+        longest = (
+            2 * self.features.shape[1]
+            + 4 * len(self.planes)
+            + int(np.diff(self.offsets).max(initial=0))
+        )
         return np.empty(longest, np.uint32), np.empty(longest)
 
     def add_sums(self, amounts: Floats, sums: Floats) -> None:
@@ -54,26 +62,50 @@ class Rows(NamedTuple):
         return out
 
 
+@inline
+def _locate(rows: Rows, axis: int, value: float) -> tuple[int, float]:
+    """The last knot of an axis that is not above the value, and the share of the next one.
+
+    A record without a value has a place of its own, after the knots.
+    """
+    first, end = rows.knot_starts[axis], rows.knot_starts[axis + 1]
+    if math.isnan(value):
+        return end - first, 0.0
+    below = first
+    for knot in range(first + 1, end):
+        below += value >= rows.knots[knot]
+    if below + 1 < end and value > rows.knots[below]:
+        step = rows.knots[below + 1] - rows.knots[below]
+        return below - first, (value - rows.knots[below]) / step
+    return below - first, 0.0
+
+
+@inline
+def _put(column: int, share: float, columns: Ints, shares: Floats, count: int) -> int:
+    columns[count], shares[count] = column, share
+    return count + 1 if share else count
+
+
 @kernel
 def _row(rows: Rows, record: int, columns: Ints, shares: Floats) -> int:
     """Returns how many columns it has written."""
-    count = 0
-    for feature in range(rows.features.shape[1]):
-        value = rows.features[record, feature]
-        first, end = rows.knot_starts[feature], rows.knot_starts[feature + 1]
-        if first == end or math.isnan(value):
-            continue
-        below = first
-        for knot in range(first + 1, end):
-            below += value >= rows.knots[knot]
-        upper_share = 0.0
-        if below + 1 < end and value > rows.knots[below]:
-            upper_share = (value - rows.knots[below]) / (rows.knots[below + 1] - rows.knots[below])
-        columns[count], shares[count] = below, 1 - upper_share
-        count += 1
-        if upper_share:
-            columns[count], shares[count] = below + 1, upper_share
-            count += 1
+    count, values = 0, rows.features[record]
+    for feature in range(len(values)):
+        first = rows.knot_starts[feature]
+        if first < rows.knot_starts[feature + 1] and not math.isnan(values[feature]):
+            place, upper = _locate(rows, feature, values[feature])
+            count = _put(first + place, 1 - upper, columns, shares, count)
+            count = _put(first + place + 1, upper, columns, shares, count)
+    for plane in range(len(rows.planes)):
+        axis = len(values) + 2 * plane
+        row, upper = _locate(rows, axis, values[rows.planes[plane, 0]])
+        place, right = _locate(rows, axis + 1, values[rows.planes[plane, 1]])
+        width = rows.knot_starts[axis + 2] - rows.knot_starts[axis + 1] + 1
+        corner = rows.planes[plane, 2] + row * width + place
+        count = _put(corner, (1 - upper) * (1 - right), columns, shares, count)
+        count = _put(corner + 1, (1 - upper) * right, columns, shares, count)
+        count = _put(corner + width, upper * (1 - right), columns, shares, count)
+        count = _put(corner + width + 1, upper * right, columns, shares, count)
     for entry in range(rows.offsets[record], rows.offsets[record + 1]):
         columns[count], shares[count] = rows.columns[entry], rows.shares[entry]
         count += 1

@@ -20,7 +20,7 @@ from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
 from cresval.scratch.weights import OriginalWeights, Weights
 
-_PROBES, _BINS, _TERMS = 24, 8, 3
+_PROBES, _BINS, _TERMS = 32, 8, 3
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,9 @@ def probed_bias(
     changes, noise, variances = np.sum(
         stream.map("probes", partial(_fill, probes, weights)), axis=0
     )
-    removed = removed_noise(stream, calibrated, weights, probes.entries, _PROBES * _BINS)
+    removed = removed_noise(
+        stream, calibrated, weights, probes.entries, _PROBES * _BINS, with_replicas=False
+    )
     noise = removed.factor * np.maximum(noise - (removed.bins**2).sum(axis=1), 0)
     squares = np.divide(
         changes**2 - noise, variances, out=np.zeros_like(noise), where=variances > 0

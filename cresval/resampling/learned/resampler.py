@@ -11,9 +11,10 @@ from pydantic import Field
 from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError
 from cresval.resampling.calibration.basis import Basis, plan_basis
-from cresval.resampling.calibration.calibrate import calibrate
-from cresval.resampling.calibration.census import take_census
+from cresval.resampling.calibration.calibrate import Proposal, calibrate
+from cresval.resampling.calibration.census import Census, take_census
 from cresval.resampling.calibration.noise import Calibrated
+from cresval.resampling.learned.pairs import BiasedPair, biased_pairs
 from cresval.resampling.learned.probes import probed_bias
 from cresval.resampling.learned.signs import learn_signs
 from cresval.resampling.outcome import Outcome
@@ -28,6 +29,9 @@ FEWEST_EVENTS = 1000
 _LEAST_MEAN_FACTOR = 0.22
 # A bias² in the probes beyond the first is brought down to the second.
 _TOO_BIASED, _AIMED_AT = 0.08, 0.04
+# A histogram spreads a plane's bias² over some ten bins, and few histograms show all of it.
+_PLANE_OVER_TYPICAL = 100
+_TURNS = 3
 
 
 class LearnedResampler(Resampler):
@@ -81,12 +85,12 @@ class LearnedResampler(Resampler):
         calibrating = learning.shared("calibrated", learning.name, self.keep, sample.follows)
         basis = plan_basis(calibrating, census, signs.importances, (signs.mean_signs, signs.drawn))
         proposal = _MeanSignWeights(signs.mean_signs, sample.follows)
-        full, basis = calibrate(calibrating, basis, proposal, OriginalWeights())
+        full, basis, pairs = _calibrated(calibrating, census, basis, proposal)
         calibrated = Calibrated(basis, OriginalWeights())
-
-        strength, warnings = self._allowed(
-            *probed_bias(calibrating, census, signs, calibrated, full)
-        )
+        bias_squared, error = probed_bias(calibrating, census, signs, calibrated, full)
+        biases = [bias_squared if bias_squared > 3 * error else 0.0]
+        biases += [pair.bias_squared / _PLANE_OVER_TYPICAL for pair in pairs]
+        strength, warnings = self._allowed(max(biases))
         if sample.sums.events < FEWEST_EVENTS:
             warnings.append(f"{sample.sums.events} events are too few to learn much about the sign")
         if signs.blocks > 1:
@@ -108,9 +112,9 @@ class LearnedResampler(Resampler):
             },
         )
 
-    def _allowed(self, bias_squared: float, error: float) -> tuple[float, list[str]]:
+    def _allowed(self, bias_squared: float) -> tuple[float, list[str]]:
         """The strength, lowered if the trees cannot keep up with the sample's precision."""
-        if bias_squared < 3 * error or self.strength**2 * bias_squared < _TOO_BIASED:
+        if self.strength**2 * bias_squared < _TOO_BIASED:
             return self.strength, []
         lowered = float(f"{math.sqrt(_AIMED_AT / bias_squared):.2g}")
         return lowered, [
@@ -118,6 +122,22 @@ class LearnedResampler(Resampler):
             f"a bias of {self.strength * math.sqrt(bias_squared):.2f} of this sample's errors. A "
             "feature that decides the sign, added under `features`, would allow more"
         ]
+
+
+def _calibrated(
+    stream: Stream, census: Census, basis: Basis, proposal: Proposal
+) -> tuple[Weights, Basis, list[BiasedPair]]:
+    """Planes that are found biased join the basis. Also returns those that still are."""
+    for turn in range(_TURNS):
+        steps = stream.within(f"turn{turn}")
+        weights, basis = calibrate(steps, basis, proposal, OriginalWeights())
+        pairs = biased_pairs(steps, census, weights)
+        known = [plane.features for plane in basis.planes]
+        new = [pair.features for pair in pairs if pair.features not in known]
+        if not new or turn + 1 == _TURNS:
+            break
+        basis = basis.with_planes(new, census, stream.sample.sums.records)
+    return weights, basis, pairs
 
 
 @dataclass(frozen=True)
