@@ -1,5 +1,8 @@
 """What an analysis can book beyond plain histograms: files, data, figures and mistakes."""
 
+import doctest
+import importlib
+
 import babyyoda
 import numpy as np
 import pytest
@@ -45,7 +48,7 @@ def test_every_kind_is_tested_drawn_and_compared_from_yoda(tmp_path):
         {"sample": CHECK, "variants": VARIANTS, "write_events": True} | keys, tmp_path
     )
     assert len(list(tmp_path.glob("figures/A_*.png"))) == len(PATHS)
-    assert all(0 <= own["bias_p_value"] <= 1 for own in results.bias("a").values())
+    assert all(0 <= found["bias_p_value"] <= 1 for found in results.bias("a").values())
     assert results._repr_html_().count("<img") == len(PATHS) + 2
     files = tmp_path / "before.yoda", tmp_path / "after.yoda"
     for sample, path in zip((CHECK, tmp_path / "events/a"), files, strict=True):
@@ -94,8 +97,15 @@ dependent_variables:
         "analyses": [str(saved(tmp_path / "a.py", SOURCE))],
     }
     results = cresval.run_study(study, data={"/A/pt": str(saved(tmp_path / "t.yaml", table))})
-    own, widths = results.histograms()["/A/pt"], np.array([20, 120])
-    gaps = own.values()[::2] / widths - [20, 2]
-    expected = np.mean(gaps**2 / (own.variances()[::2] / widths**2 + [25, 0.25]))
+    found, widths = results.histograms()["/A/pt"], np.array([20, 120])
+    gaps = found.values()[::2] / widths - [20, 2]
+    expected = np.mean(gaps**2 / (found.variances()[::2] / widths**2 + [25, 0.25]))
     found = results.to_dict()["original"]["chi2_per_dof_to_data"]
     assert found == pytest.approx({"/A/pt": expected})
+
+
+@pytest.mark.parametrize("module", ["base", "histograms"])
+def test_the_examples_in_docstrings(module):
+    outcome = doctest.testmod(importlib.import_module(f"cresval.analysis.{module}"))
+    assert outcome.attempted
+    assert not outcome.failed

@@ -81,10 +81,10 @@ def test_the_page_in_a_browser(width, report):
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", lambda message: complaints.append(message.text))
         page.goto((report / "index.html").as_uri())
-        page.evaluate("document.querySelectorAll('details').forEach(own => own.open = true)")
+        page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
         assert page.title() == page.inner_text("h1") == TITLE
         assert page.locator("script, b, i").count() == 0
-        sections = page.evaluate("[...document.querySelectorAll('section')].map(own => own.id)")
+        sections = page.evaluate("[...document.querySelectorAll('section')].map(one => one.id)")
         assert sections == ["verdict", "tables", "histograms", "diagnostics", "repeat"]
         assert "Verdict: failed" in page.inner_text("#verdict")
         assert "most in bin" in page.inner_text("#verdict")
@@ -92,11 +92,11 @@ def test_the_page_in_a_browser(width, report):
         assert page.locator("#tables table").count() == len(NAMES) + 1
         assert "MISS: max pull" in page.locator("tr.missed").first.inner_text()
         assert page.evaluate(
-            """[...document.querySelectorAll('.scrolls')].every(own =>
-            own.scrollWidth <= own.clientWidth || own.previousElementSibling.matches('.cue')
-            && own.previousElementSibling.offsetHeight > 0)"""
+            """[...document.querySelectorAll('.scrolls')].every(one =>
+            one.scrollWidth <= one.clientWidth || one.previousElementSibling.matches('.cue')
+            && one.previousElementSibling.offsetHeight > 0)"""
         )
-        widths = page.evaluate("[...document.images].map(own => own.naturalWidth)")
+        widths = page.evaluate("[...document.images].map(one => one.naturalWidth)")
         assert (len(widths), min(widths) > 0) == (8, True)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         checksum = json.loads((report / "results.json").read_text())["provenance"]["inputs"][0][
@@ -122,7 +122,7 @@ def test_formulas_and_symbols_reach_every_output(tmp_path):
     random = np.random.default_rng(0)
     parts = [*"^_{} a1", r"\sqrt", r"\mathrm", r"\bar", r"\text", r"\mu", r"\,", r"\log", r"\%"]
     formulas = [f"${''.join(random.choice(parts, random.integers(1, 6)))}$" for _ in range(3000)]
-    rows = [[own] for own in [title, *formulas] if as_unicode(own) != own]
+    rows = [[one] for one in [title, *formulas] if as_unicode(one) != one]
     assert len(rows) > 100
     path = saved(tmp_path / "a.tex", latex_document(title, [Table(title, [title], rows)]))
     process(program("pdflatex"), "-halt-on-error", "-interaction=nonstopmode", path, cwd=tmp_path)

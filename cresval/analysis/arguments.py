@@ -17,7 +17,7 @@ def flatten(
     import awkward as ak
 
     arrays = {
-        key: _as_array(key, own, count, categories.get(key, ())) for key, own in given.items()
+        key: _as_array(key, values, count, categories.get(key, ())) for key, values in given.items()
     }
     records, wanted = np.arange(count), np.ones(count, bool)
     if where is not None:
@@ -73,4 +73,7 @@ def _as_array(key: str, given: Any, count: int, categories: Sequence[str]) -> An
         return array
     if not categories:
         raise CresvalError(f"`{key}` holds text; book its axis with Categories([...])")
-    return sum((array == name) * (place + 1) for place, name in enumerate(categories)) - 1
+    places = -1  # the underflow
+    for place, name in enumerate(categories):
+        places = ak.where(array == name, place, places)
+    return places

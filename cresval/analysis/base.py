@@ -22,7 +22,30 @@ class Fill(Protocol):
 
 
 class Analysis:
-    """Subclass this. Its histograms go by `/<name>/<histogram>`."""
+    """The base class of analyses in Python. A subclass defines `book` and `analyse`.
+
+    Its histograms go by the path `/<name>/<histogram>`.
+
+    Parameters
+    ----------
+    objects
+        The study's definitions of jets, leptons and so on. cresval passes them, and
+        `events.objects(self.objects, "jet")` uses them.
+
+    Examples
+    --------
+    >>> from cresval import Analysis, Histogram
+    >>> from cresval.objects.definitions import Objects
+    >>> class MY_JETS(Analysis):
+    ...     def book(self):
+    ...         return {"pt": Histogram([30, 50, 100], "p_T", "GeV")}
+    ...
+    ...     def analyse(self, events, fill):
+    ...         fill("pt", events.jets(min_pt=30).pt)
+    >>> analysis = MY_JETS(Objects(jets={"min_pt": 30}))
+    >>> analysis.name, list(analysis.book())
+    ('MY_JETS', ['pt'])
+    """
 
     name = ""  # by default, the name of the class
 
@@ -31,6 +54,7 @@ class Analysis:
         self.name = self.name or type(self).__name__
 
     def book(self) -> Mapping[str, Bookable]:
+        """The histograms, by the names under which `analyse` fills them."""
         raise NotImplementedError
 
     def analyse(self, events: "Events", fill: Fill) -> None:

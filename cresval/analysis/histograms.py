@@ -14,7 +14,19 @@ from cresval.stats.axes import Axis
 
 @dataclass(frozen=True)
 class Integers:
-    """In place of edges: a bin for each integer from `first` to `last`."""
+    """In place of edges: a bin for each integer.
+
+    Parameters
+    ----------
+    first, last
+        The integers of the first and the last bin.
+
+    Examples
+    --------
+    >>> (axis,) = Histogram(Integers(0, 2), "N").axes()
+    >>> axis.edges.tolist()
+    [-0.5, 0.5, 1.5, 2.5]
+    """
 
     first: int
     last: int
@@ -22,7 +34,19 @@ class Integers:
 
 @dataclass(frozen=True)
 class Categories:
-    """In place of edges: a bin for each name. Fill with a name, or with its position."""
+    """In place of edges: a bin for each name. Fill it with a name, or with its position.
+
+    Parameters
+    ----------
+    names
+        One for each bin. Any other name goes to a flow bin.
+
+    Examples
+    --------
+    >>> (axis,) = Histogram(Categories(["e", "mu"])).axes()
+    >>> axis.categories
+    ('e', 'mu')
+    """
 
     names: Sequence[str]
 
@@ -76,7 +100,25 @@ class Bookable:
 
 @dataclass(frozen=True)
 class Histogram(Bookable):
-    """It is in pb or, if `normalised`, sums to 1 with its flow bins."""
+    """The cross section in bins of one variable, in pb. Fill it with `fill(name, x)`.
+
+    Parameters
+    ----------
+    edges
+        The edges of the bins, rising; or `Integers` or `Categories`.
+    symbol, unit
+        Of the variable, for the labels.
+    normalised
+        Whether it is scaled to a sum of 1, its flow bins included.
+    log_x, log_y
+        Whether its figure may have a logarithmic axis.
+
+    Examples
+    --------
+    >>> (axis,) = Histogram([30, 50, 100], "p_T", "GeV").axes()
+    >>> axis.label
+    '$p_T$ [GeV]'
+    """
 
     edges: Bins
     symbol: str = "x"
@@ -91,7 +133,23 @@ class Histogram(Bookable):
 
 @dataclass(frozen=True)
 class Histogram2D(Bookable):
-    """Fill it with `fill(name, x, y=y)`."""
+    """The cross section in bins of two variables, in pb. Fill it with `fill(name, x, y=y)`.
+
+    Parameters
+    ----------
+    x_edges, y_edges
+        The edges of the bins, rising; or `Integers` or `Categories`.
+    symbols, units
+        Two of each, for the labels.
+    normalised
+        Whether it is scaled to a sum of 1, its flow bins included.
+
+    Examples
+    --------
+    >>> histogram = Histogram2D([30, 50, 100], [0, 1, 2], ("p_T", "y"), ("GeV", ""))
+    >>> [axis.label for axis in histogram.axes()]
+    ['$p_T$ [GeV]', '$y$']
+    """
 
     x_edges: Bins
     y_edges: Bins
@@ -109,7 +167,25 @@ class Histogram2D(Bookable):
 
 @dataclass(frozen=True)
 class Profile(Bookable):
-    """The weighted mean of y in each bin of x. Fill it with `fill(name, x, y=y)`."""
+    """The weighted mean of y in each bin of x. Fill it with `fill(name, x, y=y)`.
+
+    Parameters
+    ----------
+    edges
+        The edges of the bins, rising; or `Integers` or `Categories`.
+    symbol, unit
+        Of x, for the labels.
+    y_symbol, y_unit
+        The same of y.
+    log_x
+        Whether its figure has a logarithmic x axis.
+
+    Examples
+    --------
+    >>> (axis,) = Profile([30, 50, 100], "p_T", "GeV", y_symbol="N").axes()
+    >>> axis.edges.tolist()
+    [30.0, 50.0, 100.0]
+    """
 
     edges: Bins
     symbol: str = "x"
@@ -124,7 +200,22 @@ class Profile(Bookable):
 
 @dataclass(frozen=True)
 class Ratio(Bookable):
-    """a / b, of two booked histograms with the same bins. It is not filled itself."""
+    """a / b, bin by bin. It is not filled itself, and its error has the correlation of a and b.
+
+    Parameters
+    ----------
+    a, b
+        The names of two booked histograms with the same bins, neither of them normalised.
+    symbol
+        For the label of its values.
+
+    Examples
+    --------
+    >>> booked = {"plus": Histogram([0, 1, 2]), "minus": Histogram([0, 1, 2])}
+    >>> booked["charge_ratio"] = Ratio("plus", "minus", "R")
+    >>> booked["charge_ratio"]
+    Ratio(a='plus', b='minus', symbol='R')
+    """
 
     a: str
     b: str
@@ -136,14 +227,40 @@ class Ratio(Bookable):
 
 @dataclass(frozen=True)
 class Efficiency(Ratio):
-    """a / b, where a has those entries of b that pass a cut."""
+    """a / b, where a has those entries of b that pass a cut. See `Ratio`.
+
+    Parameters
+    ----------
+    a, b
+        The names of the histograms of the entries that pass, and of all.
+    symbol
+        For the label of its values.
+
+    Examples
+    --------
+    >>> Efficiency("tagged_pt", "pt").b
+    'pt'
+    """
 
     symbol: str = r"\epsilon"
 
 
 @dataclass(frozen=True)
 class Asymmetry(Ratio):
-    """(a − b) / (a + b)."""
+    """(a − b) / (a + b), bin by bin. See `Ratio`.
+
+    Parameters
+    ----------
+    a, b
+        The names of two booked histograms with the same bins.
+    symbol
+        For the label of its values.
+
+    Examples
+    --------
+    >>> Asymmetry("forward", "backward")
+    Asymmetry(a='forward', b='backward', symbol='A')
+    """
 
     symbol: str = "A"
 

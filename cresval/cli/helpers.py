@@ -31,7 +31,8 @@ def run_info(options: Namespace) -> None:
     if options.json:
         print(json.dumps(info, indent=1))
         return
-    for entry in info["files"] + [info] * (len(info["files"]) > 1):
+    entries = [*info["files"], info] if len(info["files"]) > 1 else info["files"]
+    for entry in entries:
         print(
             one_line(
                 f"{entry['path']} ({entry['file_format']})" if "path" in entry else "all together"
@@ -49,7 +50,7 @@ def run_info(options: Namespace) -> None:
             "r₋, f_ESS": f"{entry['negative_fraction']:.4g}, {entry['ess_fraction']:.3g}",
         }
         for role, names in by_role.items():
-            more = f" and {len(names) - 12} more, see --json" * (len(names) > 12)
+            more = f" and {len(names) - 12} more, see --json" if len(names) > 12 else ""
             lines[role] = ", ".join(name or '""' for name in names[:12]) + more
         for label, text in lines.items():
             print(f"  {label:16}{one_line(text)}")
