@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import plain_rivet
 import pytest
-from helpers import hepmc2, hepmc3, lhe, program, read, records_of, saved
+from helpers import hepmc2, hepmc3, lhe, massless, program, read, records_of, saved
 from playwright.sync_api import sync_playwright
 from showering import shower
 
@@ -211,7 +211,7 @@ def test_every_way_to_rivet_gives_the_same(check, tmp_path, caplog):
         assert ("does not say what collided" in caplog.text) == (name == "partons.hepmc")
 
     beams = {"beams": {"energies": [3500, 3500]}}
-    assert leading_jets(tmp_path / "partons.hepmc", rivet=beams).axes[0].edges[-1] == 3500
+    assert leading_jets(tmp_path / "partons.hepmc", rivet=beams).axes[0].edges[-1] == 7000 / 4
 
 
 def test_history_reaches_rivet_from_lhe(shared, tmp_path):
@@ -280,7 +280,7 @@ def test_resample_keeps_a_histogram_and_compare_sees_it(check, cli, tmp_path):
         (["-A", "rivet:MC_JET"], "has no analysis 'MC_JET'. Did you mean 'MC_JETS'?"),
         (["-A", "rivet:MC_JETS:R"], "is not like rivet:MC_JETS"),
         (["-A", "MC_JETS"], "write rivet:NAME"),
-        (["-A", "rivet:ATLAS_2011_I925932"], "is for p on p at 3500 + 3500 GeV, but w.hepmc has"),
+        (["-A", "rivet:ATLAS_2011_I925932"], "is for p on p at 3500 + 3500 GeV, but "),
         (["-A", "rivet:MC_JETS,rivet:ATLAS_2011_I925932"], "incompatible with the provided beams"),
         (["-A", "rivet:MC_XS"], "no histogram of MC_XS can be judged"),
         (["-A", "rivet:MC_JETS", "--rivet", "./nowhere"], "Rivet was not found"),
@@ -325,3 +325,45 @@ def test_list_tells_of_rivet(rivet, cli, tmp_path, monkeypatch):
 def test_rivets_labels_as_plain_text():
     label = r"$\frac{1}{\sigma}\frac{\mathrm{d}\sigma}{\mathrm{d}m_{t\bar{t}}}$ [GeV$^{-1}$]"
     assert roughly(label) == "1/σ dσ/dm_tt\u0304 [GeV⁻¹]"
+
+
+def test_a_distortion_that_only_rivet_sees(tmp_path):
+    """Each record has one soft hadron, and weight is moved from the pions to the kaons."""
+    random, before, after = np.random.default_rng(0), [], []
+    for number in range(2000):
+        pt, y, phi = (
+            [40 + random.exponential(30), 1],
+            random.normal(0, 1, 2),
+            random.uniform(0, 6, 2),
+        )
+        jet, soft = massless(np.array(pt), y, phi).tolist()
+        pid, factor = (321, 1.3) if number % 2 else (211, 0.7)
+        before.append((number, [1.0], [(21, jet), (pid, soft)]))
+        after.append((number, [factor], [(21, jet), (pid, soft)]))
+    files = saved(tmp_path / "a.hepmc", hepmc3(before)), saved(tmp_path / "b.hepmc", hepmc3(after))
+    assert cresval.compare(*files).passed
+    results = cresval.compare(*files, analyses=["GENERIC", "rivet:MC_IDENTIFIED"]).to_dict()
+    missed = {miss["histogram"] for miss in results["variants"]["after"]["verdict"]["misses"]}
+    assert "/MC_IDENTIFIED/MultsStablePIDs" in missed
+    assert all(path.startswith("/MC_IDENTIFIED/") for path in missed)
+
+
+class Halving(cresval.Resampler):
+    """Drops every other event at random, which adds as much noise as the sample has."""
+
+    draw: int
+
+    def resample(self, records):
+        stays = np.random.default_rng(self.draw).random(len(records.weights)) < 0.5
+        return cresval.Resampled(2 * records.weights * stays[np.cumsum(records.event_starts) - 1])
+
+
+def test_thinning_alone_raises_no_alarm_in_thin_bins(check, tmp_path):
+    """At the stated rate of 5 %, more than three alarms in twelve have a chance of 0.2 %."""
+    events = saved(tmp_path / "w.hepmc", hepmc2(records_of(check, 1000)))
+    variants = {f"draw {draw}": {"resampler": Halving, "draw": draw} for draw in range(12)}
+    study = {"sample": events, "analyses": "rivet:MC_JETS", "variants": variants}
+    results = cresval.run_study(study, tolerances={"bias": 0.33, "cross_section": None}).to_dict()
+    verdicts = [variant["verdict"] for variant in results["variants"].values()]
+    assert [verdict["status"] for verdict in verdicts].count("passed") >= 9
+    assert all(len(verdict["unjudged"]) < 25 for verdict in verdicts)

@@ -15,7 +15,8 @@ _KNOWN_DENOMINATOR = 5  # errors away from zero
 
 def normalisation(booked: Booked, sums: Mapping[str, Array]) -> Floats:
     """The factor for each weight column of a histogram."""
-    areas = sums["sumw"][:, booked.bins].sum(axis=1)
+    areas, variances = (sums[name][:, booked.bins].sum(axis=1) for name in ("sumw", "variance"))
+    areas = _without_rounding(areas, variances)
     factors: Floats = np.divide(
         1, areas, out=np.ones_like(areas), where=(areas != 0) & booked.is_normalised
     )

@@ -23,6 +23,7 @@ _IDLE_SECONDS = 20
 _LOG_BYTES = 2**16
 _LINES_QUOTED = 6
 _LOGGER = re.compile(r"^Rivet[\w.:=+-]*: +(WARN|ERROR) +")
+_FOR_A_TERMINAL = re.compile(r"\x08|\x1b\[[\d;]*m")  # backspaces and colours
 _CAUGHT = re.compile(r"^Error in [\w ]+: (.*)", re.MULTILINE | re.DOTALL)
 
 
@@ -122,7 +123,7 @@ class Process:
         """The end of what Rivet has printed since the last request began."""
         size = os.fstat(self._log.fileno()).st_size
         text = os.pread(self._log.fileno(), _LOG_BYTES, max(size - _LOG_BYTES, 0))
-        lines = text.decode(errors="replace").splitlines()
+        lines = _FOR_A_TERMINAL.sub("", text.decode(errors="replace")).splitlines()
         # FastJet's banner is all comments.
         return [line.strip() for line in lines if line.strip() and not line.startswith("#")]
 
