@@ -69,11 +69,11 @@ def read(result, *paths):
     """Every branch but the strings, which are counted. `a+b` makes b's tree a friend of a's."""
     found = {}
     for path in paths:
-        own, _, friend = path.partition("+")
-        with ROOT.TFile(own, "update") as file:
+        main, _, friend = path.partition("+")
+        with ROOT.TFile(main, "update") as file:
             assert not file.TestBit(ROOT.TFile.kRecovered)
             ROOT.TNamed("later", "a user's addition").Write()
-        with ROOT.TFile(own) as file:
+        with ROOT.TFile(main) as file:
             tree = file.Get("BHSntuples") or file.Get("t3") or file.Get("run/BHSntuples")
             names = [branch.GetName() for branch in tree.GetListOfBranches()]
             if friend:

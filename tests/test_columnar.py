@@ -104,7 +104,7 @@ def test_an_ntuple_gets_the_weights_of_its_hepmc(keys, options, untied, cli, tmp
     scaled = {"weight", "weight2", "me_wgt", "me_wgt2", "usr_wgts"}
     for name in old.fields:
         if name in scaled:
-            ratios = (ak.ravel(own[name] / own.weight2) for own in (old, new))
+            ratios = (ak.ravel(tree[name] / tree.weight2) for tree in (old, new))
             np.testing.assert_allclose(*map(ak.to_numpy, ratios), rtol=1e-12)
         else:
             assert ak.array_equal(old[name], new[name])
@@ -161,7 +161,7 @@ def test_lheh5_changes_only_in_its_weights(version, cli, tmp_path):
         np.testing.assert_array_equal(new.columns[:, 1], 2 * new.weights)
     with h5py.File(source) as before, h5py.File(tmp_path / "out/a.hdf5") as after:
         names = []
-        before.visititems(lambda name, own: names.append(name) if hasattr(own, "shape") else None)
+        before.visititems(lambda name, node: names.append(name) if hasattr(node, "shape") else None)
         changed = [name for name in names if not np.array_equal(before[name], after[name])]
         assert changed == ["events" if version == "2" else "event/weight"]
 
@@ -228,21 +228,22 @@ def test_a_mapped_table_and_its_table_of_weights(untied, cli, tmp_path):
 def test_compare_takes_a_table_as_it_takes_the_events(kind, check, cli, tmp_path):
     records = records_of(check, 1600, (1, 2))
     files = [
-        saved(tmp_path / f"in/{n}.hepmc", hepmc3(own, ["Weight", "MUR=2"], 5))
-        for n, own in {
-            900: [own for own in records if own[0] > 700],
-            700: [own for own in records if own[0] <= 700],
+        saved(tmp_path / f"in/{n}.hepmc", hepmc3(chosen, ["Weight", "MUR=2"], 5))
+        for n, chosen in {
+            900: [record for record in records if record[0] > 700],
+            700: [record for record in records if record[0] <= 700],
         }.items()
     ]
     cli("resample", "in", "-o", "events", *SAFE)
     cli("resample", "in", "-o", "tables", *SAFE, "--weights-only", "--weights-format", kind)
     full, alone = (
-        cresval.compare(files, tmp_path / own, analyses="CRES_WJETS").to_dict()
-        for own in ("events", "tables")
+        cresval.compare(files, tmp_path / folder, analyses="CRES_WJETS").to_dict()
+        for folder in ("events", "tables")
     )
     for key in ("sumw", "change_errors", "scale_band"):
         found = (
-            own["variants"]["after"]["histograms"]["/CRES_WJETS/HT"][key] for own in (full, alone)
+            results["variants"]["after"]["histograms"]["/CRES_WJETS/HT"][key]
+            for results in (full, alone)
         )
         np.testing.assert_allclose(*found, rtol=1e-6, atol=1e-6)
     table = f"tables/700.weights.{kind}"

@@ -131,7 +131,7 @@ def test_positional_lhe_weights_take_the_headers_names(check, same_as_clean, tmp
 @pytest.mark.parametrize("write", [hepmc2, hepmc3])
 def test_mev(write, check, tmp_path):
     records = [
-        (n, w, [(i, [1000 * x for x in p]) for i, p in own]) for n, w, own in records_of(check)
+        (n, w, [(i, [1000 * x for x in p]) for i, p in found]) for n, w, found in records_of(check)
     ]
     found = read(saved(tmp_path / "mev", write(records, unit="MEV")))
     np.testing.assert_allclose(found.momenta, check.momenta[: len(found.momenta)], rtol=1e-15)

@@ -306,12 +306,12 @@ def test_the_cross_section_after_pythias_merging_veto_stays(shared, cli, tmp_pat
             "none",
             *options,
         )
-    apart, crossed = (next((tmp_path / own).iterdir()) for own in ("apart", "crossed"))
+    apart, crossed = (next((tmp_path / folder).iterdir()) for folder in ("apart", "crossed"))
     matching = "merge = on", "scheme = 1", "setMad = off", "doFxFx = on", "qCut = 20", "qCutME = 10"
     matching += "nJetMax = 2", "coneRadius = 1", "etaJetMax = 1000", "jetAlgorithm = 2"
     settings = "PartonLevel:MPI = off", "HadronLevel:all = off", "Check:event = off"
     pythia = pythia_for(
-        apart, *settings, *(f"JetMatching:{own}" for own in matching), matching=True
+        apart, *settings, *(f"JetMatching:{setting}" for setting in matching), matching=True
     )
     before, passed = read(source), []
     while not pythia.infoPython().atEndOfFile():
@@ -333,7 +333,7 @@ def test_thinning_keeps_the_classes_too(shared, cli, tmp_path):
     share = len(read(thinned).weights) / 10_000
     assert share < 0.95
     assert class_sums(thinned) == pytest.approx(
-        {key: own * share for key, own in class_sums(source).items()}
+        {key: total * share for key, total in class_sums(source).items()}
     )
     assert "cross section" not in str(cresval.compare(source, thinned)).split("after: ")[1]
 

@@ -48,9 +48,13 @@ def test_the_reader_agrees_with_pyhepmc(name, request):
     with pyhepmc.open(path) as events:
         for event in events:
             event.set_units(pyhepmc.Units.GEV, pyhepmc.Units.MM)
-            own = event.numpy.particles
-            pids.append(own.pid[own.status == 1])
-            momenta.append(np.column_stack([own.px, own.py, own.pz, own.e])[own.status == 1])
+            particles = event.numpy.particles
+            pids.append(particles.pid[particles.status == 1])
+            momenta.append(
+                np.column_stack([particles.px, particles.py, particles.pz, particles.e])[
+                    particles.status == 1
+                ]
+            )
     found = read(path)
     np.testing.assert_array_equal(found.counts, list(map(len, pids)))
     # HepMC3 may reorder the particles of a HepMC2 record.

@@ -44,8 +44,8 @@ def assert_only_weights_differ(old, new):
     factors = new["weight2"] / old["weight2"]
     for name, before in old.items():
         if name in SCALED:
-            own = np.repeat(factors, old["nuwgt"].astype(int)) if name == "usr_wgts" else factors
-            np.testing.assert_allclose(new[name], before * own, rtol=1e-12, err_msg=name)
+            factor = np.repeat(factors, old["nuwgt"].astype(int)) if name == "usr_wgts" else factors
+            np.testing.assert_allclose(new[name], before * factor, rtol=1e-12, err_msg=name)
         else:
             np.testing.assert_array_equal(new[name], before, err_msg=name)
 
@@ -61,7 +61,7 @@ def test_copies_of_trees_of_every_style(trees, tmp_path):
         assert_only_weights_differ(old, new)
         assert new["part"] == new.get("tags", new["part"]) == len(weights)
         np.testing.assert_allclose(new["weight2"], weights, rtol=1e-9, atol=1e-12)
-    old, new = (uproot.open(own / "lz4.root")["BHSntuples"]["px"] for own in (folder, tmp_path))
+    old, new = (uproot.open(place / "lz4.root")["BHSntuples"]["px"] for place in (folder, tmp_path))
     assert np.array_equal(old.member("fBasketBytes"), new.member("fBasketBytes"))
 
 
@@ -99,13 +99,13 @@ def test_a_thinned_copy_its_own_copy_and_a_friend(trees, tmp_path):
 
 def test_copies_of_the_public_ntuples(shared, tmp_path):
     sources = [
-        Path(shutil.copyfile(own, tmp_path / own.name))
-        for own in (shared / "public/ntuple").iterdir()
+        Path(shutil.copyfile(path, tmp_path / path.name))
+        for path in (shared / "public/ntuple").iterdir()
     ]
     for source in sources:
         cresval.resample_files(source, tmp_path / "out")
-    found = read_with_root(tmp_path, sources + [tmp_path / "out" / own.name for own in sources])
+    found = read_with_root(tmp_path, sources + [tmp_path / "out" / path.name for path in sources])
     for old, new in zip(found, found[len(sources) :], strict=False):
         assert_only_weights_differ(old, new)
         assert new["weight2"].sum() == pytest.approx(old["weight2"].sum())
-    assert sum((own["weight2"] < 0).sum() for own in found[len(sources) :]) < 27
+    assert sum((columns["weight2"] < 0).sum() for columns in found[len(sources) :]) < 27

@@ -44,7 +44,7 @@ def test_a_cut_off_group_before_another_file_is_refused(check, cli, tmp_path):
 
 @pytest.mark.parametrize("options", [[], ["-w", 0.9, "--discard-weightless"]])
 def test_unweighted_lhe_runs_are_scaled_alike(options, check, cli, tmp_path):
-    particles = [own for _, _, own in records_of(check, 60)]
+    particles = [found for _, _, found in records_of(check, 60)]
     files = [
         saved(
             tmp_path / f"{period}.lhe",

@@ -44,8 +44,8 @@ def test_only_changed_weights_differ(write, check, cli, tmp_path):
     cli("resample", source, "-o", "out", *RELATIVE)
     before, after = read(source), read(tmp_path / "out/events")
     # An LHE header is made true of its weights, which this one was not.
-    texts = (own.split(b"</init>")[-1] for own in (text, (tmp_path / "out/events").read_bytes()))
-    pieces = [re.split(rb"(\s+)", own) for own in texts]
+    texts = (data.split(b"</init>")[-1] for data in (text, (tmp_path / "out/events").read_bytes()))
+    pieces = [re.split(rb"(\s+)", data) for data in texts]
     differing = sum(old != new for old, new in zip(*pieces, strict=True))
     assert differing == np.count_nonzero(before.columns != after.columns) > 100
     np.testing.assert_array_equal(after.columns[:, 3:], before.columns[:, 3:])

@@ -126,9 +126,9 @@ class Compression:
     @classmethod
     def of_content(cls, start: bytes) -> "Compression":
         found = (
-            cls(name, own.default_level)
-            for name, own in _CODECS.items()
-            if re.match(own.magic, start)
+            cls(name, codec.default_level)
+            for name, codec in _CODECS.items()
+            if re.match(codec.magic, start)
         )
         return next(found, cls())
 

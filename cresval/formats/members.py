@@ -52,10 +52,11 @@ class GzipStream(Stream):
         return b"\x1f\x8b\x08\0\0\0\0\0\0\xff"
 
     def join(self, piece: tuple[bytes, int, int]) -> bytes:
-        if piece[2]:
-            self._checksum = isal_zlib.crc32_combine(self._checksum, *piece[1:])
-            self._length += piece[2]
-        return piece[0]
+        packed, checksum, length = piece
+        if length:
+            self._checksum = isal_zlib.crc32_combine(self._checksum, checksum, length)
+            self._length += length
+        return packed
 
     def end(self) -> bytes:
         last_block = b"\x03\0"

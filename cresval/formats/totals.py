@@ -181,4 +181,4 @@ def disagreeing(stated: Sequence[Stated]) -> tuple[int, int] | None:
 
 
 def both_in_words(stated: Sequence[Stated], pair: tuple[int, int]) -> str:
-    return " and ".join("{:.4g} ± {:.2g}".format(*stated[i]) for i in pair) + " pb"
+    return " and ".join(f"{stated[i].value:.4g} ± {stated[i].error:.2g}" for i in pair) + " pb"

@@ -120,6 +120,14 @@ class WeightNames:
             for column, name in enumerate(self.names)
         )
 
+    @property
+    def nominal_name(self) -> str:
+        return self.names[self.nominal] if self.names else ""
+
+    @property
+    def nominal_key(self) -> str:
+        return self.keys[self.nominal] if self.names else ""
+
     @cached_property
     def roles(self) -> dict[str, str]:
         return self._roles_but_for_the_band | dict.fromkeys(self._band.names, SCALE)
@@ -150,7 +158,7 @@ class WeightNames:
         remarks = []
         if self.guess:
             remarks.append(
-                f"does not say which weight is nominal. '{self.names[self.nominal]}' is taken, as "
+                f"does not say which weight is nominal. '{self.nominal_name}' is taken, as "
                 f"{self.guess}; --nominal NAME (in a study, `nominal:`) chooses"
             )
         if self._band.guess:

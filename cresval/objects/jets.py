@@ -29,7 +29,8 @@ _BELOW, _ABOVE, _NEAREST = range(3)
 
 def cluster(particles: Particles, chosen: Bools, settings: Clustering, code: int) -> Collection:
     """The jets of the `chosen` particles that pass the cuts, in no particular order."""
-    return _jets(particles, chosen, settings, code, np.empty(0, np.int64))[0]
+    jets, _ = _jets(particles, chosen, settings, code, np.empty(0, np.int64))
+    return jets
 
 
 def cluster_with_owners(

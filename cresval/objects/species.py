@@ -51,6 +51,6 @@ def is_prompt(particles: Particles) -> Bools:
     """No hadron, τ or μ decayed among the ancestors; a muon's own copies do not count."""
     if not particles.ancestry.any():
         return np.ones(len(particles.pids), bool)
-    own_copies = np.where(np.abs(particles.pids) == MUON, FROM_MUON, 0)
-    prompt: Bools = (particles.ancestry & (FROM_HADRON | FROM_TAU | FROM_MUON) & ~own_copies) == 0
+    muon_copies = np.where(np.abs(particles.pids) == MUON, FROM_MUON, 0)
+    prompt: Bools = (particles.ancestry & (FROM_HADRON | FROM_TAU | FROM_MUON) & ~muon_copies) == 0
     return prompt

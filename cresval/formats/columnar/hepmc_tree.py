@@ -67,7 +67,7 @@ class HepMCTree(ColumnSource):
         with reading(self.path):
             chunk, cursor = file.directory.key("GenRunInfoData").get_uncompressed_chunk_cursor()
             # A length and a version, or 0 and a checksum; then the first list's length and version.
-            cursor.skip(12 + 4 * (bytes(chunk.raw_data[4:6]) == b"\0\0"))
+            cursor.skip(16 if bytes(chunk.raw_data[4:6]) == b"\0\0" else 12)
             count = int.from_bytes(bytes(cursor.bytes(chunk, 4, {})))
             return [str(cursor.string(chunk, {})) for _ in range(count)]
 
@@ -83,7 +83,7 @@ class HepMCTree(ColumnSource):
         origins, targets = rows[_FROM].values, rows[_TO].values
         particles = np.repeat(offsets[:-1] - 1, rows[_FROM].counts) + np.maximum(origins, targets)
         nodes = np.zeros((len(momenta), 3), np.int64)
-        nodes[particles, 2 * (origins > 0)] = np.minimum(origins, targets)
+        nodes[particles, np.where(origins > 0, 2, 0)] = np.minimum(origins, targets)
         graph = Graph(offsets, rows[_PID].values, rows[_STATUS].values, momenta, nodes)
         count = len(self.names.names)
         weights = (
@@ -99,8 +99,8 @@ class HepMCTree(ColumnSource):
                 zip(*(self._entry(name, self._length - 1) for name in columns), strict=True)
             )
             fields = attributes.get("GenCrossSection", "").split()
-            own = fields[2 + 2 * self.names.nominal :][:2] if self.names.nominal else []
+            pair = fields[2 + 2 * self.names.nominal :][:2] if self.names.nominal else []
             with contextlib.suppress(ValueError):
                 totals.cross_section, totals.error = map(
-                    float, own if len(own) == 2 else fields[:2]
+                    float, pair if len(pair) == 2 else fields[:2]
                 )

@@ -172,7 +172,7 @@ class LHEH5(ColumnSource):
         values, errors = np.nan_to_num(self._processes.read(["xSection", "error"]))
         stated, sums = Stated(float(values.sum()), float(np.hypot.reduce(errors))), totals.sums
         if sums.records:
-            totals.described_weight = self.names.keys[self.names.nominal]
+            totals.described_weight = self.names.nominal_key
         if not totals.trials or (sums.absolute == sums.records and stated.value):
             # Weights of ±1 are not in pb.
             totals.trials, (totals.cross_section, totals.error) = None, stated

@@ -132,7 +132,7 @@ class MappedTable(ColumnSource):
 
     def _report(self, entry: int, branch: str, weights: Sequence[str], fault: str) -> None:
         if any(map(self._is_used, weights)):
-            way_out = "" if self.names.names[self.names.nominal] in weights else f". {_WAY_OUT}"
+            way_out = "" if self.names.nominal_name in weights else f". {_WAY_OUT}"
             raise CresvalError(f"{self.path}, entry {entry}: {fault}{way_out}")
         self._harmless_faults.append((entry, branch, fault))
 

@@ -35,7 +35,7 @@ class ParticleColumns(Settings):
 
     @property
     def names(self) -> list[str]:
-        return [own for _, own in self if isinstance(own, str)]
+        return [value for _, value in self if isinstance(value, str)]
 
 
 class MissingColumns(Settings):

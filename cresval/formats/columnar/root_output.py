@@ -23,15 +23,15 @@ class TreeWriter:
         import awkward as ak
 
         arrays = {
-            name: _as_awkward(own) if isinstance(own, Lists) else own
-            for name, own in columns.items()
+            name: _as_awkward(column) if isinstance(column, Lists) else column
+            for name, column in columns.items()
         }
         if self._tree is None:
             types = {
-                name: own.type.content
-                if isinstance(own, ak.Array)
-                else np.dtype((own.dtype, own.shape[1:]))
-                for name, own in arrays.items()
+                name: column.type.content
+                if isinstance(column, ak.Array)
+                else np.dtype((column.dtype, column.shape[1:]))
+                for name, column in arrays.items()
             }
             self._tree = self.directory.mktree(
                 self._name,

@@ -52,7 +52,7 @@ class Record:
         self._position.pack_into(self.key, _KEY.size, position)
 
 
-def _own_record(content: bytes, date: int, name: bytes) -> Record:
+def _file_record(content: bytes, date: int, name: bytes) -> Record:
     """One of those with which a file describes itself."""
     words = b"\x05TFile" + name
     key_size = _KEY.size + 8 + len(words)
@@ -68,8 +68,8 @@ def file_start(like: Any, streamers: Record, objects: Sequence[Record], end: int
     """
     date, name = _KEY.unpack_from(objects[0].key)[3], b"\x07cresval\x00"
     identity, is_wide = struct.pack(">h", 1) + uuid.uuid4().bytes, end >= _NARROW_END
-    listed = 4 + sum(len(own.key) for own in objects)
-    top, keys, free = (_own_record(bytes(n), date, name) for n in (len(name) + 60, listed, 18))
+    listed = 4 + sum(len(record.key) for record in objects)
+    top, keys, free = (_file_record(bytes(n), date, name) for n in (len(name) + 60, listed, 18))
     records, positions = [top, keys, free, streamers, *objects], [_BEGIN]
     for record in records:
         record.move_to(positions[-1])
@@ -86,15 +86,15 @@ def file_start(like: Any, streamers: Record, objects: Sequence[Record], end: int
     )
     for record, content in (
         (top, name + directory + identity + bytes(12)),
-        (keys, struct.pack(">i", len(objects)) + b"".join(own.key for own in objects)),
+        (keys, struct.pack(">i", len(objects)) + b"".join(record.key for record in objects)),
         (free, unused),
     ):
         record.replace_content(content, len(content))
     header = struct.pack(
         ">4siiqqiiiBiqi" if is_wide else ">4siiiiiiiBiii",
-        *(b"root", like.fVersion % 10**6 + is_wide * 10**6, _BEGIN, end),
+        *(b"root", like.fVersion % 10**6 + (10**6 if is_wide else 0), _BEGIN, end),
         *(positions[2], len(free), 1, name_size, 8 if is_wide else 4, like.fCompress),
         *(positions[3], len(streamers)),
     )
     start = (header + identity).ljust(_BEGIN, b"\0")
-    return start + b"".join(own.key + own.content for own in records)
+    return start + b"".join(record.key + record.content for record in records)

@@ -47,7 +47,7 @@ class Rows:
 
     def part(self, start: int, stop: int | None = None) -> "Rows":
         return Rows(
-            self.first + start, {name: own[start:stop] for name, own in self.columns.items()}
+            self.first + start, {name: column[start:stop] for name, column in self.columns.items()}
         )
 
     def joined(self, later: "Rows") -> "Rows":
@@ -59,7 +59,7 @@ class Rows:
             )
 
         return Rows(
-            self.first, {name: join(own, later[name]) for name, own in self.columns.items()}
+            self.first, {name: join(column, later[name]) for name, column in self.columns.items()}
         )
 
 

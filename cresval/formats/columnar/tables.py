@@ -30,11 +30,13 @@ class ColumnTable(ABC):
                 rows = Rows(
                     first,
                     {
-                        name: self._column(name, own)
-                        for name, own in zip(wanted, next(arrays), strict=True)
+                        name: self._column(name, column)
+                        for name, column in zip(wanted, next(arrays), strict=True)
                     },
                 )
-                if not len(rows) or {len(own) for own in rows.columns.values()} != {len(rows)}:
+                if not len(rows) or {len(column) for column in rows.columns.values()} != {
+                    len(rows)
+                }:
                     raise ValueError("its columns differ in length")
             yield rows
             first += len(rows)
@@ -103,7 +105,7 @@ class RootTable(ColumnTable):
 
     def _arrays(self, names: list[str], size: int) -> Iterator[list[Any]]:
         if not self._is_tree:
-            stored = [own.num_first_entry for own in self.tree.cluster_summaries]
+            stored = [cluster.num_first_entry for cluster in self.tree.cluster_summaries]
         else:
             # A basket is unpacked whole, so pieces end where those of the first column do.
             stored = self.tree[names[0]].entry_offsets

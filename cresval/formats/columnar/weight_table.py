@@ -33,7 +33,7 @@ def column_names(variations: Sequence[str]) -> list[str]:
         re.sub(r"[^A-Za-z0-9_]+", "_", name.replace(".", "p")).strip("_") for name in variations
     )
     names = WeightNames.of(
-        [NOMINAL_COLUMN, *(re.sub(r"^(?![A-Za-z])", "w_", own) for own in plain)]
+        [NOMINAL_COLUMN, *(re.sub(r"^(?![A-Za-z])", "w_", name) for name in plain)]
     ).names
     return [name.replace("#", "_") for name in names]
 
@@ -104,7 +104,7 @@ class WeightTable:
         names = self.about.get("variations") or dict(
             zip(variations, column_names(variations)[1:], strict=True)
         )
-        return {own: names[own] for own in variations if names.get(own) in self.table.columns}
+        return {name: names[name] for name in variations if names.get(name) in self.table.columns}
 
 
 @contextlib.contextmanager

@@ -27,7 +27,7 @@ class HepMCFile(TextFile):
     def conclude(self, totals: FileTotals) -> None:
         super().conclude(totals)
         if totals.cross_section is not None and self.names.names:
-            totals.described_weight = self.names.keys[self.names.nominal]
+            totals.described_weight = self.names.nominal_key
 
     def plan_copies(self, runs: Sequence[Run]) -> Sequence[Restatement | None]:
         plans = plan_restatements(runs)

@@ -43,10 +43,15 @@ def find_weights(
     head, event = (text.decode("latin-1") for text in (header, record))
     # Some tools that copy a header escape its tags.
     head, event = html.unescape(head) if "&lt;weight" in head else head, _COMMENT.sub("", event)
-    declared: tuple[dict[str, str], dict[str, str]] = {}, {}
+    # What the header says of each weight, in <weight> tags and in <weightinfo> tags.
+    in_weights, in_infos = dict[str, str](), dict[str, str]()
     for is_info, attributes, text in _DECLARED.findall(head):
-        if (name := _name_in(attributes)) is not None:
-            declared[bool(is_info)][_words(name)] = _words(attributes + " " + text * (not is_info))
+        if (name := _name_in(attributes)) is None:
+            continue
+        if is_info:
+            in_infos[_words(name)] = _words(attributes)
+        else:
+            in_weights[_words(name)] = _words(f"{attributes} {text}")
 
     tags = [
         (tag, _name_in(attributes), values, rest)
@@ -67,14 +72,21 @@ def find_weights(
             listed += [None] * len(values.split())
     count = listed.count(None)
     numbered = [f"weight_{column + 1}" for column in range(count)]
-    by_order = iter(next(own for own in (*map(list, declared), numbered) if len(own) == count))
+    by_order = iter(
+        next(
+            choice
+            for choice in (list(in_weights), list(in_infos), numbered)
+            if len(choice) == count
+        )
+    )
     has_trials = bool(_TRIALS.search(event))
     names = [
         "Weight",
         *map(_words, ids),
         *(name or next(by_order) for name in listed),
-        *["trials"] * has_trials,
     ]
+    if has_trials:
+        names.append("trials")
 
     written = [name.encode("latin-1") for name in ids]
     ends = offsets_of(np.array([len(name) for name in written], np.int64))
@@ -86,18 +98,18 @@ def find_weights(
         "#new weight" in event,
         has_trials,
     )
-    return WeightNames.of(names, 0, declared[1] | declared[0]), columns
+    return WeightNames.of(names, 0, in_infos | in_weights), columns
 
 
 def stale_weights(text: bytes, columns: Columns) -> set[str]:
     found = set()
-    known = {
-        *_PARTS_OF_MGRWT,
-        *[b"weights"] * columns.has_lists,
-        *[b"#new weight"] * columns.has_comments,
-    }
+    known = set(_PARTS_OF_MGRWT)
+    if columns.has_lists:
+        known.add(b"weights")
+    if columns.has_comments:
+        known.add(b"#new weight")
     for tag, attribute, comment in set(_LIKE_A_WEIGHT.findall(text)):
-        if (own := tag or attribute or comment) not in known:
+        if (written := tag or attribute or comment) not in known:
             form = "<{}>" if tag else "the attribute {}" if attribute else "the line {}"
-            found.add(form.format(decode(own)) + " in each event")
+            found.add(form.format(decode(written)) + " in each event")
     return found

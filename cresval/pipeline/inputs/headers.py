@@ -38,12 +38,14 @@ class Headers:
         matchable = self.names.having(SCALE, VARIATION, UNKNOWN)
         texts = [wanted] if isinstance(wanted, str) else wanted
         # Commas separate names, unless the whole is one.
-        patterns = (own for text in texts for own in ([text] if text in known else text.split(",")))
+        patterns = (
+            name for text in texts for name in ([text] if text in known else text.split(","))
+        )
         for pattern in filter(None, map(str.strip, patterns)):
             matching = (
                 [pattern] if pattern in known else [n for n in matchable if fnmatchcase(n, pattern)]
             )
-            is_nominal = pattern in self.names.names[self.names.nominal :][:1]
+            is_nominal = pattern == self.names.nominal_name
             if not (matching or is_nominal or pattern in groups):
                 raise CresvalError(
                     f"the sample has no weight '{pattern}'. {suggest(pattern, known)}"
@@ -73,15 +75,15 @@ def read_headers(session: Session, step: str, sample: Sample) -> Headers:
     files, items = sample.files, [(path, options) for path in sample.files]
     found = dict(zip(files, session.run("reading", step, _inspect, items, at_once=4), strict=True))
     filled = [path for path in files if found[path].has_records] or files[:1]
-    names = [found[path].names for path in filled]
-    for path, own in zip(filled, names, strict=True):
-        if difference := names[0].difference(own):
+    names = found[filled[0]].names
+    for path in filled:
+        if difference := names.difference(found[path].names):
             raise CresvalError(f"{filled[0]} and {path} have different weight names: {difference}")
-        if own.keys[own.nominal :][:1] != names[0].keys[names[0].nominal :][:1]:
+        if found[path].names.nominal_key != names.nominal_key:
             raise CresvalError(
                 f"{filled[0]} and {path} differ in their nominal weight; name it with --nominal"
             )
     remarks = {remark: path for path in reversed(filled) for remark in found[path].remarks}
     for remark, path in remarks.items():
         session.warn(f"{path} {remark}")
-    return Headers(names[0], {path: header.traits for path, header in found.items()})
+    return Headers(names, {path: header.traits for path, header in found.items()})

@@ -98,7 +98,7 @@ def _find(pattern: PathLike, folder: Path) -> list[Path]:
     found = [(folder / match).parent.resolve() / Path(match).name for match in matches]
     _refuse_dangling(found)
     if files := [file for file in found if file.is_file() or file.is_fifo()]:
-        if "**" not in pattern and (folders := [own for own in found if own.is_dir()]):
+        if "**" not in pattern and (folders := [match for match in found if match.is_dir()]):
             _log.warning(f"{pattern} also matches the folder {folders[0]}, which is left out")
         return _warn_of_copies(files)
     neighbours = [other.name for other in path.parent.glob("*")] if len(str(path)) < 4000 else []

@@ -136,7 +136,7 @@ def _new_weights(
 ) -> Iterator[NewWeights]:
     """For each batch of the file. The sums of what is written go to `kept`."""
     dropper, original = Dropper(job.source), OriginalWeights()
-    keys = [names.keys[names.nominal] if names.names else "", *job.variations]
+    keys = [names.nominal_key, *job.variations]
     if job.output.drops_records and names.trials is not None:
         keys.append(names.keys[names.trials])
     for segment in job.source.segments:

@@ -41,19 +41,21 @@ def plan_outputs(headers: Headers, folder: Path, form: OutputForm, warn: Warn) -
     inputs = list(headers.files)
     named = [_named(path, traits, form, warn) for path, traits in headers.files.items()]
     parents = defaultdict(list)
-    for own, path in zip(named, inputs, strict=True):
-        parents[own.path].append(os.path.normpath(path.parent))
+    for output, path in zip(named, inputs, strict=True):
+        parents[output.path].append(os.path.normpath(path.parent))
     outputs = [
-        folder / os.path.relpath(path.parent, os.path.commonpath(parents[own.path])) / own.path
-        for own, path in zip(named, inputs, strict=True)
+        folder
+        / os.path.relpath(path.parent, os.path.commonpath(parents[output.path]))
+        / output.path
+        for output, path in zip(named, inputs, strict=True)
     ]
     sources: dict[Path, Path] = {}
-    for source, output in zip(inputs, outputs, strict=True):
-        if sources.setdefault(output, source) != source:
-            raise CresvalError(f"{sources[output]} and {source} would both be written to {output}")
+    for source, target in zip(inputs, outputs, strict=True):
+        if sources.setdefault(target, source) != source:
+            raise CresvalError(f"{sources[target]} and {source} would both be written to {target}")
     refuse_overwriting(inputs, outputs)
     _refuse_earlier_copies(inputs, outputs)
-    return [replace(own, path=path) for own, path in zip(named, outputs, strict=True)]
+    return [replace(output, path=path) for output, path in zip(named, outputs, strict=True)]
 
 
 def _named(path: Path, traits: Traits, form: OutputForm, warn: Warn) -> Output:
@@ -87,13 +89,13 @@ def _named(path: Path, traits: Traits, form: OutputForm, warn: Warn) -> Output:
 
 
 def _refuse_earlier_copies(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
-    own = {path.resolve() for path in [*inputs, *outputs]}
+    ours = {path.resolve() for path in [*inputs, *outputs]}
     for output in outputs:
         others = Compression.other_names(output.name)
         if output.stem.endswith(".weights"):
             others = [f"{output.stem}.{kind}" for kind in KINDS]
         for other in map(output.with_name, others):
-            if os.path.exists(other) and other.resolve() not in own:  # noqa: PTH110  (any length)
+            if os.path.exists(other) and other.resolve() not in ours:  # noqa: PTH110  (any length)
                 raise CresvalError(
                     f"{other} is there already, and beside {output.name} its events would count "
                     "twice; remove it, or choose another folder"

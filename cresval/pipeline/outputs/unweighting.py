@@ -1,15 +1,16 @@
 """Partial unweighting, as cres's --minweight."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError
 from cresval.formats.codes import process_in_words
+from cresval.formats.summary import Shift, add_shifts
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.scratch.segment import Segment, groups_of
@@ -68,23 +69,34 @@ class Unweighted:
         return self.before.origins(segment)
 
 
-def _column_sums(item: tuple[Unweighted, Sequence[Segment]], _threads: int) -> list[list[float]]:
-    unweighted, segments = item
-    sums = [
-        np.sum([[w.nominal(one).sum(), *w.variations(one).sum(axis=1)] for one in segments], axis=0)
-        for w in (unweighted.before, unweighted)
-    ]
-    return [own.tolist() for own in sums]
+class _ColumnSums(NamedTuple):
+    """For each weight, the nominal one first."""
+
+    before: Floats
+    after: Floats
 
 
-def _process_sums(
-    item: tuple[Unweighted, Sequence[Segment]], _threads: int
-) -> list[dict[int, float]]:
+def _column_sums(item: tuple[Unweighted, Sequence[Segment]], _threads: int) -> _ColumnSums:
     unweighted, segments = item
-    return [
-        sums_by_process((one, own.nominal(one)) for one in segments)
-        for own in (unweighted.before, unweighted)
-    ]
+
+    def sums(weights: Weights) -> Floats:
+        by_segment = [
+            [weights.nominal(segment).sum(), *weights.variations(segment).sum(axis=1)]
+            for segment in segments
+        ]
+        total: Floats = np.sum(by_segment, axis=0)
+        return total
+
+    return _ColumnSums(sums(unweighted.before), sums(unweighted))
+
+
+def _process_sums(item: tuple[Unweighted, Sequence[Segment]], _threads: int) -> dict[int, Shift]:
+    unweighted, segments = item
+    before, after = (
+        sums_by_process((segment, weights.nominal(segment)) for segment in segments)
+        for weights in (unweighted.before, unweighted)
+    )
+    return {code: Shift(before[code], after[code]) for code in before}
 
 
 def _process_factors(session: Session, dataset: Dataset, raw: Unweighted) -> dict[int, float]:
@@ -92,12 +104,14 @@ def _process_factors(session: Session, dataset: Dataset, raw: Unweighted) -> dic
     if not any(first.has_processes for file in dataset.files for first in file.segments[:1]):
         return {}
     items = [(raw, group) for group in groups_of(dataset.segments)]
-    sums: defaultdict[int, Floats] = defaultdict(lambda: np.zeros(2))
-    for pair in session.run("unweighting", "processes", _process_sums, items, 4):
-        for code in pair[0]:
-            sums[code] += pair[0][code], pair[1][code]
+    shifts: dict[int, Shift] = {}
+    for more in session.run("unweighting", "processes", _process_sums, items, 4):
+        add_shifts(shifts, more.items())
+    if len(shifts) < 2:
+        return {}
     factors = {}
-    for code, (before, after) in sums.items() if len(sums) > 1 else ():
+    for code, shift in shifts.items():
+        before, after = shift.before, shift.after
         if after and 0.5 < before / after < 2:
             factors[code] = before / after
         elif before != after:

@@ -72,7 +72,7 @@ def distribution_text(
         {"Underflow": scaled[0], "Overflow": scaled[-1]} if len(axes) == 1 else {}
     )
     lines = [f"# ID\t ID\t {names}", *(_row(name, name, *row) for name, row in summary.items())]
-    lines.append("# xlow\t xhigh\t " + "ylow\t yhigh\t " * (len(axes) - 1) + names)
+    lines.append("# xlow\t xhigh\t " + ("ylow\t yhigh\t " if len(axes) == 2 else "") + names)
     lines += [_row(*row) for row in np.hstack([_edges(axes), scaled[inner_bins(axes)]])]
     return _block(kind, path, notes, lines)
 

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cresval import progress
 from cresval.formats.codes import FINAL_STATE
@@ -18,46 +19,64 @@ from cresval.stats.weights import WeightSums
 INFO_FORMAT = 1
 
 
+class _File(NamedTuple):
+    path: Path
+    part: str
+    names: WeightNames
+    totals: FileTotals
+
+
 def file_info(
     files: Sequence[Path], options: ReadOptions, threads: int, warn: Warn
 ) -> dict[str, Any]:
     """The figures of all `files` together, and under `files` those of each."""
-    entries, totals, named, parts = [], [], [], defaultdict[str, dict[Path, FileTotals]](dict)
+    found = []
     with progress.task("reading", len(files)) as advance:
         for path in files:
-            own = FileTotals()
-            with open_events(path, options) as file:
-                file.use_only(())
-                for batch in file.map(
-                    lambda b: FileTotals.of_batch(b, file.names), FINAL_STATE, threads
-                ):
-                    own.extend(batch)
-                file.conclude(own)
-            own.warn_of_reading(path, warn)
-            for remark in file.remarks:
-                warn(f"{path} {remark}")
-            named += [(path, file.names)] * bool(own.sums.records)
-            figures = _figures(own.sums, own.cross_section, file.names)
-            entries.append(
-                {"path": str(path), "file_format": file.format_name, "trials": own.trials} | figures
-            )
-            totals.append(own)
-            parts[file.part][path] = own
+            found.append(_read(path, options, threads, warn))
             advance(1)
-    for path, names in named[1:]:
-        if difference := named[0][1].difference(names):
-            warn(f"{named[0][0]} and {path} have different weight names: {difference}")
+    filled = [file for file in found if file.totals.sums.records]
+    names = filled[0].names if filled else WeightNames(())
+    for file in filled[1:]:
+        if difference := names.difference(file.names):
+            warn(f"{filled[0].path} and {file.path} have different weight names: {difference}")
+    cross_section = _cross_section(found, warn)
+    sums = sum((file.totals.sums for file in found), WeightSums())
+    entries = [
+        {"path": str(path), "file_format": totals.format_name, "trials": totals.trials}
+        | _figures(totals.sums, totals.cross_section, its_names)
+        for path, _, its_names, totals in found
+    ]
+    return {"format": INFO_FORMAT} | _figures(sums, cross_section, names) | {"files": entries}
+
+
+def _read(path: Path, options: ReadOptions, threads: int, warn: Warn) -> _File:
+    totals = FileTotals()
+    with open_events(path, options) as file:
+        file.use_only(())
+        for more in file.map(partial(FileTotals.of_batch, names=file.names), FINAL_STATE, threads):
+            totals.extend(more)
+        file.conclude(totals)
+    totals.warn_of_reading(path, warn)
+    for remark in file.remarks:
+        warn(f"{path} {remark}")
+    return _File(path, file.part, file.names, totals)
+
+
+def _cross_section(files: Sequence[_File], warn: Warn) -> float | None:
+    """The sum over the parts, if each has one."""
+    parts = defaultdict(list)
+    for file in files:
+        parts[file.part].append(file)
     values = []
-    for name, members in parts.items():
-        part, own_totals = Part(name, tuple(members)), list(members.values())
-        warn_of_normalisation(part, own_totals, warn)
-        factor = part_factor(part, own_totals)[0]
-        values.append(factor and factor * sum(own.sums.total for own in own_totals))
-    sums = sum((own.sums for own in totals), WeightSums())
-    cross_section = None if None in values else sum(filter(None, values))
-    cross_section = totals[0].cross_section if len(files) == 1 else cross_section
-    overall = _figures(sums, cross_section, named[0][1] if named else WeightNames(()))
-    return {"format": INFO_FORMAT} | overall | {"files": entries}
+    for name, runs in parts.items():
+        part, totals = Part(name, tuple(run.path for run in runs)), [run.totals for run in runs]
+        warn_of_normalisation(part, totals, warn)
+        factor, _ = part_factor(part, totals)
+        values.append(factor and factor * sum(run.sums.total for run in totals))
+    if len(files) == 1:
+        return files[0].totals.cross_section
+    return None if None in values else sum(filter(None, values))
 
 
 def _figures(sums: WeightSums, cross_section: float | None, names: WeightNames) -> dict[str, Any]:

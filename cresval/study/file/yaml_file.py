@@ -83,7 +83,8 @@ class YamlFile:
         for key in keys:
             if key in node.children:
                 node = node.children[key]
-                found += [key] * isinstance(key, str)
+                if isinstance(key, str):
+                    found.append(key)
         return f"{self.path}, line {node.line}" + (
             f", {'.'.join(map(str, found))}" if found else ""
         )
@@ -100,7 +101,7 @@ class YamlFile:
         if "\xa0" in self.text:
             hint = "The file has no-break spaces, which look like spaces but are not; retype them"
         start = error.context_mark.line + 1 if error.context_mark else line + 1
-        context = f" {error.context} from line {start}" * (start != line + 1)
+        context = f" {error.context} from line {start}" if start != line + 1 else ""
         return self._error(line + 1, f"not valid YAML: {error.problem}{context}. {hint}")
 
     def _node(self, event: Any, events: Iterator[Any], depth: int) -> _Node:
@@ -129,21 +130,21 @@ class YamlFile:
         node = _Node(None, line)
         while not isinstance(event := next(events), yaml.CollectionEndEvent):
             key: str | int = len(node.children)
-            own_line = event.start_mark.line + 1
+            key_line = event.start_mark.line + 1
             if has_keys:
                 if not isinstance(event, yaml.ScalarEvent):
-                    raise self._error(own_line, "a key must be a plain word")
+                    raise self._error(key_line, "a key must be a plain word")
                 key, event = event.value, next(events)
                 if key in node.children:
                     first = node.children[key].line
                     cause = f"duplicate key '{key}', first on line {first}. Remove or rename one"
-                    raise self._error(own_line, cause)
+                    raise self._error(key_line, cause)
             child = self._node(event, events, depth + 1)
-            node.children[key] = _Node(child.value, own_line, child.size, child.children)
+            node.children[key] = _Node(child.value, key_line, child.size, child.children)
             node.size += child.size
             if node.size > limits.MAX_YAML_NODES:
                 cause = f"past the limit of {limits.MAX_YAML_NODES:,} values, aliases expanded"
-                raise self._error(own_line, cause)
+                raise self._error(key_line, cause)
         if merged := node.children.pop("<<", None):
             for block in merged.children.values() if isinstance(merged.value, list) else [merged]:
                 if not isinstance(block.value, dict):
