@@ -40,11 +40,13 @@ class _Thinning:
 
     def chances(self, segment: Segment, basis: Basis, table: Floats) -> tuple[Floats, Floats]:
         """Each record's chance to stay, and its size if it does."""
+        sizes = deciding_sizes(table[:, 0], table[:, 1:].T)
         thresholds = np.zeros(segment.records)
         if self.resampled.thresholds:
             thresholds = self.resampled.thresholds(segment)
-        sizes = deciding_sizes(table[:, 0], table[:, 1:].T)
-        sizes = np.where(sizes > 0, np.maximum(sizes, _LEAST_CHANCE * thresholds), 0)
+            squares = OriginalWeights().nominal(segment) ** 2
+            usual = np.divide(squares, thresholds, out=np.zeros_like(sizes), where=thresholds > 0)
+            sizes = np.maximum(sizes, np.minimum(usual, _LEAST_CHANCE * thresholds))
         if self.by_column is not None:
             thresholds = np.maximum(thresholds, basis.rows(segment).least(self.by_column))
         thresholds[basis.spared(segment)] = 0

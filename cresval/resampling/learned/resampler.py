@@ -25,8 +25,9 @@ from cresval.scratch.weights import MeanSigns, OriginalWeights, Weights
 from cresval.settings import Number, Texts
 
 FEWEST_EVENTS = 1000
-# Thinning raises no weight to more than the original's over this.
-_LEAST_MEAN_FACTOR = 0.22
+# Where the mean sign is near zero, a weight of 1 / μ would make rare spikes. For thinning it counts
+# as at least this share of the whole sample's, and in no case as less than the second.
+_LEAST_SHARE_OF_MEAN, _LEAST_FACTOR = 0.4, 0.02
 # A bias² in the probes beyond the first is brought down to the second.
 _TOO_BIASED, _AIMED_AT = 0.08, 0.04
 # A histogram spreads a plane's bias² over some ten bins, and few histograms show all of it.
@@ -98,7 +99,7 @@ class LearnedResampler(Resampler):
                 f"to fit --memory, the sign is learnt in {signs.blocks} blocks of events, and less "
                 "well than from all at once"
             )
-        weights = _Blend(full, strength)
+        weights = _Blend(full, strength, abs(sample.sums.total) / sample.sums.absolute)
         shares = dict(zip(description.names, signs.importances.tolist(), strict=True))
         return Outcome(
             weights,
@@ -163,6 +164,7 @@ class _Blend:
 
     full: Weights
     strength: float
+    mean_sign: float  # of the whole sample
 
     def _between(self, before: Floats, after: Floats) -> Floats:
         return after if self.strength == 1 else before + self.strength * (after - before)
@@ -182,5 +184,6 @@ class _Blend:
         signs = np.clip(np.divide(full, sizes, out=np.ones_like(full), where=sizes > 0), -1, 1)
         if_positive, if_negative = (np.abs(self._between(np.full(1, s), signs)) for s in (1, -1))
         factors = (1 + signs) / 2 * if_positive + (1 - signs) / 2 * if_negative
-        thresholds: Floats = sizes / np.maximum(factors, _LEAST_MEAN_FACTOR)
+        least = max(_LEAST_SHARE_OF_MEAN * self.mean_sign, _LEAST_FACTOR)
+        thresholds: Floats = sizes / np.maximum(factors, least)
         return thresholds

@@ -1,0 +1,128 @@
+"""`cresval shrink`: what it writes, what it refuses, and what it leaves in its folder."""
+
+import json
+
+import numpy as np
+import pytest
+from helpers import DATA, ROOT, read, saved
+from toys import Toy, toy_file, with_scales
+
+import cresval
+
+ANALYSIS = """
+import numpy as np
+from cresval import Analysis, Histogram
+
+class MINE(Analysis):
+    def book(self):
+        return {"phi": Histogram(np.linspace(-3.2, 3.2, 9)), "fine": Histogram(np.arange(20, 900))}
+
+    def analyse(self, events, fill):
+        fill("phi", events.leptons().phi)
+        fill("fine", events.leptons().pt)
+"""
+
+
+@pytest.fixture(scope="module")
+def events(tmp_path_factory):
+    toy = Toy.drawn(6000, 21)
+    return toy_file(tmp_path_factory.mktemp("toy") / "toy events.hepmc", toy, *with_scales(toy))
+
+
+def test_the_written_events_are_those_judged_and_the_study_repeats_them(events, cli, tmp_path):
+    analysis = saved(tmp_path / "mine.py", ANALYSIS)
+    costs = ["--generation-cost", 1, "--simulation-cost", 99]
+    said = cli("shrink", events, "-o", "out", "-A", analysis, "--stage", "showered", *costs)
+    written = tmp_path / "out/events" / events.name
+    left, stored = (
+        len(read(written).weights),
+        json.loads((tmp_path / "out/results.json").read_text()),
+    )
+    assert f"{left:,} of 6,000 events to simulate" in said.out
+    assert 6000 / left > 3
+    assert "1 of the analyses' 2 filled histograms are kept exact" in said.err
+    variant = stored["variants"]["shrunk"]
+    assert variant["computing"]["share"] == pytest.approx(0.99 * (1 - left / 6000))
+    old, new = (
+        cresval.analyse(path, analyses=["GENERIC", str(analysis)]) for path in (events, written)
+    )
+    for path in ("/MINE/phi", "/MINE/phi[MUR2_MUF2]"):
+        np.testing.assert_allclose(new[path].values(), old[path].values(), rtol=1e-9)
+    np.testing.assert_allclose(
+        new["/GENERIC/jet1_y"].values(), variant["histograms"]["/GENERIC/jet1_y"]["sumw"]
+    )
+    cli("study", "out/study.yaml", "-o", "again")
+    assert (tmp_path / "again/events/shrunk" / events.name).read_bytes() == written.read_bytes()
+
+
+def test_partons_are_never_passed_off_as_safe(events, cli, tmp_path):
+    said = cli("shrink", DATA / "cases/fxfx-multiplicities.lhe", "-o", "out", status=1).out
+    assert "Shower them and shrink the result" in said
+    assert not (tmp_path / "out/events").exists()
+    partons = toy_file(tmp_path / "partons.hepmc", Toy.drawn(3000, 22))
+    shrunk = cresval.shrink(partons, tmp_path / "out", tolerances={"bias": 5})
+    assert (shrunk.results.to_dict()["stage"], shrunk.results.outcome) == (
+        "before-shower",
+        "not shown",
+    )
+    assert "what becomes of them in a shower" in str(shrunk)
+
+
+@pytest.mark.parametrize(
+    ("records", "is_positive", "words"),
+    [(50, False, "too few"), (3000, True, "no weight is negative")],
+)
+def test_where_nothing_is_gained_the_events_of_an_earlier_run_go(
+    records, is_positive, words, tmp_path
+):
+    earlier = toy_file(tmp_path / "earlier.hepmc", Toy.drawn(2000, 23))
+    assert (
+        cresval.shrink(earlier, tmp_path / "out", stage="showered", weights_only=True)
+        .files[0]
+        .exists()
+    )
+    toy = Toy.drawn(records, 24)
+    events = toy_file(tmp_path / "a.hepmc", toy, np.ones((records, 1)) if is_positive else None)
+    shrunk = cresval.shrink(events, tmp_path / "out", stage="showered")
+    assert (shrunk.passed, shrunk.files, words in shrunk.refusal) == (False, [], True)
+    assert not (tmp_path / "out/events").exists()
+    assert (tmp_path / "out/index.html").exists() == is_positive
+
+
+def test_other_peoples_files_are_left_alone(events, cli, tmp_path):
+    for name in ("out/events/mine.hepmc", "other/study.yaml"):
+        mine = saved(tmp_path / name, "mine")
+        assert str(name) in cli("shrink", events, "-o", name.split("/")[0], status=2).err
+        assert mine.read_text() == "mine"
+
+
+def test_an_interrupted_run_resumes_and_leaves_no_report_beside_new_events(
+    tmp_path, monkeypatch, caplog
+):
+    first, second = (toy_file(tmp_path / f"{n}.hepmc", Toy.drawn(2000, n)) for n in (25, 26))
+    keys = {"stage": "showered", "resources": cresval.Resources(scratch=tmp_path / "scratch")}
+    cresval.shrink(first, tmp_path / "out", **keys)
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        patch.setattr(cresval.Results, "write", interrupt)
+        cresval.shrink(second, tmp_path / "out", **keys)
+    assert [path.name for path in (tmp_path / "out/events").iterdir()] == [second.name]
+    assert not (tmp_path / "out/index.html").exists()
+    monkeypatch.setattr("cresval.boosting.Trees.fitted", interrupt)
+    assert cresval.shrink(second, tmp_path / "out", **keys).passed
+    assert (tmp_path / "out/index.html").exists()
+
+
+@pytest.mark.slow
+def test_fixed_order_gets_cells(tmp_path):
+    shrunk = cresval.shrink(ROOT / "reference/samples/wjj-lowpt", tmp_path, analyses="CRES_WJETS")
+    stored = shrunk.results.to_dict()
+    assert (stored["stage"], stored["variants"]["shrunk"]["cells"]["cells"] > 0) == (
+        "fixed-order",
+        True,
+    )
+    assert len(read(*shrunk.files).weights) == pytest.approx(79_294 / shrunk.gain, abs=1)
+    assert cresval.compare(ROOT / "reference/samples/wjj-lowpt", tmp_path / "events").passed
