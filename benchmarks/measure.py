@@ -102,7 +102,9 @@ def cresval_resample(files: Sequence[Path], options: Sequence[object], out: Path
 
 def cresval_shrink(files: Sequence[Path], out: Path) -> Run:
     run = measure([*CRESVAL, "shrink", *files, "-o", out], out)
-    shutil.rmtree(out)
+    if not (out / "events").exists():
+        print("  shrink wrote no events, so its time leaves out the writing")
+    shutil.rmtree(out, ignore_errors=True)
     return run
 
 

@@ -50,8 +50,9 @@ def test_each_part_states_its_new_cross_section(cli, tmp_path):
         assert cli("info", tmp_path / "out" / source.name).err == ""
 
 
-@pytest.mark.parametrize("thinning", [[], ["-w", "1.5pb", "--discard-weightless"]])
+@pytest.mark.parametrize("thinning", [[], ["-w", "1.5pb"], ["--thin"]])
 def test_rivet_adds_the_written_parts_up_to_our_histograms(thinning, cli, tmp_path):
+    thinning = thinning and [*thinning, "--discard-weightless"]
     run = cli("resample", *parts(BORN, REAL), "-o", "out", "--json", *CELLS, *thinning)
     total = 0
     for file in json.loads(run.out)["files"]:
