@@ -12,6 +12,7 @@ from cresval.objects.points import Shape
 from cresval.scratch.digest import digest
 from cresval.scratch.segment import Segment, groups_of
 from cresval.scratch.store import Shelf
+from cresval.scratch.weights import StoredWeights
 from cresval.stats.weights import WeightSums
 
 T = TypeVar("T")
@@ -76,6 +77,10 @@ class Stream:
     @property
     def folder(self) -> Path:
         return self.runner.scratch / self.name
+
+    def new_weights(self) -> StoredWeights:
+        """A place for the new weights, in pb, which tasks fill segment by segment."""
+        return StoredWeights(self.folder / "weights")
 
     def within(self, name: str) -> "Stream":
         """The same sample, with steps and files of its own."""

@@ -1,4 +1,4 @@
-"""Telling the bias of a change from its noise. docs/method.md derives the test."""
+"""Telling the bias of a change from its noise. docs/statistics.md derives the test."""
 
 import math
 from collections.abc import Sequence

@@ -11,7 +11,7 @@ __all__ = ["WeightSums", "count_parted", "negative_fraction", "saving"]
 
 
 def saving(before: float, after: float) -> float:
-    """1/(1 − 2r₋)², before over after: more than can be had, see docs/method.md."""
+    """1/(1 − 2r₋)², before over after: more than can be had, see docs/statistics.md."""
     return ((1 - 2 * after) / (1 - 2 * before)) ** 2 if before != 0.5 else math.nan
 
 

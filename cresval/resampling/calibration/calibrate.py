@@ -5,7 +5,7 @@ first pass adds up the equations for that function, which are the same for every
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
@@ -65,7 +65,7 @@ def calibrate(
         stream.runner.warn(
             f"{len(unmet)} of the kept bins are only nearly exact; keep fewer histograms"
         )
-    weights = StoredWeights(stream.folder / "weights", before)
+    weights = replace(stream.new_weights(), origins_from=before)
     stream.map("correct", partial(_correct, job, coefficients, weights))
     return weights, job.basis
 
