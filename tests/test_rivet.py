@@ -282,7 +282,7 @@ def test_resample_keeps_a_histogram_and_compare_sees_it(check, cli, tmp_path):
         (["-A", "MC_JETS"], "write rivet:NAME"),
         (["-A", "rivet:ATLAS_2011_I925932"], "is for p on p at 3500 + 3500 GeV, but "),
         (["-A", "rivet:MC_JETS,rivet:ATLAS_2011_I925932"], "incompatible with the provided beams"),
-        (["-A", "rivet:MC_XS"], "no histogram of MC_XS can be judged"),
+        (["-A", "rivet:MC_XS,rivet:MC_WEIGHTS"], "no histogram of MC_XS, MC_WEIGHTS can be judged"),
         (["-A", "rivet:MC_JETS", "--rivet", "./nowhere"], "Rivet was not found"),
         (
             ["-A", "rivet:ATLAS_2011_I925932,ATLAS_2011_I925932", "--ignore-beams"],

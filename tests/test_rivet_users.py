@@ -107,7 +107,7 @@ def test_the_noise_of_a_change_is_scaled_like_the_histogram(tmp_path):
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
-        ("WEIGHT", "by_weight: neither judged nor shown, since it is not linear in the weights"),
+        ("WEIGHT", "by_weight: neither judged nor shown, since its analysis looks at the weights"),
         ("MEMBER", "by_member: shown as its sums, since finalize() makes it from something other"),
     ],
 )

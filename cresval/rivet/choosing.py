@@ -8,7 +8,7 @@ from cresval.rivet.probing import Behaviour, Prober, analyses_of
 from cresval.rivet.raw import RawObject
 from cresval.rivet.yoda_text import analysis_of, is_working_space
 
-_NOT_LINEAR = "it is not linear in the weights, so it cannot be filled for other weights"
+_NOT_LINEAR = "its analysis looks at the weights, so it cannot be filled for other ones"
 _NO_AXES = "it has more than two axes"
 _NOT_FROM_SUMS = "finalize() makes it from something other than sums of weights"
 _NAMES_SHOWN = 4

@@ -103,7 +103,11 @@ class Prober:
                 and np.allclose(other_rows[path][:, columns], scaled, 1e-9, 0, equal_nan=True)
             ):
                 found.add(path)
-        return found
+        # What such an analysis has left empty, it may fill for weights of another size.
+        suspects = analyses_of(found)
+        return found | {
+            path for path in rows if analysis_of(path) in suspects and not rows[path].any()
+        }
 
     def _needing_memory(self, events: bytes, count: int) -> set[str]:
         """Objects that finalize() makes differently in a process that has not seen the events."""

@@ -23,7 +23,7 @@ _IDLE_SECONDS = 20
 _LOG_BYTES = 2**16
 _LINES_QUOTED = 6
 _LOGGER = re.compile(r"^Rivet[\w.:=+-]*: +(WARN|ERROR) +")
-_FOR_A_TERMINAL = re.compile(r"\x08|\x1b\[[\d;]*m")  # backspaces and colours
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _CAUGHT = re.compile(r"^Error in [\w ]+: (.*)", re.MULTILINE | re.DOTALL)
 
 
@@ -54,8 +54,7 @@ class Process:
         with contextlib.ExitStack() as stack:
             # Files without names leave nothing behind, however the run ends.
             self._events, output, self._log = (
-                stack.enter_context(tempfile.TemporaryFile(mode, buffering=0))
-                for mode in ("w+b", "w+b", "a+b")
+                stack.enter_context(tempfile.TemporaryFile(buffering=0)) for _ in range(3)
             )
             shared = [self._events.fileno(), output.fileno()]
             try:
@@ -102,7 +101,8 @@ class Process:
     def ask(self, method: str, events: bytes | memoryview | None = None, **arguments: Any) -> Any:
         """Call a method of the worker's `Server`."""
         if self.has_started:
-            self._log.truncate(0)
+            self._log.seek(0)  # which also moves the place where Rivet writes
+            self._log.truncate()
         if events is not None:
             self._events.seek(0)
             self._events.truncate()
@@ -123,7 +123,7 @@ class Process:
         """The end of what Rivet has printed since the last request began."""
         size = os.fstat(self._log.fileno()).st_size
         text = os.pread(self._log.fileno(), _LOG_BYTES, max(size - _LOG_BYTES, 0))
-        lines = _FOR_A_TERMINAL.sub("", text.decode(errors="replace")).splitlines()
+        lines = _COLOUR.sub("", text.decode(errors="replace")).splitlines()
         # FastJet's banner is all comments.
         return [line.strip() for line in lines if line.strip() and not line.startswith("#")]
 
