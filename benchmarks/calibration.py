@@ -50,14 +50,14 @@ def replicas(files: Sequence[Path], variants: Mapping[str, Any], **keys: Any) ->
 def false_alarms(results: Sequence[Any], prefix: str = "/") -> dict[str, tuple[int, int]]:
     """Alarms and tries, where the histograms under `prefix` have no bias."""
     variants = [variant for result in results for variant in result["variants"].values()]
-    own = [
+    judged = [
         histogram
         for variant in variants
         for path, histogram in variant["histograms"].items()
         if path.startswith(prefix) and path not in variant["verdict"]["unjudged"]
     ]
-    chances = np.array([histogram["bias_p_value"] for histogram in own])
-    found = {f"p < {level}": (int((chances < level).sum()), len(own)) for level in (0.05, 0.01)}
+    chances = np.array([histogram["bias_p_value"] for histogram in judged])
+    found = {f"p < {level}": (int((chances < level).sum()), len(judged)) for level in (0.05, 0.01)}
     if prefix == "/":
         found["search p < 0.05"] = (
             sum(v["search"]["p_value"] < 0.05 for v in variants),
@@ -74,11 +74,11 @@ def changes(results: Sequence[Any], variant: str) -> tuple[Floats, Floats, Float
             np.hstack(
                 [
                     [
-                        own["changes"],
-                        own["change_errors"],
+                        histogram["changes"],
+                        histogram["change_errors"],
                         np.sqrt(result["original"]["histograms"][path]["variance"]),
                     ]
-                    for path, own in result["variants"][variant]["histograms"].items()
+                    for path, histogram in result["variants"][variant]["histograms"].items()
                 ]
             )
             for result in results
@@ -91,7 +91,7 @@ def changes(results: Sequence[Any], variant: str) -> tuple[Floats, Floats, Float
 def intervals(results: Sequence[Any], variant: str) -> tuple[float, float]:
     """How often 95 % intervals cover the mean change, and their width over what is needed."""
     shifts, errors, _ = changes(results, variant)
-    shifts, errors = (own[:, (errors > 0).all(axis=0)] for own in (shifts, errors))
+    shifts, errors = (table[:, (errors > 0).all(axis=0)] for table in (shifts, errors))
     covered = np.abs(shifts - shifts.mean(axis=0)) <= 1.96 * errors
     scatter = np.mean(shifts.var(axis=0, ddof=1) / np.mean(errors**2, axis=0))
     return float(covered.mean()), float(scatter**-0.5)
@@ -110,16 +110,16 @@ def _figure(unit: Sequence[Any], path: Path) -> None:
     for axes, key, label in ((null, f"{NULL}lepton", "lepton φ"), (biased, histogram, "H_T [GeV]")):
         errors = np.sqrt(unit[0]["original"]["histograms"][key]["variance"])
         edges = np.array(unit[0]["original"]["histograms"][key]["edges"])
-        own = [result["variants"][name]["histograms"][key] for result in unit]
+        by_file = [result["variants"][name]["histograms"][key] for result in unit]
         centres, pulls = (
             (edges[:-1] + edges[1:]) / 2,
-            np.array([h["changes"] for h in own]) / errors,
+            np.array([h["changes"] for h in by_file]) / errors,
         )
         axes.plot(centres, pulls[1:].T, ".", color="0.65")[0].set_label("nine other files")
         axes.stairs(
             pulls.mean(axis=0), edges, baseline=None, color="black", label="mean of all ten"
         )
-        bars = 1.96 * np.array(own[0]["change_errors"]) / errors
+        bars = 1.96 * np.array(by_file[0]["change_errors"]) / errors
         axes.errorbar(
             centres, pulls[0], bars, fmt="o", color="#1f5fd0", label="one file, 95 % interval"
         )
@@ -127,7 +127,7 @@ def _figure(unit: Sequence[Any], path: Path) -> None:
         title = (
             "χ²/dof {chi2_per_dof:.2f}, bias {bias:.2f} < {bias_upper:.2f}, p {bias_p_value:.1g}"
         )
-        axes.set(xlabel=label, title=title.format(**own[0]))
+        axes.set(xlabel=label, title=title.format(**by_file[0]))
     biased.set_xlim(100, 400)
     null.set_ylabel("change / error of the original")
     null.legend(frameon=False)

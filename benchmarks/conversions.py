@@ -26,15 +26,19 @@ def _columns(files: Sequence[Path], kind: type = float, unit: float = 1) -> dict
     for path in files:
         with open_events(path) as file:
             batches += file.batches(history=False)
-    counts = np.concatenate([np.diff(own.particles.offsets) for own in batches])
-    momenta: Any = (np.concatenate([own.particles.momenta for own in batches]) * unit).astype(kind)
+    counts = np.concatenate([np.diff(batch.particles.offsets) for batch in batches])
+    momenta: Any = (np.concatenate([batch.particles.momenta for batch in batches]) * unit).astype(
+        kind
+    )
     return {
-        "event": np.cumsum(np.concatenate([own.event_starts for own in batches]), dtype=np.int32),
-        "weight": np.concatenate([own.weights[:, 0] for own in batches]),
-        "kf": ak.unflatten(np.concatenate([own.particles.pids for own in batches]), counts),
+        "event": np.cumsum(
+            np.concatenate([batch.event_starts for batch in batches]), dtype=np.int32
+        ),
+        "weight": np.concatenate([batch.weights[:, 0] for batch in batches]),
+        "kf": ak.unflatten(np.concatenate([batch.particles.pids for batch in batches]), counts),
     } | {
-        name: ak.unflatten(own.copy(), counts)
-        for name, own in zip(_MOMENTUM, momenta.T, strict=True)
+        name: ak.unflatten(component.copy(), counts)
+        for name, component in zip(_MOMENTUM, momenta.T, strict=True)
     }
 
 
@@ -64,8 +68,8 @@ def as_ntuple(
     }
     branches |= {"ncount": ids % 3 + 1} if ncount else {}
     types = {
-        name: own.type.content if isinstance(own, ak.Array) else own.dtype
-        for name, own in branches.items()
+        name: branch.type.content if isinstance(branch, ak.Array) else branch.dtype
+        for name, branch in branches.items()
     }
     path.parent.mkdir(exist_ok=True)
     with uproot.recreate(path) as file:
@@ -73,7 +77,7 @@ def as_ntuple(
             tree, types, counter_name=lambda name: "nuwgt" if name == "usr_wgts" else "nparticle"
         )
         for start in range(0, count, 7000):
-            out.extend({name: own[start : start + 7000] for name, own in branches.items()})
+            out.extend({name: branch[start : start + 7000] for name, branch in branches.items()})
     return path
 
 

@@ -28,6 +28,11 @@ def step_ratio(a: Run, b: Run) -> float:
     return b.phases["resampling"] / a.phases["resampling"]
 
 
+def _cpu_of_children() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 class Dense(Benchmarks):
     quick = ("fixed_order", "unit_weights", "symmetric", "scan", "first_run", "ntuples")
     long = ("density", "production")
@@ -61,9 +66,9 @@ class Dense(Benchmarks):
                 "symmetric": safe(preset, smaller, "--symmetric"),
                 "keep": safe(preset, size, *keep),
             }
-            jobs = {name: self.job(files, own) for name, own in settings.items()}
+            jobs = {name: self.job(files, flags) for name, flags in settings.items()}
             plain, *others = in_turn(jobs, self.options.repeat)
-            ratios = (step_ratio(plain, own) for own in others)
+            ratios = (step_ratio(plain, other) for other in others)
             print("  resampling step over plain: symmetric {:.2f}, keep {:.2f}".format(*ratios))
 
     def density(self) -> None:
@@ -112,12 +117,12 @@ class Dense(Benchmarks):
         copies = inputs.turned_copies(self.files, -(-(10**8) // records), self.work)
         path = self._study({"safe": {"preset": "safe-relative", "max_cell_size": 0.1}})
         command = [*CRESVAL, "study", path, "-o", self.out, "--memory", "4GB", "--max-bias", 0.33]
-        before = sum(os.times()[2:4])
+        before = _cpu_of_children()
         run = measure([*command, "--input", *copies], self.out)
         each = 1 / (records * len(copies))
         print(run.output, run, sep="\n")
         print(
-            f"  {1 / each:,.0f} records: {(sum(os.times()[2:4]) - before) * each * 1e6:.1f} µs of "
+            f"  {1 / each:,.0f} records: {(_cpu_of_children() - before) * each * 1e6:.1f} µs of "
             f"CPU and {run.scratch * each:.0f} bytes of scratch a record"
         )
 

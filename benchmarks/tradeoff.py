@@ -63,7 +63,7 @@ class SEVEN(Analysis):
 def variant(setting: str, size: float) -> dict[str, Any]:
     preset, *options = setting.split()
     numbers = {
-        key: int(value) for key, _, value in (own.partition("=") for own in options) if value
+        key: int(value) for key, _, value in (option.partition("=") for option in options) if value
     }
     metric = {"symmetric": "symmetric" in options, "tau": numbers.get("τ", 10)}
     keep = KEPT[: numbers.get("keep", 0)]
@@ -81,7 +81,10 @@ def point(results: Sequence[Any], name: str) -> tuple[float, float, float]:
     )
     histograms = results[0]["original"]["histograms"]
     free = np.hstack(
-        [[path.split("/")[2] not in KEPT] * len(own["sumw"]) for path, own in histograms.items()]
+        [
+            [path.split("/")[2] not in KEPT] * len(histogram["sumw"])
+            for path, histogram in histograms.items()
+        ]
     )
     filled = (errors > 0).all(axis=0)
     fraction = np.mean([result["variants"][name]["negative_fraction"] for result in results])
@@ -92,7 +95,7 @@ def draw(curves: Mapping[str, Floats], path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure((11, 4.8), layout="constrained")
-    panels = figure.subplots(1, 2, sharey=True)
+    left, _ = panels = figure.subplots(1, 2, sharey=True)
     colours = {"safe-absolute": "#1f5fd0", "safe-relative": "#f08c00"}
     styles = {"": ":o", "symmetric": "--s", "keep=2": "-.^", "symmetric keep=2": "-D"}
     greys = iter(("0.0", "0.4", "0.7"))
@@ -101,9 +104,11 @@ def draw(curves: Mapping[str, Floats], path: Path) -> None:
         if preset not in colours:
             colour, style = next(greys), "-o"
         else:
-            own = options in styles
-            colour, style = (colours[preset], styles[options]) if own else _BEST_STYLE
-        label = setting.replace(" ", " + ") + " (paper)" * (preset not in colours)
+            has_style = options in styles
+            colour, style = (colours[preset], styles[options]) if has_style else _BEST_STYLE
+        label = setting.replace(" ", " + ")
+        if preset not in colours:
+            label += " (paper)"
         for column, axes in enumerate(panels, 1):
             axes.plot(
                 points[:, 0],
@@ -119,8 +124,8 @@ def draw(curves: Mapping[str, Floats], path: Path) -> None:
         axes.set(yscale="log", xlabel="$r_-$ (0.287 before resampling)", title=title)
         axes.axhline(0.33**2, color="0.6", linewidth=0.8)
         axes.invert_xaxis()
-    panels[0].set_ylabel("bias², in units of one file's variance")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    left.set_ylabel("bias², in units of one file's variance")
+    figure.legend(*left.get_legend_handles_labels(), loc="outside right center", frameon=False)
     figure.savefig(path, dpi=90)
 
 
@@ -130,25 +135,29 @@ def main() -> None:
     parser.add_argument("--figure", type=Path, help="where to draw docs/tradeoff.png")
     options = parser.parse_args()
     variants = {
-        f"{own} {size}": variant(own, size) for own, sizes in _SIZES.items() for size in sizes
+        f"{setting} {size}": variant(setting, size)
+        for setting, sizes in _SIZES.items()
+        for size in sizes
     }
     study = {"analyses": [SEVEN], "variants": variants}
     results = [
         cresval.run_study(study, inputs=file).to_dict() for file in find_files(options.files)
     ]
     curves = {
-        own: np.array([point(results, f"{own} {size}") for size in sizes])
-        for own, sizes in _SIZES.items()
+        setting: np.array([point(results, f"{setting} {size}") for size in sizes])
+        for setting, sizes in _SIZES.items()
     }
     print(f"bias² at r₋ = {TARGET}, interpolated, on all and on the free histograms; then by size")
     for setting, points in curves.items():
         logs = np.log(np.maximum(points[::-1, 1:], 1e-3)).T
-        at = [np.exp(np.interp(TARGET, points[::-1, 0], own, np.nan, np.nan)) for own in logs]
+        on_all, on_free = [
+            np.exp(np.interp(TARGET, points[::-1, 0], log, np.nan, np.nan)) for log in logs
+        ]
         rows = (
             f"{size:g}: {r:.3f} {a:.3f} {b:.3f}"
             for size, (r, a, b) in zip(_SIZES[setting], points, strict=True)
         )
-        print(f"{setting:29}{at[0]:6.3f} {at[1]:6.3f} | {'; '.join(rows)}")
+        print(f"{setting:29}{on_all:6.3f} {on_free:6.3f} | {'; '.join(rows)}")
     if options.figure:
         draw(curves, options.figure)
 

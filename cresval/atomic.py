@@ -51,7 +51,9 @@ class SyncingFile:
     """Has the disk begin on what is written, which shortens the wait at the end."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self._begun, self.tell, self.seek = file, 0, file.tell, file.seek
+        self._file = file
+        self._begun = 0  # up to where the disk has been told to write
+        self.tell, self.seek = file.tell, file.seek
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
         self._file.write(data)

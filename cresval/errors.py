@@ -5,7 +5,24 @@ from collections.abc import Iterable
 
 
 class CresvalError(Exception):
-    """Bad usage or input. The message names the file, the place and the cause."""
+    """Bad usage or input. The message names the file, the place and the cause.
+
+    The command line prints the message without a traceback, and exits with status 2.
+
+    Parameters
+    ----------
+    message
+        What is wrong, in words for the user. `str(error)` gives it.
+
+    Examples
+    --------
+    >>> import cresval
+    >>> try:
+    ...     cresval.Resources(memory="plenty")
+    ... except cresval.CresvalError as error:
+    ...     print(error)
+    'plenty' is not a size; write it like 500MB, 2GB or 1.5GiB
+    """
 
 
 class ResourceError(CresvalError):

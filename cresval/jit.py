@@ -1,4 +1,8 @@
-"""The one way cresval compiles code, and where the compiled code is kept."""
+"""The one way cresval compiles code, and where the compiled code is cached.
+
+Some private parts of numba make kernels faster, or their cache safer. Each is reached through
+`_private` and left out where it is missing.
+"""
 
 import contextlib
 import fcntl
@@ -53,13 +57,65 @@ def _compile(function: F, *, forceinline: bool) -> F:
             nogil=True,
             error_model="numpy",
             forceinline=forceinline,
-            no_cfunc_wrapper=True,
-            _nrt=False,
+            **_private_options(),
         )
-    _trim_overheads(compiled)
-    if folder and (save := getattr(getattr(compiled, "_cache", None), "save_overload", None)):
-        compiled._cache.save_overload = functools.partial(_save_alone, save, folder)
+    _compile_once_for_all_constants(compiled)
+    _load_without_compiler(compiled)
+    if folder:
+        _save_under_lock(compiled, folder)
     return cast(F, compiled)
+
+
+def _private(owner: Any, *path: str) -> Any:
+    """The attribute of numba's `owner` at this `path`, or None if this version lacks it."""
+    for name in path:
+        owner = getattr(owner, name, None)
+    return owner
+
+
+def _private_options() -> dict[str, bool]:
+    """No reference counting, and no wrapper for calls from C, which only takes time to compile."""
+    wanted = {"_nrt": False, "no_cfunc_wrapper": True}
+    return {
+        name: value
+        for name, value in wanted.items()
+        if _private(numba, "core", "cpu", "CPUTargetOptions", name) is not None
+    }
+
+
+def _compile_once_for_all_constants(dispatcher: Any) -> None:
+    """Otherwise a helper is compiled again for every constant that it is called with."""
+    if template := _private(dispatcher, "get_call_template"):
+        dispatcher.get_call_template = lambda args, keywords: template(
+            tuple(map(numba.types.unliteral, args)), keywords
+        )
+
+
+def _load_without_compiler(dispatcher: Any) -> None:
+    """Before it loads cached code numba sets up its compiler and imports every installed extension.
+
+    That takes two seconds, and kernels use neither.
+    """
+    if load := _private(dispatcher, "_cache", "_load_overload"):
+        dispatcher._cache.load_overload = load
+    if _private(dispatcher, "_compilation_chain_init_hook"):
+        dispatcher._compilation_chain_init_hook = lambda: None
+
+
+def _save_under_lock(dispatcher: Any, folder: str) -> None:
+    """Two workers that save different versions of a kernel at once would mix up their files."""
+    save = _private(dispatcher, "_cache", "save_overload")
+    if save is None:
+        return
+
+    def save_alone(*arguments: Any) -> None:
+        # A cache that cannot be written, on a full disk say, is no reason to stop.
+        with contextlib.suppress(OSError), Path(folder, "lock").open("w") as lock:
+            with contextlib.suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            save(*arguments)
+
+    dispatcher._cache.save_overload = save_alone
 
 
 class _Locator(caching.UserProvidedCacheLocator):  # type: ignore[misc]
@@ -84,31 +140,6 @@ def _cached_in(folder: str) -> Iterator[None]:
         yield
     finally:
         config.update(users)
-
-
-def _save_alone(save: Callable[..., None], folder: str, *arguments: Any) -> None:
-    """Two workers that save different versions of a kernel at once would mix up their files.
-
-    A cache that cannot be written, on a full disk say, is no reason to stop.
-    """
-    with contextlib.suppress(OSError), Path(folder, "lock").open("w") as lock:
-        with contextlib.suppress(OSError):
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        save(*arguments)
-
-
-def _trim_overheads(dispatcher: Any) -> None:
-    """Shortcuts through numba's private parts; where one is missing, kernels are only slower."""
-    if template := getattr(dispatcher, "get_call_template", None):
-        # Otherwise a helper is compiled again for every constant that it is called with.
-        dispatcher.get_call_template = lambda args, keywords: template(
-            tuple(map(numba.types.unliteral, args)), keywords
-        )
-    if load := getattr(getattr(dispatcher, "_cache", None), "_load_overload", None):
-        # Before it loads cached code numba sets up its compiler and imports every installed
-        # extension, which takes two seconds. Kernels use neither.
-        dispatcher._cache.load_overload = load
-        dispatcher._compilation_chain_init_hook = lambda: None
 
 
 @functools.cache

@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from cresval.errors import CresvalError, suggest
 from cresval.settings import SettingError, folder_of
@@ -36,10 +36,16 @@ _BASES = {
     "resampler": "cresval.resampling.plugin:Resampler",
     "analysis": "cresval.analysis.base:Analysis",
 }
-_FILE = re.compile(r"(.+\.py)(?::(\w+))?", re.DOTALL)
+_FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<name>\w+))?", re.DOTALL)
 
-# By absolute path or, for a shipped analysis, by name: the source and its module.
-_loaded: dict[str, tuple[bytes, ModuleType]] = {}
+
+class _LoadedFile(NamedTuple):
+    source: bytes
+    module: ModuleType
+
+
+# By absolute path or, for a shipped analysis, by name.
+_loaded: dict[str, _LoadedFile] = {}
 
 
 def plugin_names(kind: str) -> list[str]:
@@ -59,8 +65,8 @@ def find_plugin(
     if kind == "analysis" and reference in shipped_analyses():
         return _pick(kind, load_file(reference), None, reference)
     if found := _FILE.fullmatch(reference):
-        path = folder_of(context) / Path(found[1]).expanduser()
-        return _pick(kind, load_file(str(path.resolve())), found[2], str(path))
+        path = folder_of(context) / Path(found["path"]).expanduser()
+        return _pick(kind, load_file(str(path.resolve())), found["name"], str(path))
     if entry_point := _entry_points(kind).get(reference):
         try:
             return entry_point.load()
@@ -79,8 +85,8 @@ def load_file(reference: str) -> ModuleType:
         neighbours = [other.name for other in path.parent.glob("*.py")]
         hint = f" {suggest(path.name, neighbours)}" if neighbours else ""
         raise SettingError(f"cannot read {path}: {error.strerror}.{hint}") from error
-    if reference in _loaded and _loaded[reference][0] == source:
-        return _loaded[reference][1]
+    if reference in _loaded and _loaded[reference].source == source:
+        return _loaded[reference].module
     digest = hashlib.sha256(reference.encode(errors="replace") + source).hexdigest()
     module = ModuleType(f"cresval_plugin_{digest[:16]}")
     module.__file__ = str(path)
@@ -89,13 +95,13 @@ def load_file(reference: str) -> ModuleType:
         exec(compile(source, path, "exec"), vars(module))
     except Exception as error:
         raise SettingError(describe_failure(error, path)) from error
-    _loaded[reference] = source, module
+    _loaded[reference] = _LoadedFile(source, module)
     return module
 
 
 def loaded_files() -> dict[str, str]:
     """The reference of each module that `load_file` made, by module name."""
-    return {module.__name__: reference for reference, (_, module) in _loaded.items()}
+    return {file.module.__name__: reference for reference, file in _loaded.items()}
 
 
 def describe_failure(error: Exception, path: Path | None) -> str:
@@ -106,7 +112,7 @@ def describe_failure(error: Exception, path: Path | None) -> str:
     lines = [frame.lineno for frame in frames if frame.filename == str(path)]
     place = f"{path}, line {lines[-1]}" if lines else str(path or "a plugin")
     # awkward goes on to print its arrays and its own source.
-    first_paragraph = re.split(r"\n\n| \(in compiled code| \(https://", str(error).strip())[0]
+    first_paragraph, *_ = re.split(r"\n\n| \(in compiled code| \(https://", str(error).strip())
     cause = (
         str(error)
         if isinstance(error, CresvalError)
@@ -128,15 +134,15 @@ def _pick(kind: str, module: ModuleType, name: str | None, where: str) -> Any:
         return callable(value) and not inspect.isclass(value)
 
     candidates = {key: value for key, value in vars(module).items() if is_candidate(value)}
-    own = [key for key, value in candidates.items() if value.__module__ == module.__name__]
+    defined = [key for key, value in candidates.items() if value.__module__ == module.__name__]
     if name in candidates:
         return candidates[name]
     if name:
-        raise SettingError(f"{where} has no {kind} '{name}'. {suggest(name, own)}")
-    if len(own) == 1:
-        return candidates[own[0]]
-    hint = f"; name one, as in {Path(where).name}:{own[-1]}" if own else ""
-    raise SettingError(f"{where} defines {len(own) or 'no'} {kind} plugins{hint}")
+        raise SettingError(f"{where} has no {kind} '{name}'. {suggest(name, defined)}")
+    if len(defined) == 1:
+        return candidates[defined[0]]
+    hint = f"; name one, as in {Path(where).name}:{defined[-1]}" if defined else ""
+    raise SettingError(f"{where} defines {len(defined) or 'no'} {kind} plugins{hint}")
 
 
 def _entry_points(kind: str) -> dict[str, Any]:

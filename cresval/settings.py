@@ -84,7 +84,9 @@ def _in_plain_words(found: Any) -> str:
     if found["type"] == "literal_error":
         choices = found["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         return f"{given} is not allowed here. {suggest(found['input'], choices)}"
-    hint = ". Write it like 0.2 or 1e-3, without quotes or unit" * (found["type"] == "float_type")
+    hint = ""
+    if found["type"] == "float_type":
+        hint = ". Write it like 0.2 or 1e-3, without quotes or unit"
     return f"{message.replace(' after validation', '')}, but got {given}{hint}"
 
 

@@ -16,7 +16,7 @@ _this_thread = threading.local()
 def ordered_map(
     function: Callable[[T], R], items: Iterable[T], threads: int
 ) -> Generator[R, None, None]:
-    """Yield `function(item)` in order, keeping `threads` busy and few results in memory.
+    """Yield `function(item)` in order, with `threads` busy and few results in memory.
 
     The threads take turns to advance `items`, so producing an item (decompressing it, say)
     overlaps with work on earlier ones and counts towards `threads`.
@@ -28,6 +28,7 @@ def ordered_map(
     abandoned = threading.Event()
 
     def work(my_turn: threading.Event, next_turn: threading.Event) -> list[R]:
+        """The next item's result, or none if the items have run out."""
         _this_thread.abandoned = abandoned
         my_turn.wait()
         try:

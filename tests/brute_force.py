@@ -11,10 +11,10 @@ def absolute(p, q, tau):
 
 
 def relative(p, q, alpha, beta):
-    y = [0.5 * math.log((k[3] + k[2]) / (k[3] - k[2])) for k in (p, q)]
+    y_p, y_q = [0.5 * math.log((k[3] + k[2]) / (k[3] - k[2])) for k in (p, q)]
     turn = math.remainder(math.atan2(p[1], p[0]) - math.atan2(q[1], q[0]), 2 * math.pi)
     return alpha * abs(math.log(math.hypot(*p[:2]) / math.hypot(*q[:2]))) + beta * math.hypot(
-        y[0] - y[1], turn
+        y_p - y_q, turn
     )
 
 
@@ -24,19 +24,19 @@ def distance(a, b, metric):
     norm = float(metric.get("p", "inf")) if is_relative else 1
     parts = []
     for name in {*a, *b}:
-        own, other = a.get(name, []), b.get(name, [])
-        if len(own) != len(other) and metric.get("split", True):
+        of_a, of_b = a.get(name, []), b.get(name, [])
+        if len(of_a) != len(of_b) and metric.get("split", True):
             return math.inf
-        size = max(len(own), len(other))
-        own, other = ([*side, *[np.zeros(4)] * (size - len(side))] for side in (own, other))
+        size = max(len(of_a), len(of_b))
+        of_a, of_b = ([*side, *[np.zeros(4)] * (size - len(side))] for side in (of_a, of_b))
         scales = [metric.get(key, {}).get(name, 1) for key in ("alpha", "beta")]
         costs = np.array(
             [
                 [
                     relative(p, q, *scales) if is_relative else absolute(p, q, metric["tau"])
-                    for q in other
+                    for q in of_b
                 ]
-                for p in own
+                for p in of_a
             ]
         )
         if size:
@@ -54,12 +54,14 @@ def resample(weights, distances, limit, order="input", skip_crowds=False):
     for seed in seeds:
         if weights[seed] >= 0 or seed in had_their_turn:
             continue
-        own = distances[seed]
+        from_seed = distances[seed]
         near = [
-            i for i in range(len(weights)) if i != seed and own[i] <= limit and own[i] < math.inf
+            i
+            for i in range(len(weights))
+            if i != seed and from_seed[i] <= limit and from_seed[i] < math.inf
         ]
         cell, total = [seed], weights[seed]
-        for i in sorted(near, key=lambda i: (math.floor(own[i] * 2**30), i)):
+        for i in sorted(near, key=lambda i: (math.floor(from_seed[i] * 2**30), i)):
             if total >= 0:
                 break
             cell.append(i)
@@ -83,17 +85,17 @@ def _at_angles(a, b, metric, angles, side):
     norm = float(metric.get("p", "inf")) if is_relative else 1
     for name in a:
         size = max(len(a[name]), len(b[name]))
-        own, other = (np.array([*s[name], *[np.zeros(4)] * (size - len(s[name]))]) for s in (a, b))
-        p, q = own[:, None], moved(other, angles[:, None, None], side)
-        pt = [np.hypot(k[..., 0], k[..., 1]) for k in (p, q)]
+        of_a, of_b = (np.array([*s[name], *[np.zeros(4)] * (size - len(s[name]))]) for s in (a, b))
+        p, q = of_a[:, None], moved(of_b, angles[:, None, None], side)
+        pt_p, pt_q = [np.hypot(k[..., 0], k[..., 1]) for k in (p, q)]
         if is_relative:
-            y = [np.arctanh(k[..., 2] / k[..., 3]) for k in (p, q)]
+            y_p, y_q = [np.arctanh(k[..., 2] / k[..., 3]) for k in (p, q)]
             turn = np.angle((p[..., 0] + 1j * p[..., 1]) / (q[..., 0] + 1j * q[..., 1]))
             beta = metric.get("beta", {}).get(name, 1)
-            costs = abs(np.log(pt[0] / pt[1])) + beta * np.hypot(y[0] - y[1], turn)
+            costs = abs(np.log(pt_p / pt_q)) + beta * np.hypot(y_p - y_q, turn)
         else:
             costs = np.hypot(
-                np.linalg.norm((p - q)[..., :3], axis=-1), metric["tau"] * (pt[0] - pt[1])
+                np.linalg.norm((p - q)[..., :3], axis=-1), metric["tau"] * (pt_p - pt_q)
             )
         pairings = np.array(list(itertools.permutations(range(size))))
         parts.append(np.linalg.norm(costs[:, np.arange(size), pairings], norm, axis=2).min(axis=1))

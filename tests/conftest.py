@@ -31,7 +31,7 @@ def cli(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def surveyed(monkeypatch):
     """Small samples are searched as large ones are."""
-    for module in ("look_ahead", "kept_searches"):
+    for module in ("look_ahead", "stored_searches"):
         monkeypatch.setattr(f"cresval.resampling.cells.{module}.SMALL_TREE", 1)
 
 

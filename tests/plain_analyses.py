@@ -5,6 +5,7 @@ Each yields (histogram, x), (histogram, x, y) or (histogram, x, y, weight).
 
 import itertools
 import math
+from typing import NamedTuple
 
 import fastjet
 from fastjet import PseudoJet
@@ -12,12 +13,18 @@ from fastjet import PseudoJet
 NEUTRINOS = (12, 14, 16)
 
 
+class Lepton(NamedTuple):
+    pid: int
+    momentum: PseudoJet
+    ids: set[int]  # of its particles
+
+
 def vector(particle):
     return PseudoJet(*particle.momentum)
 
 
 def final(event):
-    return [own for own in event.particles if own.status == 1]
+    return [particle for particle in event.particles if particle.status == 1]
 
 
 def has_quark(pid, quark):
@@ -27,12 +34,12 @@ def has_quark(pid, quark):
 def is_prompt(particle):
     parents, seen = list(particle.parents), set()
     while parents:
-        own = parents.pop()
-        if own.status == 2 and (abs(own.pid) in (13, 15) or abs(own.pid) > 100):
+        ancestor = parents.pop()
+        if ancestor.status == 2 and (abs(ancestor.pid) in (13, 15) or abs(ancestor.pid) > 100):
             return False
-        if own.id not in seen:
-            seen.add(own.id)
-            parents += own.parents
+        if ancestor.id not in seen:
+            seen.add(ancestor.id)
+            parents += ancestor.parents
     return True
 
 
@@ -41,26 +48,34 @@ def eta_phi_distance(a, b):
 
 
 def dressed_leptons(event):
-    """(pid, momentum, ids of its particles), above 25 GeV and within abs(η) < 2.5."""
-    bare = [own for own in final(event) if abs(own.pid) in (11, 13) and is_prompt(own)]
-    parts = {own.id: [own] for own in bare}
-    for photon in (own for own in final(event) if own.pid == 22 and bare):
-        gap, nearest = min((eta_phi_distance(vector(photon), vector(own)), own.id) for own in bare)
-        if gap < 0.1 and is_prompt(photon):
-            parts[nearest].append(photon)
-    leptons = [
-        (own[0].pid, sum(map(vector, own[1:]), vector(own[0])), {one.id for one in own})
-        for own in parts.values()
+    """Those above 25 GeV and within abs(η) < 2.5."""
+    bare = [
+        particle
+        for particle in final(event)
+        if abs(particle.pid) in (11, 13) and is_prompt(particle)
     ]
-    return [own for own in leptons if own[1].pt() > 25 and abs(own[1].eta()) < 2.5]
+    photons = {lepton.id: [] for lepton in bare}
+    for photon in (particle for particle in final(event) if particle.pid == 22 and bare):
+        gap, nearest = min(
+            (eta_phi_distance(vector(photon), vector(lepton)), lepton.id) for lepton in bare
+        )
+        if gap < 0.1 and is_prompt(photon):
+            photons[nearest].append(photon)
+    leptons = []
+    for lepton in bare:
+        momentum = sum(map(vector, photons[lepton.id]), vector(lepton))
+        if momentum.pt() > 25 and abs(momentum.eta()) < 2.5:
+            ids = {particle.id for particle in (lepton, *photons[lepton.id])}
+            leptons.append(Lepton(lepton.pid, momentum, ids))
+    return leptons
 
 
 def jets_of(event, min_pt, without=(), ghosts=()):
     """(momentum, number of particles, number of ghosts), hardest first."""
     inputs = [
-        vector(own)
-        for own in final(event)
-        if abs(own.pid) not in NEUTRINOS and own.id not in without
+        vector(particle)
+        for particle in final(event)
+        if abs(particle.pid) not in NEUTRINOS and particle.id not in without
     ]
     for ghost in ghosts:
         inputs.append(vector(ghost) * 1e-20)
@@ -68,28 +83,32 @@ def jets_of(event, min_pt, without=(), ghosts=()):
     sequence = fastjet.ClusterSequence(inputs, fastjet.JetDefinition(fastjet.antikt_algorithm, 0.4))
     found = []
     for jet in fastjet.sorted_by_pt(sequence.inclusive_jets(min_pt)):
-        marks = [own.user_index() == 5 for own in jet.constituents()]
+        marks = [constituent.user_index() == 5 for constituent in jet.constituents()]
         found.append((PseudoJet(jet.px(), jet.py(), jet.pz(), jet.e()), len(marks), sum(marks)))
     return found
+
+
+def mass_of(a, b):
+    return (a.momentum + b.momentum).m()
 
 
 def zjets(event):
     pairs = [
         (a, b)
         for a, b in itertools.permutations(dressed_leptons(event), 2)
-        if a[0] == -b[0] > 0 and 66 < (a[1] + b[1]).m() < 116
+        if a.pid == -b.pid > 0 and 66 < mass_of(a, b) < 116
     ]
     if not pairs:
         return
-    a, b = min(pairs, key=lambda pair: abs((pair[0][1] + pair[1][1]).m() - 91.1876))
-    z = a[1] + b[1]
+    a, b = min(pairs, key=lambda pair: abs(mass_of(*pair) - 91.1876))
+    z = a.momentum + b.momentum
     jets = [
         jet
-        for jet, _, _ in jets_of(event, 30, a[2] | b[2])
-        if abs(jet.rap()) < 4.4 and min(jet.delta_R(a[1]), jet.delta_R(b[1])) > 0.4
+        for jet, _, _ in jets_of(event, 30, a.ids | b.ids)
+        if abs(jet.rap()) < 4.4 and min(jet.delta_R(a.momentum), jet.delta_R(b.momentum)) > 0.4
     ]
-    cosine = math.tanh((a[1].eta() - b[1].eta()) / 2)
-    acoplanarity = math.pi - abs(a[1].delta_phi_to(b[1]))
+    cosine = math.tanh((a.momentum.eta() - b.momentum.eta()) / 2)
+    acoplanarity = math.pi - abs(a.momentum.delta_phi_to(b.momentum))
     yield "phistar", math.tan(acoplanarity / 2) * math.sqrt(1 - cosine**2)
     yield from [("mZ", z.m()), ("ptZ", z.pt()), ("njets", len(jets))]
     yield from [("njets_by_ptZ", z.pt(), len(jets)), ("ptZ_yZ", z.pt(), abs(z.rap()))]
@@ -103,9 +122,10 @@ def ttbar(event):
         return
     (pid, lepton, _), b_jets, light_jets = leptons[0], [], []
     hadrons = [
-        own
-        for own in event.particles
-        if has_quark(own.pid, 5) and not any(has_quark(one.pid, 5) for one in own.children)
+        particle
+        for particle in event.particles
+        if has_quark(particle.pid, 5)
+        and not any(has_quark(one.pid, 5) for one in particle.children)
     ]
     for jet, _, tags in jets_of(event, 25, ghosts=[h for h in hadrons if h.momentum.pt() > 5]):
         if abs(jet.eta()) < 2.5 and jet.delta_R(lepton) > 0.4:
@@ -121,12 +141,22 @@ def ttbar(event):
 
 
 def diphoton(event):
-    visible = [(own, vector(own)) for own in final(event) if abs(own.pid) not in NEUTRINOS]
+    visible = [
+        (particle, vector(particle))
+        for particle in final(event)
+        if abs(particle.pid) not in NEUTRINOS
+    ]
     photons = []
-    for particle, own in visible:
-        if particle.pid == 22 and own.pt() > 25 and abs(own.eta()) < 2.4 and is_prompt(particle):
-            cone = sum(one.pt() for _, one in visible if eta_phi_distance(own, one) < 0.4)
-            photons += [own] * (cone - own.pt() < 0.3 * own.pt())
+    for particle, momentum in visible:
+        if (
+            particle.pid == 22
+            and momentum.pt() > 25
+            and abs(momentum.eta()) < 2.4
+            and is_prompt(particle)
+        ):
+            cone = sum(one.pt() for _, one in visible if eta_phi_distance(momentum, one) < 0.4)
+            if cone - momentum.pt() < 0.3 * momentum.pt():
+                photons.append(momentum)
     if len(photons) < 2:
         return
     a, b = sorted(photons, key=PseudoJet.pt, reverse=True)[:2]

@@ -60,13 +60,13 @@ def by_event(entries, axes, events):
             np.searchsorted(a.edges, v + offset(a), "right") - 1
             for a, v in zip(axes, (x, y), strict=False)
         ]
-        if all(0 <= own < len(axis) for own, axis in zip(place, axes, strict=True)):
+        if all(0 <= index < len(axis) for index, axis in zip(place, axes, strict=True)):
             sums[:, event, *place] += weight, weight * (y or 0)
     return sums
 
 
 def offset(axis):
-    return 0.5 * axis.traits.discrete
+    return 0.5 if axis.traits.discrete else 0
 
 
 @pytest.mark.parametrize("name", PROCESSES)
@@ -81,18 +81,19 @@ def test_an_analysis_equals_a_plain_loop(name, hadrons):
                 entries[key].append((number, *values, *(None, 1)[len(values) - 1 :]))
     events = number + 1
     in_pb = event.cross_section.xsec() / events
-    found = {path.split("/")[2]: own for path, own in found.items()}
-    sums = {key: by_event(entries[key], own.axes, events) for key, own in found.items()}
+    found = {path.split("/")[2]: histogram for path, histogram in found.items()}
+    sums = {key: by_event(entries[key], histogram.axes, events) for key, histogram in found.items()}
     for key, histogram in found.items():
         if key in DERIVED or key in PROFILES:
-            plain = {key: own[0] for key, own in sums.items()}
+            plain = {key: weights for key, (weights, _) in sums.items()}
             above, below = DERIVED[key](plain) if key in DERIVED else sums[key][::-1]
             inverse = np.where(below.sum(0), 1 / np.maximum(below.sum(0), 1e-300), 0)
             values = above.sum(0) * inverse
             variances = ((above - values * below) ** 2).sum(0) * inverse**2
         else:
-            own = sums[key][0] * (1 / len(entries[key]) if key == "phistar" else in_pb)
-            values, variances = own.sum(0), (own**2).sum(0)
+            weights, _ = sums[key]
+            scaled = weights * (1 / len(entries[key]) if key == "phistar" else in_pb)
+            values, variances = scaled.sum(0), (scaled**2).sum(0)
         assert np.count_nonzero(values) >= 2, key
         np.testing.assert_allclose(histogram.values(), values, 1e-9, 1e-12, err_msg=key)
         np.testing.assert_allclose(histogram.variances(), variances, 1e-8, 1e-14, err_msg=key)
@@ -115,9 +116,9 @@ def test_decayed_particles_and_ancestry(hadrons):
     def ancestors(particle):
         found, open_ones = {}, list(particle.parents)
         while open_ones:
-            if (own := open_ones.pop()).id not in found:
-                found[own.id] = own.pid
-                open_ones += own.parents
+            if (ancestor := open_ones.pop()).id not in found:
+                found[ancestor.id] = ancestor.pid
+                open_ones += ancestor.parents
         return found.values()
 
     tops, bosons = gathered(lambda e: e.decayed("top")), gathered(lambda e: e.decayed("W", "top"))
@@ -125,16 +126,16 @@ def test_decayed_particles_and_ancestry(hadrons):
     assert ak.all(ak.num(tops) == 2)
     assert ak.all(ak.sum(bosons.pid, axis=1) == 0)
     with pyhepmc.open(hadrons("ttbar")) as file:
-        for event, own_tops, own_from_b in zip(file, tops[:8], from_b, strict=False):
+        for event, event_tops, event_from_b in zip(file, tops[:8], from_b, strict=False):
             last = [p for p in event.particles if abs(p.pid) == 6 and len(p.children) == 2]
             last = [p.momentum.pt() for p in last if all(abs(c.pid) != 6 for c in p.children)]
-            assert own_tops.pt.tolist() == pytest.approx(sorted(last, reverse=True))
+            assert event_tops.pt.tolist() == pytest.approx(sorted(last, reverse=True))
             expected = [
-                own.pid
-                for own in plain_analyses.final(event)
-                if any(plain_analyses.has_quark(pid, 5) for pid in ancestors(own))
+                particle.pid
+                for particle in plain_analyses.final(event)
+                if any(plain_analyses.has_quark(pid, 5) for pid in ancestors(particle))
             ]
-            assert own_from_b.pid.tolist() == expected
+            assert event_from_b.pid.tolist() == expected
 
 
 def test_partons_tag_jets_and_make_a_top(tmp_path):
@@ -173,9 +174,9 @@ def test_pythias_w_is_drawn_over_the_atlas_points(shared, tmp_path):
     _, half_widths, _, data, errors, _ = np.loadtxt(study["data"], skiprows=7, max_rows=11).T
     found = results.to_dict()
     for name, side in (("original", found["original"]), ("a", found["variants"]["a"])):
-        own, widths = results.histograms(name)[path], 2 * half_widths
-        gaps = own.values() / widths - data
+        histogram, widths = results.histograms(name)[path], 2 * half_widths
+        gaps = histogram.values() / widths - data
         # These hold four fifths of the area. Beyond them Pythia itself is off by up to a third.
         assert np.all(np.abs(gaps / data)[:2] < 0.15)
-        expected = np.mean(gaps**2 / (errors**2 + own.variances() / widths**2))
+        expected = np.mean(gaps**2 / (errors**2 + histogram.variances() / widths**2))
         assert side["chi2_per_dof_to_data"][path] == pytest.approx(expected)

@@ -78,9 +78,10 @@ def test_tree_search_equals_brute_force(metric, jets, count, request):
 
 @pytest.mark.parametrize("metric", METRICS)
 def test_metric_axioms(metric):
-    own = {key: value for key, value in metric.items() if key != "distance"}
-    own |= {"alpha": {"jet": 0.5, "W": 2}} if "alpha" in own else {}
-    assert cresval.check_metric(metric["distance"], metric=own, trials=3000) == []
+    parameters = {key: value for key, value in metric.items() if key != "distance"}
+    if "alpha" in parameters:
+        parameters["alpha"] = {"jet": 0.5, "W": 2}
+    assert cresval.check_metric(metric["distance"], metric=parameters, trials=3000) == []
 
 
 @pytest.mark.parametrize("n", [2, 3, 4, 9, 60])

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from typing import NamedTuple
 
 import distributed
 import psutil
@@ -41,6 +42,12 @@ def wait_until(condition, run=None):
         time.sleep(0.005)
 
 
+class RunningCluster(NamedTuple):
+    address: str
+    scheduler: subprocess.Popen
+    workers: list[subprocess.Popen]
+
+
 @pytest.fixture
 def cluster(tmp_path, request):
     """Its parameter names the processes that lack cresval."""
@@ -52,18 +59,18 @@ def cluster(tmp_path, request):
         return subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
 
     contact = tmp_path / "scheduler.json"
-    processes = [start("dask_scheduler", "--port", "0", "--scheduler-file", contact)]
+    scheduler, workers = start("dask_scheduler", "--port", "0", "--scheduler-file", contact), []
     try:
-        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"), processes[0])
+        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"), scheduler)
         address = json.loads(contact.read_text())["address"]
-        processes += [start("dask_worker", address, "--no-nanny", "--nthreads", "1") for _ in "ab"]
+        workers += [start("dask_worker", address, "--no-nanny", "--nthreads", "1") for _ in "ab"]
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=100)
-        yield address, processes
+        yield RunningCluster(address, scheduler, workers)
     finally:
-        for own in processes:
-            own.kill()
-            own.wait()
+        for started in [scheduler, *workers]:
+            started.kill()
+            started.wait()
 
 
 def start_and_reach(command, out, step):
@@ -77,19 +84,22 @@ def start_and_reach(command, out, step):
 @pytest.mark.parametrize("workers", ["1", "2"])
 def test_local_workers_give_the_same_files_and_listen_on_loopback(workers, expected, tmp_path):
     run = start_and_reach([*JOB, "--workers", workers], tmp_path, "pass0/plan")
-    family = [own := psutil.Process(run.pid), *own.children(recursive=True)]
-    hosts = {c.laddr.ip for own in family for c in own.net_connections() if c.status == "LISTEN"}
-    assert not re.search("Traceback|Warning", run.communicate()[1])
+    parent = psutil.Process(run.pid)
+    family = [parent, *parent.children(recursive=True)]
+    hosts = {
+        c.laddr.ip for member in family for c in member.net_connections() if c.status == "LISTEN"
+    }
+    _, said = run.communicate()
+    assert not re.search("Traceback|Warning", said)
     assert (run.returncode, hosts) == (0, {"127.0.0.1"})
     assert contents(tmp_path) == expected
 
 
 def test_a_killed_worker_and_a_killed_client_change_nothing(cluster, expected, tmp_path):
-    address, (_, worker, _) = cluster
-    command = [*JOB, "--scheduler", address]
+    command = [*JOB, "--scheduler", cluster.address]
     run = start_and_reach(command, tmp_path / "a", "pass0/regions")
-    worker.kill()
-    said = run.communicate()[1]
+    cluster.workers[0].kill()
+    _, said = run.communicate()
     assert run.returncode == 0, said
     assert contents(tmp_path / "a") == expected
 
@@ -108,7 +118,7 @@ def test_the_api_takes_a_client_and_plugin_files_reach_the_workers(cluster, tmp_
         "b": {"preset": "absolute", "metric": {"distance": plugin}, "max_cell_size": 3},
     }
     study = {"sample": CHECK, "analyses": [plugin, "CRES_WJETS"], "variants": variants}
-    with distributed.Client(cluster[0], set_as_default=False) as client:
+    with distributed.Client(cluster.address, set_as_default=False) as client:
         resources = cresval.Resources(client=client, scratch=tmp_path)
         assert (
             cresval.run_study(study, resources=resources).to_dict()
@@ -126,9 +136,9 @@ def test_a_scheduler_that_is_unreachable_or_dies(cluster, tmp_path):
         said = process(*JOB, "--scheduler", address, "-o", tmp_path / "a", status=2).stderr
     assert f"cannot reach the Dask scheduler at {address}" in said
     assert "Traceback" not in said
-    run = start_and_reach([*JOB, "--scheduler", cluster[0]], tmp_path / "b", "pass0/plan")
-    cluster[1][0].kill()
-    said = run.communicate(timeout=100)[1]
+    run = start_and_reach([*JOB, "--scheduler", cluster.address], tmp_path / "b", "pass0/plan")
+    cluster.scheduler.kill()
+    _, said = run.communicate(timeout=100)
     assert (run.returncode, "scheduler is lost" in said, "Traceback" in said) == (2, True, False), (
         said
     )
@@ -139,7 +149,7 @@ def test_dask_is_silent_about_a_broken_connection_only_while_we_hold_it(cluster,
     level = log.level
     log.addHandler(caplog.handler)
     try:
-        with connect(cresval.Resources(scheduler=cluster[0]), tmp_path) as joined:
+        with connect(cresval.Resources(scheduler=cluster.address), tmp_path) as joined:
             # A message that is under way as the connection breaks, which a kill hits only by luck.
             stream = joined.client.scheduler_comm
 
@@ -166,7 +176,7 @@ def test_only_the_workers_need_cresval(cluster, status, tmp_path):
         "-o",
         tmp_path / "out",
         "--scheduler",
-        cluster[0],
+        cluster.address,
         status=status,
     )
     assert ("cannot import cresval" in run.stderr, "Traceback" in run.stderr) == (

@@ -70,7 +70,7 @@ def yoda_tables(text):
         path: [line.split()[2:6] for line in body.splitlines() if line[0] != "#"]
         for path, body in blocks
     }
-    return {path: np.array(own, float) for path, own in rows.items()}
+    return {path: np.array(numbers, float) for path, numbers in rows.items()}
 
 
 @pytest.mark.parametrize(

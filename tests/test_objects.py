@@ -39,10 +39,12 @@ def test_jets_agree_with_fastjet(algorithm, radius):
     )
     jets = events.jets(algorithm=algorithm, radius=radius, min_pt=5, max_eta=None)
     definition = fastjet.JetDefinition(ALGORITHMS[algorithm], radius)
-    for found, own in zip(jets.tolist(), np.split(momenta, offsets[1:-1]), strict=True):
+    for found, particles in zip(jets.tolist(), np.split(momenta, offsets[1:-1]), strict=True):
         expected = []
-        if len(own):
-            sequence = fastjet.ClusterSequence([fastjet.PseudoJet(*p) for p in own], definition)
+        if len(particles):
+            sequence = fastjet.ClusterSequence(
+                [fastjet.PseudoJet(*p) for p in particles], definition
+            )
             expected = [
                 (j.px(), j.py(), j.pz(), j.e())
                 for j in fastjet.sorted_by_pt(sequence.inclusive_jets(5))

@@ -39,7 +39,7 @@ def test_plugins_of_a_separate_package(tmp_path):
         EXAMPLE,
     )
     variants = {
-        "own": {"resampler": "lepton-bins", "width": 10},
+        "bins": {"resampler": "lepton-bins", "width": 10},
         "near": {"preset": "absolute", "metric": {"distance": "transverse"}, "max_cell_size": 5},
     }
     study = saved(
@@ -52,7 +52,7 @@ def test_plugins_of_a_separate_package(tmp_path):
     results = json.loads((tmp_path / "out/results.json").read_text())
     for variant in results["variants"].values():
         assert variant["negative_fraction"] < results["original"]["negative_fraction"] - 0.01
-    assert results["variants"]["own"]["histograms"]["/LEPTON_PT/pt"]["max_pull"] < 1e-9
+    assert results["variants"]["bins"]["histograms"]["/LEPTON_PT/pt"]["max_pull"] < 1e-9
 
 
 @pytest.mark.parametrize("size", [12.0, None])
@@ -122,7 +122,7 @@ def test_the_cres_plugin_runs_the_real_program():
         result.weights, np.load(DATA / "check-untied.npz")["cres@50"], 1e-6, 1e-12
     )
     variants = cresval.run_study("wjj_resamplers", inputs=CHECK).to_dict()["variants"]
-    assert [own["negative_fraction"] < 0.48 for own in variants.values()] == [True] * 3
+    assert [variant["negative_fraction"] < 0.48 for variant in variants.values()] == [True] * 3
 
 
 def test_a_cres_that_is_absent_or_fails(cli, tmp_path):

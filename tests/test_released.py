@@ -17,8 +17,8 @@ def assert_contains(new, old, place=""):
             assert_contains(new[key], old[key], f"{place}/{key}")
     elif isinstance(old, list):
         assert len(new) == len(old), place
-        for own, earlier in zip(new, old, strict=True):
-            assert_contains(own, earlier, place)
+        for item, earlier in zip(new, old, strict=True):
+            assert_contains(item, earlier, place)
     elif isinstance(old, float):
         np.testing.assert_allclose(new, old, rtol=1e-9, atol=1e-9, err_msg=place)
     else:

@@ -70,8 +70,8 @@ def test_crowded_cells_use_up_turns(threads):
     table = np.abs(places[:, None] - places)
     found = on_a_line(weights, places, preset="safe-relative", max_cell_size=0.1, threads=threads)
     expected, plain = (
-        brute_force.resample(weights, table, 0.1, "largest", skip_crowds=own)
-        for own in (True, False)
+        brute_force.resample(weights, table, 0.1, "largest", skip_crowds=skips)
+        for skips in (True, False)
     )
     np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-14)
     assert not np.allclose(found, plain)
@@ -79,15 +79,16 @@ def test_crowded_cells_use_up_turns(threads):
 
 def test_the_slice_is_safe_and_the_papers_preset_is_warned_of(shared):
     variants = {
-        own: {"preset": own, "max_cell_size": 0.2} for own in ("safe-relative", "relative-resonant")
+        preset: {"preset": preset, "max_cell_size": 0.2}
+        for preset in ("safe-relative", "relative-resonant")
     }
     study = {"analyses": "CRES_WJETS", "variants": variants, "tolerances": {"bias": 0.33}}
     found = cresval.run_study(study, inputs=shared / "samples/wj-slice.hepmc.zst").to_dict()
     safe, paper = found["variants"].values()
     assert safe["negative_fraction"] <= 0.452
-    assert max(own["max_pull"] or 0 for own in safe["histograms"].values()) < 3
+    assert max(histogram["max_pull"] or 0 for histogram in safe["histograms"].values()) < 3
     assert any(miss["histogram"] for miss in paper["verdict"]["misses"])
-    (warning,) = (own for own in found["warnings"] if "parted" in own)
+    (warning,) = (text for text in found["warnings"] if "parted" in text)
     assert warning.startswith("relative-resonant")
 
 
@@ -120,12 +121,12 @@ def test_kept_histograms_stay_exact_in_every_variation(memory, check, cli, tmp_p
         )
     assert (tmp_path / "1/a.hepmc").read_bytes() == (tmp_path / "3/a.hepmc").read_bytes()
     before, after = (
-        cresval.analyse(own, analyses="CRES_WJETS") for own in (source, tmp_path / "1")
+        cresval.analyse(sample, analyses="CRES_WJETS") for sample in (source, tmp_path / "1")
     )
     same = {
         path for path in before if np.allclose(before[path].values(), after[path].values(), 1e-8)
     }
-    assert {f"/CRES_WJETS/{own}{w}" for own in ("ptW", "HT") for w in ("", "[MUR=2]")} <= same
+    assert {f"/CRES_WJETS/{name}{w}" for name in ("ptW", "HT") for w in ("", "[MUR=2]")} <= same
     assert "/CRES_WJETS/mT" not in same
 
 
@@ -145,7 +146,7 @@ def test_a_first_study_has_the_objects_of_its_events(cli, tmp_path):
         random.uniform(0, 7, (200, 1)) + np.array([0, np.pi]),
     )
     records = [
-        (i, [1.0], list(zip((13, -13), own.tolist(), strict=True))) for i, own in enumerate(pairs)
+        (i, [1.0], list(zip((13, -13), pair.tolist(), strict=True))) for i, pair in enumerate(pairs)
     ]
     for name, sample in (("Z", saved(tmp_path / "z.hepmc", hepmc3(records))), ("W", UNTIED)):
         cli("init", name, "--input", sample)
@@ -162,7 +163,7 @@ def test_a_first_study_has_the_objects_of_its_events(cli, tmp_path):
         objects = json.loads(said.out)["settings"]["objects"]
         assert (bool(objects["w"]), list(objects["resonances"])) == (
             name == "W",
-            ["Z"] * (name == "Z"),
+            ["Z"] if name == "Z" else [],
         )
 
 

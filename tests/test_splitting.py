@@ -23,10 +23,11 @@ def fractions(sample, folder, budgets, **variant):
         for m in budgets
     ]
     whole, split = summaries
+    _, small_budget = budgets
     assert (whole["regions"], split["regions"] > 2, split["memory_budget"]) == (
         1,
         True,
-        parse_size(budgets[1]),
+        parse_size(small_budget),
     )
     assert split["resampled"]["cross_section"] == pytest.approx(
         whole["original"]["cross_section"], rel=1e-11
@@ -100,8 +101,8 @@ def test_a_split_study_fills_and_writes_the_same_weights(check, tmp_path):
         source, tmp_path / "out/events/v/events", analyses=[PLUGIN], resources=small
     ).to_dict()
     pulls = [
-        own["histograms"]["/LEPTON_PT/pt"]["pulls"]
-        for own in (found["variants"]["v"], again["variants"]["after"])
+        variant["histograms"]["/LEPTON_PT/pt"]["pulls"]
+        for variant in (found["variants"]["v"], again["variants"]["after"])
     ]
     np.testing.assert_allclose(*pulls, atol=1e-9)
 

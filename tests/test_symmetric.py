@@ -30,25 +30,25 @@ def random_records(seed, count, gluons):
     random, records, previous = np.random.default_rng(seed), [], None
     for i in range(count):
         n = 1 + gluons(i)
-        own = np.array(
+        pt_y_phi = np.array(
             [random.uniform(20, 90, n), random.normal(0, 1, n), random.uniform(-4, 4, n)]
         )
         if i % 3 == 2 and len(records[-1]) == n:
             shaken = massless(*(previous + random.normal(0, 0.05 * (i % 2), (3, n))))
             records.append(brute_force.moved(shaken, random.uniform(0, 7), random.choice([1, -1])))
         else:
-            records.append(massless(*own))
-        previous = own
+            records.append(massless(*pt_y_phi))
+        previous = pt_y_phi
     return records
 
 
 def pids_of(records, leptons):
-    return np.concatenate([[*leptons, *[21] * (len(own) - len(leptons))] for own in records])
+    return np.concatenate([[*leptons, *[21] * (len(record) - len(leptons))] for record in records])
 
 
 def distances_of(records, metric, leptons=(11,)):
     settings, codes = Metric(**metric), pids_of(records, leptons)
-    offsets = offsets_of(np.array([len(own) for own in records]))
+    offsets = offsets_of(np.array([len(record) for record in records]))
     points = settings.points(Collection(offsets, np.concatenate(records), codes))
     space = settings.space(points, Objects(**OBJECTS))
     work = PairingSpace.of(space)
@@ -61,7 +61,7 @@ def test_the_distance_is_the_least_over_all_turns(metric, gluons):
     records = random_records(gluons, 40, lambda i: gluons + (i % 5 == 0 and "split" in metric))
     ours = distances_of(records, metric)
     for i in range(len(records) - 1):
-        a, b = ({"e": own[:1], "g": own[1:]} for own in records[i : i + 2])
+        a, b = ({"e": record[:1], "g": record[1:]} for record in records[i : i + 2])
         expected = brute_force.symmetric_distance(a, b, metric)
         assert ours(i, i + 1) == pytest.approx(expected, rel=1e-8, abs=1e-6)
         assert ours(i + 1, i, 1.001 * expected + 1e-6) == pytest.approx(
@@ -70,7 +70,7 @@ def test_the_distance_is_the_least_over_all_turns(metric, gluons):
 
 
 def resampled(records, weights, leptons=(11,), **keys):
-    pids, counts = pids_of(records, leptons), [len(own) for own in records]
+    pids, counts = pids_of(records, leptons), [len(record) for record in records]
     return cresval.resample_arrays(
         weights, counts, pids, np.concatenate(records), objects=OBJECTS, **keys
     ).weights
@@ -78,7 +78,7 @@ def resampled(records, weights, leptons=(11,), **keys):
 
 @pytest.mark.parametrize("metric", METRICS)
 def test_it_is_a_metric_and_the_search_is_exact(metric):
-    records = [own for i, own in enumerate(random_records(7, 450, lambda i: 2)) if i % 3 != 2]
+    records = [record for i, record in enumerate(random_records(7, 450, lambda i: 2)) if i % 3 != 2]
     ours, rows = distances_of(records, metric), range(len(records))
     table = np.array([[ours(a, b) for b in rows] for a in rows])
     np.testing.assert_allclose(table, table.T, rtol=1e-8, atol=1e-8)
@@ -86,7 +86,7 @@ def test_it_is_a_metric_and_the_search_is_exact(metric):
     random = np.random.default_rng(1)
     weights, limit = random.normal(0.3, 1, len(records)), float(np.quantile(table, 0.03)) * 1.0001
     expected = brute_force.resample(weights, table, limit)
-    turned = [brute_force.moved(own, random.uniform(0, 7), 1) for own in records]
+    turned = [brute_force.moved(record, random.uniform(0, 7), 1) for record in records]
     for sample, threads in ((records, 1), (turned, 3)):
         found = resampled(sample, weights, metric=metric, max_cell_size=limit, threads=threads)
         np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-14)
@@ -96,7 +96,7 @@ def test_it_is_a_metric_and_the_search_is_exact(metric):
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("leptons", [(11,), (11, 13), (11, 11, 13)])
 def test_the_search_is_exact_where_only_signs_and_angles_differ(metric, leptons):
-    """With nearly equal pT and small y, the features that relate the types do the pruning."""
+    """With nearly equal pT and small y, the projections that relate the types do the pruning."""
     random, records = np.random.default_rng(len(leptons)), []
     for i in range(260):
         n = len(leptons) + (1, 1, 2, 0)[i % 4]
@@ -150,10 +150,10 @@ def test_a_slight_asymmetry_is_only_warned_of(caplog):
 
 def test_only_equal_beams_are_exchanged(cli, tmp_path):
     records = random_records(3, 200, lambda i: 1)
-    pairs = [brute_force.moved(own, 1, side) for own in records[::3] for side in (1, -1)]
+    pairs = [brute_force.moved(record, 1, side) for record in records[::3] for side in (1, -1)]
     events = [
-        (i, [(-1.0, 3.0)[i % 2]], list(zip((11, 21), own.tolist(), strict=True)))
-        for i, own in enumerate(pairs)
+        (i, [(-1.0, 3.0)[i % 2]], list(zip((11, 21), record.tolist(), strict=True)))
+        for i, record in enumerate(pairs)
     ]
     for name, text in (
         ("pp", hepmc3(events)),
@@ -175,7 +175,9 @@ def test_only_equal_beams_are_exchanged(cli, tmp_path):
 
 
 def test_forward_events_can_still_be_turned():
-    records = [own * [1, 1, np.sign(own[0, 2]), 1] for own in random_records(5, 300, lambda i: 1)]
+    records = [
+        record * [1, 1, np.sign(record[0, 2]), 1] for record in random_records(5, 300, lambda i: 1)
+    ]
     weights = np.resize([1.0, 1, -1], 300)
     with pytest.raises(cresval.CresvalError, match=r"sign of y .* `symmetric: turn`"):
         resampled(records, weights, metric={"symmetric": True})

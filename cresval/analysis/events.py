@@ -10,12 +10,12 @@ from cresval.arrays import Array, Bools, Floats, offsets_of
 from cresval.errors import CresvalError, suggest
 from cresval.formats.batch import Particles
 from cresval.formats.graph import FINAL
-from cresval.objects import definitions as d
 from cresval.objects import species
 from cresval.objects.build import build_objects
 from cresval.objects.collection import Collection, sum_by_record
 from cresval.objects.combinations import best_combinations
 from cresval.objects.decays import descends_from, flavoured_jets, graph_of, is_last_of_kind
+from cresval.objects.definitions import JET, Jets, Leptons, Objects, Photons
 from cresval.objects.jets import cluster, cluster_with_owners
 from cresval.objects.kinematics import masses, transverse_masses, transverse_momenta
 from cresval.objects.leptons import DressedLeptons, find_leptons
@@ -43,29 +43,87 @@ def _lists(collection: Collection, **fields: Array) -> Any:
 
 @dataclass(frozen=True)
 class WCandidate:
-    """One entry per record; the momenta are NaN where none was `found`."""
+    """What `Events.w_boson` gives. Momenta are one per record, and NaN where none was `found`.
+
+    Attributes
+    ----------
+    found
+        Whether each record has a W.
+    boson, lepton, neutrino
+        The momenta. The lepton is dressed, and the neutrino is the missing momentum.
+    mt
+        The transverse mass of the bare lepton and the neutrino.
+    constituents
+        Which particles are the lepton and its photons, for the `without` of `Events.jets`.
+    """
 
     found: Bools
     boson: Any
     lepton: Any
     neutrino: Any
-    mt: Floats  # of the bare lepton and the neutrino
-    constituents: Bools  # which particles are the lepton and its photons
+    mt: Floats
+    constituents: Bools
 
 
 @dataclass(frozen=True)
 class ZCandidate:
-    """One entry per record; the momenta are NaN where none was `found`."""
+    """What `Events.z_boson` gives. Momenta are one per record, and NaN where none was `found`.
+
+    Attributes
+    ----------
+    found
+        Whether each record has a Z.
+    boson, negative, positive
+        The momenta of the Z and of its dressed leptons, by charge.
+    constituents
+        Which particles are the leptons and their photons, for the `without` of `Events.jets`.
+    """
 
     found: Bools
     boson: Any
-    negative: Any  # the dressed leptons, by charge
+    negative: Any
     positive: Any
-    constituents: Bools  # which particles are the leptons and their photons
+    constituents: Bools
 
 
 class Events:
-    """Consecutive records. Lists of objects come hardest first; momenta are in GeV."""
+    """Consecutive records, as `Analysis.analyse` and `Resampler.describe` get them.
+
+    Objects come as awkward arrays of `vector` four-momenta in GeV, with a list for each record
+    and the hardest first. `len(events)` is the number of records.
+
+    Parameters
+    ----------
+    particles
+        The records' final states. cresval passes them as it reads a file.
+
+    Examples
+    --------
+    Two records: a W⁺ that decays to a positron and a neutrino, and a Z → μμ beside a gluon.
+
+    >>> import numpy as np
+    >>> from cresval import Events
+    >>> from cresval.formats.batch import Particles
+    >>> pids = np.array([-11, 12, 13, -13, 21], np.int32)
+    >>> momenta = np.array(
+    ...     [[40.0, 0, 0, 40], [-40, 0, 0, 40], [45, 24, 0, 51], [-45, 24, 0, 51], [0, -48, 0, 48]]
+    ... )
+    >>> events = Events(Particles(np.array([0, 2, 5]), pids, momenta, np.zeros(5, np.uint8)))
+    >>> events.leptons("mu", min_pt=25).pt.tolist()
+    [[], [51.0, 51.0]]
+    >>> events.missing.pt.tolist()
+    [40.0, 0.0]
+    >>> w, z = events.w_boson("e"), events.z_boson("mu")
+    >>> w.found.tolist(), w.mt[w.found].tolist()
+    ([True, False], [80.0])
+    >>> z.boson.mass[z.found].tolist()
+    [90.0]
+
+    Leptons are visible, so they make jets too unless they are left out.
+
+    >>> events.jets(min_pt=30, without=w.constituents | z.constituents).pt.tolist()
+    [[], [48.0]]
+    """
 
     def __init__(self, particles: Particles) -> None:
         self._particles = particles
@@ -77,8 +135,9 @@ class Events:
     @cached_property
     def particles(self) -> Any:
         """The final state in file order, with the fields `pid` and `prompt`."""
-        own = self._particles
-        return _lists(Collection(own.offsets, own.momenta, own.pids), prompt=species.is_prompt(own))
+        final = self._particles
+        everything = Collection(final.offsets, final.momenta, final.pids)
+        return _lists(everything, prompt=species.is_prompt(final))
 
     @cached_property
     def missing(self) -> Any:
@@ -86,62 +145,101 @@ class Events:
         return _vectors(self._missing)
 
     def leptons(self, flavour: str | None = None, **cuts: Any) -> Any:
-        """Dressed `"e"`, `"mu"` or both; `cuts` as in a `leptons:` block."""
+        """Electrons and muons, dressed with the photons near them. They have the field `pid`.
+
+        Parameters
+        ----------
+        flavour
+            `"e"` or `"mu"`; by default both.
+        **cuts
+            The keys of a `leptons:` block: `min_pt`, `max_eta`, `max_rapidity`,
+            `dressing_radius` and `prompt`.
+        """
         return _lists(self._dressed(flavour, cuts).collection.hardest_first())
 
     def photons(self, **cuts: Any) -> Any:
-        """Isolated photons; `cuts` as in a `photons:` block."""
+        """Isolated photons.
+
+        Parameters
+        ----------
+        **cuts
+            The keys of a `photons:` block: `min_pt`, `max_eta`, `max_rapidity`, `prompt`, and
+            for the isolation `radius` and `max_cone_fraction`.
+        """
         everything = np.ones(len(self._particles.pids), bool)
-        settings = validate(d.Photons, cuts)
+        settings = validate(Photons, cuts)
         isolated = isolated_photons(self._particles, everything, settings)
         return _lists(Collection.of_particles(self._particles, isolated).hardest_first())
 
     def jets(self, without: Any = None, **cuts: Any) -> Any:
-        """Jets of the visible particles; `cuts` as in a `jets:` block.
+        """Jets of the visible particles.
 
-        `without` leaves particles out: a W's `constituents`, or a mask of `particles`.
-        With `tags`, the jets have the fields `b_tagged` and `c_tagged`.
+        Parameters
+        ----------
+        without
+            Particles to leave out: the `constituents` of a W or Z, or a mask of `particles`.
+        **cuts
+            The keys of a `jets:` block: `algorithm`, `radius`, `min_pt`, `max_eta`,
+            `max_rapidity`, `constituents` and `tags`. With `tags`, the jets have the fields
+            `b_tagged` and `c_tagged`.
         """
         chosen, settings = self._for_jets(without, cuts)
         if not settings.tags:
-            return _lists(cluster(self._particles, chosen, settings, d.JET).hardest_first())
+            return _lists(cluster(self._particles, chosen, settings, JET).hardest_first())
         jets, flavours = flavoured_jets(self._particles, chosen, settings)
         flavours = flavours[jets.order_by_pt()]
         return _lists(jets.hardest_first(), b_tagged=flavours == 5, c_tagged=flavours == 4)
 
     def jet_constituents(self, without: Any = None, **cuts: Any) -> Any:
-        """For each of the jets that `jets` gives with the same arguments, its particles."""
+        """For each jet of each record, the list of its particles in file order.
+
+        Parameters
+        ----------
+        without, **cuts
+            As for `jets`, which gives the same jets in the same order.
+        """
         import awkward as ak
 
-        own = self._particles
-        jets, owners = cluster_with_owners(own, *self._for_jets(without, cuts), d.JET)
+        final = self._particles
+        jets, owners = cluster_with_owners(final, *self._for_jets(without, cuts), JET)
         rows = np.flatnonzero(owners >= 0)
         places = np.argsort(jets.order_by_pt())[owners[rows]]
         rows = rows[np.argsort(places, kind="stable")]
         offsets = offsets_of(np.bincount(places, minlength=len(jets.codes)))
-        return ak.unflatten(
-            _lists(Collection(offsets, own.momenta[rows], own.pids[rows])), jets.counts
-        )
+        by_jet = _lists(Collection(offsets, final.momenta[rows], final.pids[rows]))
+        return ak.unflatten(by_jet, jets.counts)
 
     def decayed(self, kind: str, of: str | None = None) -> Any:
-        """Each `top`, `W`, `Z`, `H`, `tau`, `b_hadron` or `c_hadron` as it was when it decayed.
+        """Particles as they were when they decayed. The events must have their history.
 
-        With `of`, only the descendants of that kind.
+        Parameters
+        ----------
+        kind
+            `"top"`, `"W"`, `"Z"`, `"H"`, `"tau"`, `"b_hadron"` or `"c_hadron"`.
+        of
+            Take only the descendants of this kind, as in `decayed("W", of="top")`. It cannot
+            be `"c_hadron"`.
         """
         graph = graph_of(self._particles)
-        chosen = is_last_of_kind(graph, kind) & (descends_from(graph, of) if of else True)
-        return _lists(
-            Collection(graph.offsets, graph.momenta, graph.pids).select(chosen).hardest_first()
-        )
+        chosen = is_last_of_kind(graph, kind)
+        if of:
+            chosen = chosen & descends_from(graph, of)
+        everything = Collection(graph.offsets, graph.momenta, graph.pids)
+        return _lists(everything.select(chosen).hardest_first())
 
     def descends_from(self, kind: str) -> Any:
-        """A mask of `particles`: those with a decayed particle of this kind as an ancestor."""
+        """A mask of `particles`: those with a certain ancestor. The events must have their history.
+
+        Parameters
+        ----------
+        kind
+            Of the ancestor: `"top"`, `"W"`, `"Z"`, `"H"`, `"tau"` or `"b_hadron"`.
+        """
         import awkward as ak
 
         graph = graph_of(self._particles)
-        return ak.unflatten(
-            descends_from(graph, kind)[graph.statuses == FINAL], np.diff(self._particles.offsets)
-        )
+        mask = descends_from(graph, kind)[graph.statuses == FINAL]
+        return ak.unflatten(mask, np.diff(self._particles.offsets))
 
     def z_boson(
         self,
@@ -150,24 +248,49 @@ class Events:
         mass_window: tuple[float, float] = (66, 116),
         **lepton_cuts: Any,
     ) -> ZCandidate:
-        """The leptons of one flavour and opposite charge nearest the Z mass, as Rivet's ZFinder."""
+        """The leptons of one flavour and opposite charge nearest the Z mass, as Rivet's ZFinder.
+
+        Parameters
+        ----------
+        flavour
+            `"e"` or `"mu"`; by default either.
+        mass_window
+            The lowest and the highest mass of the pair.
+        **lepton_cuts
+            As for `leptons`.
+        """
         dressed = self._dressed(flavour, lepton_cuts)
         settings = validate(
-            d.Objects, {"leptons": {}, "resonances": {"Z": {"mass_window": mass_window}}}
+            Objects, {"leptons": {}, "resonances": {"Z": {"mass_window": mass_window}}}
         )
         channels = np.array([[pid, -pid, 0] for pid in _FLAVOURS.values()])
         pairs = best_combinations(dressed.collection, channels, settings.resonances["Z"])[:, :2]
         found = pairs[:, 0] >= 0
         negative, positive = np.vstack([dressed.collection.momenta, np.full(4, np.nan)])[pairs.T]
-        boson, *leptons = map(_vectors, (negative + positive, negative, positive))
         return ZCandidate(
-            found, boson, leptons[0], leptons[1], dressed.constituents(pairs[found].ravel())
+            found=found,
+            boson=_vectors(negative + positive),
+            negative=_vectors(negative),
+            positive=_vectors(positive),
+            constituents=dressed.constituents(pairs[found].ravel()),
         )
 
     def w_boson(
         self, flavour: str, *, min_missing: float = 25, max_mass: float = 1000, **lepton_cuts: Any
     ) -> WCandidate:
-        """The lepton that with the missing momentum is nearest the W mass, as Rivet's WFinder."""
+        """The lepton that with the missing momentum is nearest the W mass, as Rivet's WFinder.
+
+        Parameters
+        ----------
+        flavour
+            `"e"` or `"mu"`.
+        min_missing
+            The least missing transverse energy.
+        max_mass
+            The mass of the lepton and the missing momentum must be below this.
+        **lepton_cuts
+            As for `leptons`.
+        """
         dressed = self._dressed(flavour, lepton_cuts)
         leptons, missing = dressed.collection, self._missing
         mass = masses(leptons.momenta + missing[leptons.records])
@@ -178,26 +301,46 @@ class Events:
         lepton[found] = leptons.momenta[best[found]]
         bare[found] = self._particles.momenta[dressed.bare[best[found]]]
         neutrino[found] = missing[found]
-        vectors = map(_vectors, (lepton + neutrino, lepton, neutrino))
-        mt = transverse_masses(bare, neutrino)
-        return WCandidate(found, *vectors, mt, dressed.constituents(best[found]))  # type: ignore[call-arg]
+        return WCandidate(
+            found=found,
+            boson=_vectors(lepton + neutrino),
+            lepton=_vectors(lepton),
+            neutrino=_vectors(neutrino),
+            mt=transverse_masses(bare, neutrino),
+            constituents=dressed.constituents(best[found]),
+        )
 
-    def objects(self, definition: d.Objects, name: str) -> Any:
-        """The objects of one type, such as `jet`, `lepton`, `e+`, `photon`, `W` or `Z`."""
+    def objects(self, definition: Objects, name: str) -> Any:
+        """The objects of one type or family, as a study defines them.
+
+        Parameters
+        ----------
+        definition
+            An `objects:` block. In an analysis, `self.objects` is the study's.
+        name
+            Such as `"jet"`, `"lepton"`, `"e+"`, `"photon"`, `"W"`, or that of a resonance.
+            `"other"` gives the objects that have no name.
+        """
         everything = self.collection(definition)
         return _lists(everything.select(definition.is_of(name, everything.codes)).hardest_first())
 
-    def collection(self, definition: d.Objects) -> Collection:
-        """All objects of a definition, as flat arrays."""
+    def collection(self, definition: Objects) -> Collection:
+        """All objects as flat numpy arrays, by record, then by type and then hardest first.
+
+        Parameters
+        ----------
+        definition
+            An `objects:` block. Its objects are built once, however often they are asked for.
+        """
         key = repr(definition)
         if key not in self._collections:
             self._collections[key] = build_objects(self._particles, definition)
         return self._collections[key]
 
-    def _for_jets(self, without: Any, cuts: dict[str, Any]) -> tuple[Bools, d.Jets]:
+    def _for_jets(self, without: Any, cuts: dict[str, Any]) -> tuple[Bools, Jets]:
         import awkward as ak
 
-        settings = validate(d.Jets, cuts)
+        settings = validate(Jets, cuts)
         chosen = species.can_join_jets(self._particles.pids, settings)
         if without is not None:
             mask = ak.to_numpy(ak.flatten(without, axis=None))
@@ -216,7 +359,7 @@ class Events:
             candidates = np.abs(pids) == _FLAVOURS[flavour]
         else:
             raise CresvalError(f"unknown lepton flavour '{flavour}'. {suggest(flavour, _FLAVOURS)}")
-        return find_leptons(self._particles, candidates, validate(d.Leptons, cuts))
+        return find_leptons(self._particles, candidates, validate(Leptons, cuts))
 
     @cached_property
     def _missing(self) -> Floats:
@@ -225,12 +368,12 @@ class Events:
     @cached_property
     def _missing_transverse_energy(self) -> Floats:
         """The length of the vector sum of E sin θ over the visible particles."""
-        own = self._particles
-        if own.missing is not None:
-            return transverse_momenta(own.missing)
-        size = np.linalg.norm(own.momenta[:, :3], axis=1)
-        stretch = np.divide(own.momenta[:, 3], size, out=np.zeros_like(size), where=size > 0)
-        energies = own.momenta * stretch[:, None]
+        final = self._particles
+        if final.missing is not None:
+            return transverse_momenta(final.missing)
+        size = np.linalg.norm(final.momenta[:, :3], axis=1)
+        stretch = np.divide(final.momenta[:, 3], size, out=np.zeros_like(size), where=size > 0)
+        energies = final.momenta * stretch[:, None]
         return transverse_momenta(
-            sum_by_record(own.offsets, energies, species.is_visible(own.pids))
+            sum_by_record(final.offsets, energies, species.is_visible(final.pids))
         )

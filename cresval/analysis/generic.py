@@ -26,25 +26,25 @@ class Generic(Analysis):
     def __init__(self, objects: Objects) -> None:
         super().__init__(objects)
         self._single = objects.single_families
-        self._kinds = [*objects.families, *["other"] * (objects.other_particles != "none")]
+        self._kinds = objects.families_and_other
 
     def book(self) -> dict[str, Histogram]:
         return {name: histogram for kind in self._kinds for name, histogram in self._booked(kind)}
 
     def _booked(self, kind: str) -> Iterator[tuple[str, Histogram]]:
         symbol = _SYMBOLS.get(kind, r"\mathrm{%s}" % kind.replace("_", r"\_"))  # noqa: UP031
-        cut = getattr(
-            getattr(self.objects, kind if kind == "missing" else kind + "s", 0), "min_pt", 0
-        )
+        block = getattr(self.objects, kind if kind == "missing" else kind + "s", None)
+        cut = getattr(block, "min_pt", 0)
         edges = [cut, *(edge for edge in _SOFT + _PT if edge > 1.1 * cut)][: len(_SOFT + _PT)]
-        edges += [2 * cut] * (len(edges) == 1)
+        if len(edges) == 1:
+            edges.append(2 * cut)
         if kind not in self._single:
             yield f"n_{kind}", Histogram(np.arange(-0.5, 8), f"N_{{{symbol}}}")
         for label, rank in self._ranks(kind):
-            own = symbol if kind in self._single else f"{symbol}_{rank + 1}"
-            yield f"{label}_pt", Histogram(edges, f"p_T({own})", "GeV", log_x=True)
+            ranked = symbol if kind in self._single else f"{symbol}_{rank + 1}"
+            yield f"{label}_pt", Histogram(edges, f"p_T({ranked})", "GeV", log_x=True)
             if kind != "missing":
-                yield f"{label}_y", Histogram(_RAPIDITY, f"y({own})", log_y=False)
+                yield f"{label}_y", Histogram(_RAPIDITY, f"y({ranked})", log_y=False)
         if kind in self.objects.resonances:
             window = np.linspace(*self.objects.resonances[kind].mass_window, 21)
             yield f"{kind}_mass", Histogram(window, f"m({symbol})", "GeV")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,13 @@ _MOST_PAIRED = 7
 # No finer than analyses bin: any resampling smears what is narrower than its cells.
 _MOMENTUM: dict[str, Any] = {"unit": " GeV", "first": -1, "step": 0.1, "logarithmic": True}
 _RAPIDITY: dict[str, Any] = {"unit": "", "first": -12, "step": 0.2}
+
+
+class _Role(NamedTuple):
+    """Which object of a record is meant: rank 0 is the hardest of its family."""
+
+    family: str
+    rank: int
 
 
 @dataclass(frozen=True)
@@ -50,23 +57,22 @@ class Kinematics:
     objects: Objects
 
     @cached_property
-    def _slots(self) -> dict[str, tuple[str, int]]:
-        """Family and rank, by the words for them."""
-        slots = {}
-        for family in [
-            *self.objects.families,
-            *["other"] * (self.objects.other_particles != "none"),
-        ]:
+    def _roles(self) -> dict[str, _Role]:
+        """By the words for them."""
+        roles = {}
+        for family in self.objects.families_and_other:
             if family in self.objects.single_families:
-                slots["the " + family + " momentum" * (family == "missing")] = family, 0
+                noun = "missing momentum" if family == "missing" else family
+                roles[f"the {noun}"] = _Role(family, 0)
                 continue
             noun = "other particle" if family == "other" else family.replace("_", " ")
             for rank in range(3 if family == "jet" else 2):
-                slots[f"the {_RANKS[rank]} {noun}"] = family, rank
-        return slots
+                roles[f"the {_RANKS[rank]} {noun}"] = _Role(family, rank)
+        return roles
 
     def _definitions(self) -> Iterator[tuple[Variable, tuple[str, ...], Callable[..., Floats]]]:
-        for name, (family, rank) in self._slots.items():
+        """Each variable, the roles of the objects that it needs, and its function of those."""
+        for name, (family, rank) in self._roles.items():
             yield Variable(f"pT of {name}", **_MOMENTUM, in_pairs=rank < 2), (name,), lambda a: a.pt
             yield Variable(f"φ of {name}", "", -3.2, 0.4), (name,), lambda a: a.phi
             if family != "missing":
@@ -76,15 +82,17 @@ class Kinematics:
                     lambda a: a.y,
                 )
             if family in self.objects.resonances:
-                mass = Variable(f"the mass of {name}", " GeV", 1, 0.008, True, True)
+                mass = Variable(
+                    f"the mass of {name}", " GeV", 1, 0.008, logarithmic=True, in_pairs=True
+                )
                 yield mass, (name,), lambda a: masses(a.momenta)
-        paired = sorted(self._slots, key=lambda name: self._slots[name][1])[:_MOST_PAIRED]
-        for pair in combinations([name for name in paired if self._slots[name][1] < 2], 2):
+        paired = sorted(self._roles, key=lambda name: self._roles[name].rank)[:_MOST_PAIRED]
+        for pair in combinations([name for name in paired if self._roles[name].rank < 2], 2):
             both = " and ".join(pair)
             yield Variable(f"Δφ of {both}", "", 0, 0.4), pair, _turn
             mass = Variable(f"the mass of {both}", **_MOMENTUM)
             yield mass, pair, lambda a, b: masses(a.momenta + b.momenta)
-            if all(self._slots[name][0] != "missing" for name in pair):
+            if all(self._roles[name].family != "missing" for name in pair):
                 yield Variable(f"abs(Δy) of {both}", "", 0, 0.4), pair, lambda a, b: abs(a.y - b.y)
 
     @property
@@ -96,7 +104,7 @@ class Kinematics:
         records, slots = len(found.offsets) - 1, {}
         pt = transverse_momenta(found.momenta)
         padded = np.vstack([found.momenta, np.full(4, np.nan)])
-        for name, (family, rank) in self._slots.items():
+        for name, (family, rank) in self._roles.items():
             if rank == 0:
                 scores = np.where(self.objects.is_of(family, found.codes), pt, -np.inf)
             best = found.best(scores)

@@ -15,7 +15,7 @@ DONE, MISSED, BAD_INPUT = 0, 1, 2
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if arguments is None:
-            _own_the_process()
+            _set_up_the_process()
         return _run(sys.argv[1:] if arguments is None else arguments)
     except (KeyboardInterrupt, Exception) as error:
         # Libraries turn an interrupt during their import into errors of their own.
@@ -53,7 +53,7 @@ def _run(arguments: Sequence[str]) -> int:
     return MISSED if passed is False else DONE
 
 
-def _own_the_process() -> None:
+def _set_up_the_process() -> None:
     interrupts.watch()
     # We do no linear algebra, and idle BLAS threads take time and address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

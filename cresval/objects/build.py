@@ -7,11 +7,19 @@ import numpy as np
 from cresval.arrays import Bools, Floats, Ints, offsets_of
 from cresval.formats.batch import Particles
 from cresval.jit import kernel
-from cresval.objects import definitions as d
 from cresval.objects import species
 from cresval.objects.collection import Collection
 from cresval.objects.combinations import find_resonances
 from cresval.objects.decays import flavoured_jets
+from cresval.objects.definitions import (
+    CLUSTERED_LEPTON,
+    ISOLATED_PHOTON,
+    JET,
+    MISSING,
+    TAGGED_JETS,
+    Jets,
+    Objects,
+)
 from cresval.objects.jets import cluster
 from cresval.objects.kinematics import transverse_momenta
 from cresval.objects.leptons import find_leptons
@@ -19,7 +27,7 @@ from cresval.objects.photons import isolated_photons
 from cresval.objects.resonances import find_w, missing_momentum
 
 
-def build_objects(particles: Particles, definition: d.Objects) -> Collection:
+def build_objects(particles: Particles, definition: Objects) -> Collection:
     """All objects, within a record ordered by type code and then hardest first.
 
     A particle ends up in one lepton, photon or jet at most, in that order of precedence.
@@ -36,11 +44,11 @@ def build_objects(particles: Particles, definition: d.Objects) -> Collection:
         isolated = isolated_photons(particles, free, definition.photons)
         free &= ~isolated
         photons = Collection.of_particles(particles, isolated)
-        made.append(Collection.of_type(d.ISOLATED_PHOTON, photons.offsets, photons.momenta))
+        made.append(Collection.of_type(ISOLATED_PHOTON, photons.offsets, photons.momenta))
     if definition.clustered_leptons:
         chosen = free & (species.is_light_lepton(pids) | (pids == species.PHOTON))
         free &= ~chosen
-        made.append(cluster(particles, chosen, definition.clustered_leptons, d.CLUSTERED_LEPTON))
+        made.append(cluster(particles, chosen, definition.clustered_leptons, CLUSTERED_LEPTON))
     if definition.jets:
         chosen = free & species.can_join_jets(pids, definition.jets)
         free &= ~chosen
@@ -55,23 +63,21 @@ def build_objects(particles: Particles, definition: d.Objects) -> Collection:
         has_missing = pt > definition.missing.min_pt
         transverse = missing.compress(has_missing, axis=0)
         transverse[:, 2], transverse[:, 3] = 0, pt[has_missing]
-        made.append(Collection.of_type(d.MISSING, offsets_of(has_missing), transverse))
+        made.append(Collection.of_type(MISSING, offsets_of(has_missing), transverse))
         if definition.w:
             made.append(find_w(particles, leptons.collection, missing, has_missing, definition.w))
     objects = merge(made)
-    return (
-        merge([objects, *find_resonances(objects, definition)])
-        if definition.resonances
-        else objects
-    )
+    if definition.resonances:
+        objects = merge([objects, *find_resonances(objects, definition)])
+    return objects
 
 
-def _jets(particles: Particles, chosen: Bools, settings: d.Jets) -> Collection:
+def _jets(particles: Particles, chosen: Bools, settings: Jets) -> Collection:
     if not settings.tags:
-        return cluster(particles, chosen, settings, d.JET)
+        return cluster(particles, chosen, settings, JET)
     jets, flavours = flavoured_jets(particles, chosen, settings)
     for tag in settings.tags:
-        jets.codes[flavours == {"b": 5, "c": 4}[tag]] = d.TAGGED_JETS[tag]
+        jets.codes[flavours == {"b": 5, "c": 4}[tag]] = TAGGED_JETS[tag]
     return jets
 
 

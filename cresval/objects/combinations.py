@@ -10,48 +10,67 @@ from cresval.jit import inline, kernel
 from cresval.objects.collection import Collection
 from cresval.objects.definitions import Objects, Resonance
 
-_NONE = 0
+_NO_PRODUCT = 0  # in place of the third type code of a decay in two
 
 
 def find_resonances(objects: Collection, definition: Objects) -> list[Collection]:
     """In the order of their definitions; each may be a product of later ones."""
-    # The first objects that each candidate is made of, padded with −1.
-    members = np.arange(len(objects.codes))[:, None]
-    found, used = [], dict[str, Ints]()
+    records = len(objects.offsets) - 1
+    # For each candidate, the original objects that it is made of, padded with −1.
+    members: Ints = np.arange(len(objects.codes))[:, None]
+    members_by_name: dict[str, Ints] = {}  # the same for each record's resonance
+    found = []
     for name, settings in definition.resonances.items():
-        decays = (itertools.product(*map(definition.codes_of, own)) for own in settings.decays)
-        channels = np.array([(*codes, _NONE)[:3] for own in decays for codes in own])
         barred = np.hstack(
-            [np.full((len(objects.offsets) - 1, 1), -1), *(used[own] for own in settings.without)]
+            [np.full((records, 1), -1), *(members_by_name[other] for other in settings.without)]
         )
+        channels = _channels(settings, definition)
         products = best_combinations(objects, channels, settings, members, barred)
         has_one = products[:, 0] >= 0
-        padded = np.vstack([objects.momenta, np.zeros(4)])
-        momenta = (
-            padded[products[has_one, 0]]
-            + padded[products[has_one, 1]]
-            + padded[products[has_one, 2]]
-        )
-        found.append(Collection.of_type(definition.codes[name], offsets_of(has_one), momenta))
-        if len(found) == len(definition.resonances):
-            break
-        own = np.sort(
-            np.vstack([members, np.full(members.shape[1], -1)])[products].reshape(len(products), -1)
-        )
-        used[name] = own = own[
-            :, -max(int((own >= 0).sum(axis=1).max(initial=0)), members.shape[1]) :
-        ]
-        members = np.pad(
-            members, [(0, 0), (0, own.shape[1] - members.shape[1])], constant_values=-1
-        )
-        order = np.argsort(np.append(objects.records, found[-1].records), kind="stable")
-        members = np.vstack([members, own[has_one]])[order]
-        momenta, codes = (
-            np.vstack([objects.momenta, momenta]),
-            np.append(objects.codes, found[-1].codes),
-        )
-        objects = Collection(objects.offsets + found[-1].offsets, momenta[order], codes[order])
+        # The index −1 picks the zero momentum at the end.
+        first, second, third = np.vstack([objects.momenta, np.zeros(4)])[products[has_one].T]
+        momenta = first + second + third
+        resonances = Collection.of_type(definition.codes[name], offsets_of(has_one), momenta)
+        found.append(resonances)
+        if len(found) < len(definition.resonances):
+            members_by_name[name] = _members_of(products, members)
+            objects, members = _joined(objects, members, resonances, members_by_name[name][has_one])
     return found
+
+
+def _channels(settings: Resonance, definition: Objects) -> Ints:
+    """(channels, 3): the type codes of the products, with each family spelled out."""
+    return np.array(
+        [
+            (*codes, _NO_PRODUCT)[:3]
+            for decay in settings.decays
+            for codes in itertools.product(*map(definition.codes_of, decay))
+        ]
+    )
+
+
+def _members_of(products: Ints, members: Ints) -> Ints:
+    """Those of each record's products together, in at least as many columns as `members` has."""
+    width = members.shape[1]
+    padded = np.vstack([members, np.full(width, -1)])
+    together: Ints = np.sort(padded[products].reshape(len(products), -1))  # the padding first
+    most = int(np.count_nonzero(together >= 0, axis=1).max(initial=0))
+    return together[:, -max(most, width) :]
+
+
+def _joined(
+    objects: Collection, members: Ints, resonances: Collection, resonance_members: Ints
+) -> tuple[Collection, Ints]:
+    """The candidates and their members, with each resonance added at the end of its record."""
+    more_columns = resonance_members.shape[1] - members.shape[1]
+    members = np.pad(members, [(0, 0), (0, more_columns)], constant_values=-1)
+    order = np.argsort(np.append(objects.records, resonances.records), kind="stable")
+    joined = Collection(
+        objects.offsets + resonances.offsets,
+        np.vstack([objects.momenta, resonances.momenta])[order],
+        np.append(objects.codes, resonances.codes)[order],
+    )
+    return joined, np.vstack([members, resonance_members])[order]
 
 
 def best_combinations(
@@ -80,10 +99,25 @@ def best_combinations(
 @inline
 def _overlap(a: Ints, b: Ints) -> bool:
     shared = False
-    for own in a:
+    for member in a:
         for other in b:
-            shared |= own >= 0 and own == other
+            shared |= member >= 0 and member == other
     return shared
+
+
+@inline
+def _mass(momenta: Floats, i: int, j: int, k: int) -> float:
+    """Of the objects `i` and `j`, and of `k` unless that is −1."""
+    mass2 = _summed(momenta, i, j, k, 3) ** 2
+    for axis in range(3):
+        mass2 -= _summed(momenta, i, j, k, axis) ** 2
+    return math.sqrt(max(mass2, 0.0))
+
+
+@inline
+def _summed(momenta: Floats, i: int, j: int, k: int, component: int) -> float:
+    third = momenta[k, component] if k >= 0 else 0.0
+    return float(momenta[i, component] + momenta[j, component] + third)
 
 
 @kernel
@@ -100,35 +134,28 @@ def _combine(
     products: Ints,
 ) -> None:
     for record in range(len(products)):
-        nearest, first, last = math.inf, offsets[record], offsets[record + 1]
+        nearest, start, stop = math.inf, offsets[record], offsets[record + 1]
         for channel in range(len(channels)):
-            has_third = channels[channel, 2] != _NONE
-            for i in range(first, last):
-                if codes[i] != channels[channel, 0] or _overlap(members[i], barred[record]):
+            first_code, second_code = channels[channel, 0], channels[channel, 1]
+            third_code = channels[channel, 2]
+            has_third = third_code != _NO_PRODUCT
+            for i in range(start, stop):
+                if codes[i] != first_code or _overlap(members[i], barred[record]):
                     continue
-                for j in range(first, last):
-                    if codes[j] != channels[channel, 1] or _overlap(members[j], barred[record]):
+                for j in range(start, stop):
+                    if codes[j] != second_code or _overlap(members[j], barred[record]):
                         continue
                     if _overlap(members[i], members[j]):
                         continue
-                    for k in range(first, last if has_third else first + 1):
+                    for k in range(start, stop) if has_third else range(-1, 0):
                         if has_third and (
-                            codes[k] != channels[channel, 2]
+                            codes[k] != third_code
                             or _overlap(members[k], barred[record])
                             or _overlap(members[k], members[i])
                             or _overlap(members[k], members[j])
                         ):
                             continue
-                        mass2 = (momenta[i, 3] + momenta[j, 3] + has_third * momenta[k, 3]) ** 2
-                        for axis in range(3):
-                            mass2 -= (
-                                momenta[i, axis] + momenta[j, axis] + has_third * momenta[k, axis]
-                            ) ** 2
-                        mass = math.sqrt(max(mass2, 0.0))
+                        mass = _mass(momenta, i, j, k)
                         if low <= mass <= high and abs(mass - peak) < nearest:
-                            nearest, products[record, 0], products[record, 1] = (
-                                abs(mass - peak),
-                                i,
-                                j,
-                            )
-                            products[record, 2] = k if has_third else -1
+                            nearest = abs(mass - peak)
+                            products[record, 0], products[record, 1], products[record, 2] = i, j, k

@@ -97,7 +97,8 @@ class Resonance(Settings):
     @field_validator("mass_window")
     @classmethod
     def _rises(cls, window: tuple[float, float]) -> tuple[float, float]:
-        if window[0] >= window[1]:
+        low, high = window
+        if low >= high:
             raise ValueError("the lower edge must come first")
         return window
 
@@ -176,10 +177,16 @@ class Objects(Settings):
         """Like `codes`, with all leptons as `lepton`, all jets as `jet` and both charges as `W`."""
         families: dict[str, list[int]] = {}
         for name, code in self.codes.items():
-            families.setdefault(name if name in self.resonances else _family_of(name), []).append(
-                code
-            )
+            family = name if name in self.resonances else _family_of(name)
+            families.setdefault(family, []).append(code)
         return families
+
+    @property
+    def families_and_other(self) -> list[str]:
+        """The names of the `families`, and `other` if the remaining particles are objects too."""
+        if self.other_particles == "none":
+            return list(self.families)
+        return [*self.families, "other"]
 
     @property
     def single_families(self) -> set[str]:

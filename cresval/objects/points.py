@@ -37,7 +37,7 @@ class Shape:
 
 
 def record_bytes(objects: Array | float, records: int, types: int, width: int) -> Array | float:
-    """The memory that resampling needs: coordinates, features, and the tree's share."""
+    """The memory that resampling needs: coordinates, projections, and the tree's share."""
     return objects * (8 * width + 18) + records * (64 + 2 * types)
 
 
@@ -94,9 +94,9 @@ class Points:
         return Points(self.types, self.counts[rows], self.coordinates.take(objects, axis=0))
 
     def labels(self, classes: Ints | None = None, *, split: bool = True) -> tuple[Ints, int]:
-        """Number the sets of records that may share a cell; also say how many there are.
+        """Each record's class, and the number of classes.
 
-        Those have the same `classes` and, with `split`, the same multiplicities.
+        The records of a class have the same `classes` and, with `split`, the same multiplicities.
         """
         keys = self.counts if split else (np.diff(self.starts) > 0).astype(np.uint16)[:, None]
         if classes is not None:
@@ -104,7 +104,7 @@ class Points:
         return class_labels(keys)
 
     def classes(self, classes: Ints | None = None, *, split: bool = True) -> list[Ints]:
-        """The rows with each of the `labels`, rising."""
+        """The rows of each class, rising; see `labels`."""
         labels, count = self.labels(classes, split=split)
         small = labels.astype(np.min_scalar_type(count))  # which numpy sorts in linear time
         rows = np.argsort(small, kind="stable").astype(np.int32)

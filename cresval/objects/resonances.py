@@ -51,7 +51,7 @@ def _safe_neutrinos(
     best = found.best(np.where(is_partner, transverse_momenta(found.momenta), -np.inf))[possible]
     neutrinos: Floats = np.vstack([found.momenta, np.zeros(4)]).take(best, axis=0)
     if (lacking := best < 0).any():
-        own, y = missing[lacking], np.clip(rapidities(leptons[lacking]), -30, 30)
-        pt = transverse_momenta(own)
-        neutrinos[lacking] = np.column_stack([own[:, :2], pt * np.sinh(y), pt * np.cosh(y)])
+        px_py, y = missing[lacking, :2], np.clip(rapidities(leptons[lacking]), -30, 30)
+        pt = transverse_momenta(px_py)
+        neutrinos[lacking] = np.column_stack([px_py, pt * np.sinh(y), pt * np.cosh(y)])
     return neutrinos

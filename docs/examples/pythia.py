@@ -29,15 +29,15 @@ def particle_lines(event):
     lines, vertices, ends = [], {}, {}
     for number in range(1, event.size()):
         particle = event[number]
-        mothers = tuple(own for own in particle.motherList() if 0 < own < number)
+        mothers = tuple(mother for mother in particle.motherList() if 0 < mother < number)
         # In HepMC a particle ends at one vertex only.
-        vertex = next((ends[own] for own in mothers if own in ends), 0)
+        vertex = next((ends[mother] for mother in mothers if mother in ends), 0)
         if mothers and not vertex:
             vertex = vertices[mothers] = -1 - len(vertices)
             ends |= dict.fromkeys(mothers, vertex)
             lines.append(f"V {vertex} 0 [{','.join(map(str, mothers))}]")
         momentum = (particle.px(), particle.py(), particle.pz(), particle.e(), particle.m())
-        numbers = " ".join(f"{own:.12g}" for own in momentum)
+        numbers = " ".join(f"{value:.12g}" for value in momentum)
         lines.append(f"P {number} {vertex} {particle.id()} {numbers} {particle.statusHepMC()}")
     return lines, len(vertices)
 

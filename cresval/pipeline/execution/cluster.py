@@ -37,13 +37,15 @@ _log = logging.getLogger("cresval")
 _one_at_a_time = threading.Lock()
 
 
+# A task's result, an error's message or "", and whether that is the input's fault. It is a plain
+# tuple because a worker that cannot import cresval must be able to make one.
+_Answer = tuple[Any, str, bool]
+
+
 def run_on_worker(
     payload: bytes, plugins: dict[str, str], shared: Path, threads: int | None
-) -> tuple[Any, str, bool]:
-    """The task's result, or an error and whether that is the input's fault.
-
-    Errors are returned, not raised, or the worker would log a traceback of what is no bug.
-    """
+) -> _Answer:
+    """Errors are returned, not raised, or the worker would log a traceback of what is no bug."""
     worker = distributed.get_worker()
     try:
         if not shared.is_dir():
@@ -66,11 +68,11 @@ def run_on_worker(
         return None, str(error), not isinstance(error, ResourceError)
 
 
-def _messenger() -> Callable[..., tuple[Any, str, bool]]:
+def _messenger() -> Callable[..., _Answer]:
     """A function that travels by value, so that a process without cresval can unpack it."""
     module, version = __name__, __version__
 
-    def call(*arguments: Any) -> tuple[Any, str, bool]:
+    def call(*arguments: Any) -> _Answer:
         from importlib import import_module
 
         address = import_module("distributed").get_worker().address
@@ -84,7 +86,7 @@ def _messenger() -> Callable[..., tuple[Any, str, bool]]:
                 f"the worker {address} cannot import cresval ({error}); install it there",
                 False,
             )
-        outcome: tuple[Any, str, bool] = run(*arguments)
+        outcome: _Answer = run(*arguments)
         return outcome
 
     return call
@@ -109,9 +111,9 @@ class Cluster:
             for _ in tasks:
                 self._wait_for(finished)
                 future = next(finished)
-                result, message, is_input = future.result()
+                result, message, is_inputs_fault = future.result()
                 if message:
-                    raise (CresvalError if is_input else ResourceError)(message)
+                    raise (CresvalError if is_inputs_fault else ResourceError)(message)
                 yield futures[future], result
         except distributed.KilledWorker as error:
             raise ResourceError(

@@ -1,4 +1,4 @@
-"""A run's scratch folder: tied to its inputs and settings, kept only to resume from."""
+"""A run's scratch folder: tied to its inputs and settings, left behind only to resume from."""
 
 import contextlib
 import fcntl
@@ -16,7 +16,7 @@ from cresval.scratch.digest import digest
 from cresval.scratch.store import SCRATCH_FORMAT
 
 # Less than this is seconds of work, not worth leaving in the user's output folder.
-_WORTH_KEEPING_BYTES = 2**26
+_WORTH_RESUMING_BYTES = 2**26
 
 
 def _package_source() -> list[bytes]:
@@ -56,8 +56,8 @@ def scratch_folder(
         def close(*, resumable: bool) -> None:
             files = folder.rglob("[!.]*") if resumable else ()
             size = sum(path.stat().st_size for path in files if path.is_file())
-            if size >= (1 if chosen else _WORTH_KEEPING_BYTES):
-                note = f"finished steps are kept in {home}; the same command resumes from them"
+            if size >= (1 if chosen else _WORTH_RESUMING_BYTES):
+                note = f"finished steps are stored in {home}; the same command resumes from them"
                 logging.getLogger("cresval").info(note)
                 return
             shutil.rmtree(home, ignore_errors=True)

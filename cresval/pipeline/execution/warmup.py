@@ -38,27 +38,27 @@ def compiling_ahead(
         spare = min(session.threads - 1, len(due))
         jobs = [due[first::spare] for first in range(spare)]
     command = [sys.executable, "-c", _START.format(__name__), str(Path(__file__).parents[3])]
-    helpers: list[subprocess.Popen[bytes]] = []
+    compilers: list[subprocess.Popen[bytes]] = []
 
     def stop() -> None:
-        for helper in helpers:
-            helper.kill()
-            helper.wait()
+        for compiler in compilers:
+            compiler.kill()
+            compiler.wait()
 
     with if_ended(stop):
         try:
             with contextlib.suppress(OSError):
                 for job in jobs:
                     quiet = subprocess.DEVNULL
-                    helpers.append(
+                    compilers.append(
                         subprocess.Popen([*command, *job], stdin=quiet, stdout=quiet, stderr=quiet)
                     )
             yield
-            if helpers and draws:
+            if compilers and draws:
                 # Rather than wait idly; this also has matplotlib list its fonts.
                 importlib.import_module("cresval.report.figures")
-            for helper in helpers:
-                helper.wait()
+            for compiler in compilers:
+                compiler.wait()
         finally:
             stop()
 

@@ -1,4 +1,4 @@
-"""What is kept of the cells: their statistics and, for variation weights, their members."""
+"""What is recorded of the cells: their statistics and, for variation weights, their members."""
 
 import tempfile
 import threading
@@ -14,11 +14,11 @@ from cresval.stats.diagnostics import CellCounts
 
 
 class CellLog:
-    def __init__(self, *, keep_members: bool, scratch: Path | None) -> None:
+    def __init__(self, *, with_members: bool, scratch: Path | None) -> None:
         self.counts = CellCounts()
-        self._lengths: list[tuple[int, int]] = []
+        self._lengths: list[tuple[int, int]] = []  # of each block: its cells and their members
         self._file, self._lock = None, threading.Lock()
-        if keep_members:
+        if with_members:
             # Large cells can have many times more members than there are records.
             self._file = tempfile.SpooledTemporaryFile(2**23, dir=str(scratch) if scratch else None)  # noqa: SIM115
 
@@ -48,7 +48,7 @@ class CellLog:
 
     def _cells(self) -> Iterator[tuple[Ints, Ints]]:
         if self._file is None:
-            raise ValueError("the members of the cells were not kept")
+            raise ValueError("the members of the cells were not recorded")
         self._file.seek(0)
         for cells, members in self._lengths:
             block = np.frombuffer(self._file.read(4 * (cells + members)), np.int32)

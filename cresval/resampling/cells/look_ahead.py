@@ -2,19 +2,18 @@
 
 Neighbours do not depend on weights; only how many are needed does. A survey goes through the
 seeds in the order of the tree, where each search finds in the cache what the last one left,
-and keeps the short lists. For the other seeds the threads run just ahead of the cells on a copy
+and stores the short lists. For the other seeds the threads run just ahead of the cells on a copy
 of the weights, racing freely.
 """
 
 import contextlib
 import queue
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints
-from cresval.jit import kernel
+from cresval.arrays import Ints
+from cresval.jit import inline, kernel
 from cresval.resampling.cells.state import (
     MAX_MEMBERS_NEAR_BORDER,
     PREFETCHED,
@@ -24,11 +23,11 @@ from cresval.resampling.cells.state import (
     limit_at,
     needs_no_search,
 )
+from cresval.resampling.cells.survey import START_SHIFT, Survey, copy_surveyed, pack_entries
 from cresval.resampling.metrics.space import PairingSpace, Space
 from cresval.resampling.neighbours.lanes import prefetch
 from cresval.resampling.neighbours.search import (
     EXHAUSTED,
-    GRID,
     OUT_OF_ROOM,
     SearchSpace,
     grow_cell,
@@ -38,26 +37,14 @@ from cresval.resampling.neighbours.search import (
 from cresval.resampling.neighbours.tree import Tree, Twins
 from cresval.threads import ordered_map
 
-_SHORT, _SURVEY_SPARE = 24, 2
+_LONGEST_SURVEYED = 24
+_SPARE, _SURVEY_SPARE = 1, 2  # see `grow_cell`
+_SKIPPED_IN_A_CROWD = 16
+_REMEMBERED_PLACES = 256  # a power of two
 _SURVEYED_AT_ONCE = 2**13
 _NEIGHBOURS_PER_RECORD = 2.5
 # A tree of fewer places stays in the cache in any order.
 SMALL_TREE = 2**14
-
-
-class Survey(NamedTuple):
-    """The nearest neighbours of some records."""
-
-    # Per record: where its list starts, then six bits of its length and one that says whether
-    # there are no others within `limit`. Empty if there was no survey.
-    entries: Ints
-    members: Ints
-    distances: Floats
-    limit: float
-
-    @classmethod
-    def empty(cls) -> "Survey":
-        return cls(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0), 0.0)
 
 
 class Searcher:
@@ -66,61 +53,69 @@ class Searcher:
     def __init__(
         self, space: Space, pairing: PairingSpace, tree: Tree, twins: Twins, state: State
     ) -> None:
-        self.index, self.state = (space, tree, twins), state
-        self._tree, self._pairing = tree, pairing
-        self._spaces: queue.SimpleQueue[SearchSpace] = queue.SimpleQueue()
+        self.space, self.tree, self.twins, self.state = space, tree, twins, state
+        self._pairing = pairing
+        self._idle_work_spaces: queue.SimpleQueue[SearchSpace] = queue.SimpleQueue()
 
     @contextlib.contextmanager
     def work_space(self) -> Iterator[SearchSpace]:
         try:
-            work = self._spaces.get_nowait()
+            work = self._idle_work_spaces.get_nowait()
         except queue.Empty:
-            work = SearchSpace.for_tree(self._tree, self._pairing)
+            work = SearchSpace.for_tree(self.tree, self._pairing)
         yield work
-        self._spaces.put(work)
+        self._idle_work_spaces.put(work)
 
     def look_ahead(self, seeds: Ints, survey: Survey, room: int) -> Lists:
-        return self._lists(self.state, seeds, survey, room, surveys=False)
+        """The lists of seeds whose turn is near, with `room` for so many members in all."""
+        return self._lists(self.state, seeds, survey, room, is_survey=False)
 
     def _lists(
-        self, state: State, seeds: Ints, survey: Survey, room: int, *, surveys: bool
+        self, state: State, seeds: Ints, survey: Survey, room: int, *, is_survey: bool
     ) -> Lists:
         lists = Lists.for_seeds(len(seeds), room)
+        stayed_negative = np.full(_REMEMBERED_PLACES, -1)
+        space, tree, twins = self.space, self.tree, self.twins
         with self.work_space() as work:
-            _look_ahead(*self.index, state, work, survey, seeds, np.full(256, -1), lists, surveys)
+            _list_neighbours(
+                space, tree, twins, state, work, survey, seeds, stayed_negative, lists, is_survey
+            )
         return lists
 
     def survey(self, records: int, entries: Ints, threads: int, limit: float) -> Survey:
         """Of the pending seeds among so many `records`; `entries` must be zero for those."""
-        heads, state = self._tree.heads, self.state._replace(limit=limit)
+        heads, state = self.tree.heads, self.state._replace(limit=limit)
         if len(heads) < SMALL_TREE:
             return Survey.empty()
 
-        def some(start: int) -> tuple[Ints, Lists]:
+        def search_block(start: int) -> tuple[Ints, Lists]:
             seeds = heads[start : start + _SURVEYED_AT_ONCE]
             seeds = seeds[state.pending[seeds]]
-            room = len(seeds) * _SHORT
-            return seeds, self._lists(state, seeds, Survey.empty(), room, surveys=True)
+            room = len(seeds) * _LONGEST_SURVEYED
+            return seeds, self._lists(state, seeds, Survey.empty(), room, is_survey=True)
 
         room, used = int(_NEIGHBOURS_PER_RECORD * records), 0
         members, distances = np.empty(room, np.int32), np.empty(room)
-        for seeds, lists in ordered_map(some, range(0, len(heads), _SURVEYED_AT_ONCE), threads):
-            listed = np.flatnonzero(np.diff(lists.ends))
-            starts, lengths = lists.ends[listed], np.diff(lists.ends)[listed] - 1
-            others = np.ones(lists.ends[-1], bool)
-            others[starts] = False
-            kept = slice(used, used + len(others) - len(listed))
-            if kept.stop > room:
+        blocks = range(0, len(heads), _SURVEYED_AT_ONCE)
+        for seeds, lists in ordered_map(search_block, blocks, threads):
+            # Each list that is not empty starts with its seed, which a survey leaves out.
+            listed = np.flatnonzero(np.diff(lists.offsets))
+            is_neighbour = np.ones(lists.offsets[-1], bool)
+            is_neighbour[lists.offsets[listed]] = False
+            lengths = np.diff(lists.offsets)[listed] - 1
+            stop = used + int(lengths.sum())
+            if stop > room:
                 break
-            starts += used - np.arange(len(listed))
-            entries[seeds[listed]] = starts << 7 | lengths << 1 | lists.complete[listed]
-            members[kept] = lists.members[: len(others)][others]
-            distances[kept], used = lists.distances[: len(others)][others], kept.stop
+            starts = used + lists.offsets[listed] - np.arange(len(listed))
+            entries[seeds[listed]] = pack_entries(starts, lengths, lists.complete[listed])
+            members[used:stop] = lists.members[: len(is_neighbour)][is_neighbour]
+            distances[used:stop] = lists.distances[: len(is_neighbour)][is_neighbour]
+            used = stop
         return Survey(entries, members[:used], distances[:used], state.limit)
 
 
 @kernel
-def _look_ahead(
+def _list_neighbours(
     space: Space,
     tree: Tree,
     twins: Twins,
@@ -130,70 +125,93 @@ def _look_ahead(
     seeds: Ints,
     stayed_negative: Ints,
     lists: Lists,
-    surveys: bool,
+    is_survey: bool,
 ) -> None:
-    """`stayed_negative` has, by the last bits of a place, the latest such seed's number."""
-    guesses, entries = state.guesses, survey.entries
+    """Fill `lists`, leaving empty those of seeds that will probably need no cell.
+
+    `stayed_negative` has, by the last bits of a place, the number of the latest seed whose list
+    did not cancel its weight.
+    """
+    guesses = state.guesses
     used = skipped_until = 0
     for i in range(len(seeds)):
+        _prefetch_later_seeds(space, twins, state, survey, seeds, i, is_survey)
         seed = int(np.int64(seeds[i]))
-        soon = seeds[min(i + PREFETCHED, len(seeds) - 1)]
-        later = seeds[min(i + 2 * PREFETCHED, len(seeds) - 1)]
-        prefetch(guesses, later)
-        prefetch(state.pending, later)
-        prefetch(twins.places, later)
-        prefetch(state.settled, twins.places[soon])
-        if surveys:
-            prefetch_record(space, twins, later)
-            prefetch_objects(space, int(np.int64(soon)))
-        entry = 0
-        if len(entries):
-            prefetch(entries, later)
-            prefetch(survey.members, entries[soon] >> 7)
-            prefetch(survey.distances, entries[soon] >> 7)
-            entry = entries[seed]
-
-        place = twins.places[seed]
-        is_due = used < len(lists.members) and i >= skipped_until
-        is_due &= state.pending[seed] and guesses[seed] < 0
-        is_due &= not needs_no_search(state.settled[place], state.untouched)
-        twin = stayed_negative[place & 255]
-        if is_due and twin >= 0 and twins.places[seeds[twin]] == place:
-            # The twin's cell is not yet formed, but looks as if it will settle the place.
-            is_due = False
-            for member in lists.members[lists.ends[twin] : lists.ends[twin + 1]][:64]:
-                is_due |= guesses[member] != guesses[seed]
-        if is_due:
+        slot = twins.places[seed] & (_REMEMBERED_PLACES - 1)
+        if (
+            used < len(lists.members)
+            and i >= skipped_until
+            and _may_need_cell(twins, state, seeds, lists, seed, stayed_negative[slot])
+        ):
             radius, near_border = limit_at(state.reach, seed, state.limit)
-            most = _SHORT if surveys else MAX_MEMBERS_NEAR_BORDER if near_border else 2**62
-            members, distances = lists.members[used:][:most], lists.distances[used:][:most]
-            members[0], distances[0] = seed, 0.0
-            listed, is_complete = 1, entry & 1 and state.limit <= survey.limit
-            for k in range(entry >> 7, (entry >> 7) + (entry >> 1 & 63)):
-                if survey.distances[k] > radius:
-                    is_complete |= survey.distances[k] > radius + 1 / GRID
-                elif listed < len(members):
-                    members[listed], distances[listed] = survey.members[k], survey.distances[k]
-                    listed += 1
-                else:
-                    is_complete = False
-                    break
+            longest = len(lists.members)
+            if is_survey:
+                longest = _LONGEST_SURVEYED
+            elif near_border:
+                longest = MAX_MEMBERS_NEAR_BORDER
+            members, distances = lists.members[used:][:longest], lists.distances[used:][:longest]
+
+            listed, is_complete = copy_surveyed(
+                survey, seed, radius, state.limit, members, distances
+            )
             count, total = add_until_closed(guesses, members[:listed])
             if total < 0 and not is_complete:
-                spare = _SURVEY_SPARE if surveys else 1
-                end, listed = grow_cell(
+                spare = _SURVEY_SPARE if is_survey else _SPARE
+                ending, listed = grow_cell(
                     space, tree, twins, work, guesses, seed, radius, spare, members, distances
                 )
-                is_complete = end == EXHAUSTED
+                is_complete = ending == EXHAUSTED
                 count, total = add_until_closed(guesses, members[:listed])
-                if surveys and end == OUT_OF_ROOM:
+                if is_survey and ending == OUT_OF_ROOM:
                     # The next places are as crowded.
-                    listed, skipped_until = 0, i + 16
+                    listed, skipped_until = 0, i + _SKIPPED_IN_A_CROWD
+
             lists.complete[i] = is_complete
             used += listed
             if total < 0:
-                stayed_negative[place & 255] = i
-            if not surveys and (total >= 0 or not near_border):
+                stayed_negative[slot] = i
+            if not is_survey and (total >= 0 or not near_border):
+                # Later seeds see the weights as this cell will probably leave them.
                 for member in members[:count]:
                     guesses[member] = total / count
-        lists.ends[i + 1] = used
+        lists.offsets[i + 1] = used
+
+
+@inline
+def _may_need_cell(
+    twins: Twins, state: State, seeds: Ints, lists: Lists, seed: int, earlier: int
+) -> bool:
+    """`earlier` is the number of a seed that stayed negative and may be a twin, or −1."""
+    guesses, place = state.guesses, twins.places[seed]
+    if not (state.pending[seed] and guesses[seed] < 0):
+        return False
+    if needs_no_search(state.settled[place], state.untouched):
+        return False
+    if earlier < 0 or twins.places[seeds[earlier]] != place:
+        return True
+    # The twin's cell is not yet formed, but will settle the place unless another touches it.
+    is_touched = False
+    for member in lists.members[lists.offsets[earlier] : lists.offsets[earlier + 1]][:64]:
+        is_touched |= guesses[member] != guesses[seed]
+    return is_touched
+
+
+@inline
+def _prefetch_later_seeds(
+    space: Space, twins: Twins, state: State, survey: Survey, seeds: Ints, i: int, is_survey: bool
+) -> None:
+    """In two stages, since what is fetched for `later` says where the rest is."""
+    soon = seeds[min(i + PREFETCHED, len(seeds) - 1)]
+    later = seeds[min(i + 2 * PREFETCHED, len(seeds) - 1)]
+    prefetch(state.guesses, later)
+    prefetch(state.pending, later)
+    prefetch(twins.places, later)
+    prefetch(state.settled, twins.places[soon])
+    if is_survey:
+        prefetch_record(space, twins, later)
+        prefetch_objects(space, int(np.int64(soon)))
+    if len(survey.entries):
+        prefetch(survey.entries, later)
+        start = survey.entries[soon] >> START_SHIFT
+        prefetch(survey.members, start)
+        prefetch(survey.distances, start)

@@ -11,11 +11,11 @@ from cresval.arrays import Array, Bools, Floats, Ints
 from cresval.errors import CresvalError
 from cresval.objects.definitions import Objects
 from cresval.resampling.cells.forming import form_cells
-from cresval.resampling.cells.kept_searches import KeptSearches
 from cresval.resampling.cells.log import CellLog
 from cresval.resampling.cells.look_ahead import Searcher
-from cresval.resampling.cells.own_event import cells_within_events
-from cresval.resampling.cells.state import UNSETTLED, State
+from cresval.resampling.cells.state import NO_CELL, UNSETTLED, State
+from cresval.resampling.cells.stored_searches import StoredSearches
+from cresval.resampling.cells.within_events import cells_within_events
 from cresval.resampling.metrics.axioms import violations
 from cresval.resampling.metrics.metric import Metric
 from cresval.resampling.metrics.space import FUNCTION, PairingSpace
@@ -49,7 +49,7 @@ class CellMaker:
         A seed whose cell would pass its `reach` stays pending; an empty `reach` sets no bound.
         """
         log = CellLog(
-            keep_members=records.has_variations or records.wants_origins, scratch=records.scratch
+            with_members=records.has_variations or records.wants_origins, scratch=records.scratch
         )
         try:
             if self.own_event_first and records.event_starts is not None:
@@ -78,7 +78,7 @@ class CellMaker:
         log: CellLog,
     ) -> None:
         points, count, threads = records.points, len(weights), records.threads
-        space, kept = self.metric.space(points, self.objects), KeptSearches(records.scanning)
+        space, stored = self.metric.space(points, self.objects), StoredSearches(records.scanning)
         pairing, twins = PairingSpace.of(space), Twins.for_records(count)
         has_objects = points.starts[1:] > points.starts[:-1]
         log.counts.negative_without_objects = int(np.count_nonzero(pending & ~has_objects))
@@ -90,40 +90,53 @@ class CellMaker:
         ]
         classes.sort(key=len, reverse=True)
         # Pages that are never written cost nothing while the largest tree is built.
-        marks = np.empty(count, np.int32), np.zeros(count, bool)
+        last_cell, untouched = np.empty(count, np.int32), np.zeros(count, bool)
         guesses, entries = np.empty(count), np.zeros(count, np.int64)
         crowd = _CROWD if self.skip_crowds else count + 1
 
         def form(rows: Ints, threads: int) -> None:
             if self.metric.kind == FUNCTION and (found := violations(space, rows, 200)):
                 raise CresvalError(f"{self.metric.label} is not a metric: {found[0]}")
-            tree = kept.tree(rows, twins, partial(build_tree, space, points, rows, twins, threads))
-            settled = np.full(len(tree.heads), UNSETTLED, np.int32)
-            state = State(weights, guesses, reach, pending, *marks, settled, crowd, self.limit)
-            state.last_cell[rows], guesses[rows] = -1, weights[rows]
+            build = partial(build_tree, space, points, rows, twins, threads)
+            tree = stored.tree(rows, twins, build)
+            last_cell[rows], guesses[rows] = NO_CELL, weights[rows]
+            state = State(
+                weights=weights,
+                guesses=guesses,
+                reach=reach,
+                pending=pending,
+                last_cell=last_cell,
+                untouched=untouched,
+                settled=np.full(len(tree.heads), UNSETTLED, np.int32),
+                crowd=crowd,
+                limit=self.limit,
+            )
             searcher = Searcher(space, pairing, tree, twins, state)
-            make = partial(searcher.survey, len(rows), entries, threads)
-            survey = kept.survey(rows, entries, self.limit, make)
+            make_survey = partial(searcher.survey, len(rows), entries, threads)
+            survey = stored.survey(rows, entries, self.limit, make_survey)
             seeds = self._in_order(rows[pending[rows]], weights)
             for cells, turns in form_cells(searcher, survey, seeds, len(rows), threads):
                 log.add(cells)
                 advance(turns)
 
-        # A class to each thread wastes no searches, if the classes are enough to keep all busy.
-        shared = sum(len(rows) * threads > count / 2 for rows in classes)
+        # A class to each thread wastes no searches, but threads must share a large one.
+        large = [rows for rows in classes if len(rows) * threads > count / 2]
+        small = classes[len(large) :]
         with progress.task("forming cells", int(pending.sum())) as advance:
-            for rows in classes[:shared]:
+            for rows in large:
                 form(rows, threads)
-            for_each(lambda rows: form(rows, 1), classes[shared:], threads)
+            for_each(lambda rows: form(rows, 1), small, threads)
 
     def _in_order(self, seeds: Ints, weights: Floats) -> Ints:
         if self.seeds == "input":
             return seeds
-        keys = weights[seeds] * (1 if self.seeds == "largest" else -1)
+        # The weights are negative, so the largest in size is the lowest.
+        keys = weights[seeds] if self.seeds == "largest" else -weights[seeds]
         if not self.own_event_first:
             return seeds[np.argsort(keys, kind="stable")]
         # Earlier cells leave weights that differ by rounding alone, which must decide nothing.
         order = np.argsort(keys)
         keys = keys[order]
         ranks = np.cumsum(np.diff(keys, prepend=keys[:1]) > 1e-11 * np.abs(keys))
+        # By rank and then by position, as the high and the low half of one number.
         return (np.sort(ranks << 32 | seeds[order]) & 0xFFFFFFFF).astype(np.int32)

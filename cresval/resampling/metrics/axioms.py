@@ -25,12 +25,13 @@ def violations(space: Space, rows: Ints, trials: int, seed: int = 0) -> list[str
     triples = np.random.default_rng(seed).choice(rows, (min(trials, len(rows) ** 3), 3))
     for a, b, c in triples.tolist():
         try:
-            own, there, back, detour = d(a, a), d(a, b), d(b, a), d(a, c) + d(c, b)
+            to_itself, there, back = d(a, a), d(a, b), d(b, a)
+            detour = d(a, c) + d(c, b)
         except ArithmeticError as error:
             found.setdefault("non-negativity", f"{error}, on records {a}, {b} and {c}")
             continue
-        if own > _TOLERANCE * there:
-            found.setdefault("identity", f"d({a}, {a}) = {own:.9g}")
+        if to_itself > _TOLERANCE * there:
+            found.setdefault("identity", f"d({a}, {a}) = {to_itself:.9g}")
         if not math.isclose(there, back, rel_tol=_TOLERANCE, abs_tol=1e-12):
             found.setdefault("symmetry", f"d({a}, {b}) = {there:.9g}, d({b}, {a}) = {back:.9g}")
         if there > detour * (1 + _TOLERANCE) + 1e-12:

@@ -14,6 +14,8 @@ from cresval.resampling.metrics.space import MAXIMUM_NORM
 FLOOR, RADII, X, Y = range(4)
 # A relative term is OFFSET + BETA · √(RISE2 + (θ − ANGLE)²). ANGLE is NaN if no turn matters.
 OFFSET, BETA, RISE2, ANGLE, _UNWRAPPED = range(5)
+# An end of an arc has the direction (U, V), and there the sum has this gradient.
+_U, _V, _GRADIENT_U, _GRADIENT_V = range(4)
 _TOLERANCE = 1e-10
 
 
@@ -101,23 +103,24 @@ def _search_arcs(
     """Branch and bound over the half angles whose cosine is below `clear`.
 
     A norm lies above its tangents, so on an arc it is no lower than where those of its two ends
-    cross. A row of `arcs` is an end: its direction and gradient. Neighbours bound an arc.
+    cross. `arcs` is a stack of ends, and each two that follow each other bound an arc.
     """
     sine = math.sqrt(1 - clear * clear)
     for end in range(3):
         u, v = (end - 1) * clear, 1.0 if end == 1 else sine
-        value, arcs[end, 2], arcs[end, 3] = _support(terms, n, x, y, u, v)
-        arcs[end, 0], arcs[end, 1], best = u, v, min(best, value)
+        value, arcs[end, _GRADIENT_U], arcs[end, _GRADIENT_V] = _support(terms, n, x, y, u, v)
+        arcs[end, _U], arcs[end, _V], best = u, v, min(best, value)
     top = 2
     for _ in range(10_000):
         if top == 0:
             break
-        u, v = arcs[top - 1, 3] - arcs[top, 3], arcs[top, 2] - arcs[top - 1, 2]
+        u = arcs[top - 1, _GRADIENT_V] - arcs[top, _GRADIENT_V]
+        v = arcs[top, _GRADIENT_U] - arcs[top - 1, _GRADIENT_U]
         length = max(math.sqrt(u * u + v * v), 1e-300)
         u, v = u / length, v / length
-        lowest = u * arcs[top, 2] + v * arcs[top, 3]
+        lowest = u * arcs[top, _GRADIENT_U] + v * arcs[top, _GRADIENT_V]
         inside = min(
-            arcs[top, 0] * v - arcs[top, 1] * u, u * arcs[top - 1, 1] - v * arcs[top - 1, 0]
+            arcs[top, _U] * v - arcs[top, _V] * u, u * arcs[top - 1, _V] - v * arcs[top - 1, _U]
         )
         if (
             lowest >= min(best * (1 - _TOLERANCE) - slack, limit)
@@ -128,8 +131,8 @@ def _search_arcs(
             continue
         for column in range(4):
             arcs[top + 1, column] = arcs[top, column]
-        value, arcs[top, 2], arcs[top, 3] = _support(terms, n, x, y, u, v)
-        arcs[top, 0], arcs[top, 1], best = u, v, min(best, value)
+        value, arcs[top, _GRADIENT_U], arcs[top, _GRADIENT_V] = _support(terms, n, x, y, u, v)
+        arcs[top, _U], arcs[top, _V], best = u, v, min(best, value)
         top += 1
     return best
 
@@ -163,7 +166,9 @@ def best_relative_turn(terms: Floats, n: int, norm: int, limit: float) -> float:
         for k in range(n):
             if not math.isnan(terms[k, ANGLE]):
                 angle = terms[k, ANGLE] - terms[first, ANGLE]
-                angle = terms[k, _UNWRAPPED] = angle + 2 * math.pi * (angle < 0)
+                if angle < 0:
+                    angle += 2 * math.pi
+                terms[k, _UNWRAPPED] = angle
                 span, beta = max(span, angle), min(beta, terms[k, BETA])
                 least = terms[k, OFFSET] + terms[k, BETA] * math.sqrt(terms[k, RISE2])
                 if least > highest:
@@ -171,7 +176,9 @@ def best_relative_turn(terms: Floats, n: int, norm: int, limit: float) -> float:
         room = min(best, limit)
         if (beta * span / 2) ** (2 if norm == 2 else 1) <= room:
             best = min(best, _convex_minimum(terms, n, norm, start, span, room))
-    return best if cuts else _relative_at(terms, n, norm, 0.0)[0]
+    if cuts == 0:
+        best, _ = _relative_at(terms, n, norm, 0.0)  # no turn matters
+    return best
 
 
 @inline

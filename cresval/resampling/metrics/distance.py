@@ -12,9 +12,12 @@ from cresval.arrays import Floats
 from cresval.jit import inline, kernel
 from cresval.resampling.metrics.pairing import best_pairing, combine
 from cresval.resampling.metrics.space import (
+    ALPHA,
+    BETA,
     FUNCTION,
     MAXIMUM_NORM,
     RELATIVE,
+    TAU,
     PairingSpace,
     Space,
 )
@@ -69,35 +72,37 @@ def _distance(
     points, costs = space.coordinates, work.costs
     i, j = np.int64(space.starts[a]), np.int64(space.starts[b])
     if space.kind == FUNCTION:
-        own, other = points[i : space.starts[a + 1]], points[j : space.starts[b + 1]]
-        value = users_distance(space.function, own, other)
+        a_objects, b_objects = points[i : space.starts[a + 1]], points[j : space.starts[b + 1]]
+        value = users_distance(space.function, a_objects, b_objects)
         if not value >= 0:
             raise ArithmeticError("the distance function failed, or gave NaN or less than 0")
         return value
     bottleneck = space.norm == MAXIMUM_NORM
-    # The margin keeps rounding in partial results from deciding anything.
+    # With this margin, rounding in partial results decides nothing.
     room = (limit * limit if space.norm == 2 else limit) * (1 + 1e-9)
     total = 0.0
     for column in range(space.counts.shape[1]):
-        count, other_count = np.int64(space.counts[a, column]), np.int64(space.counts[b, column])
-        if space.kind == RELATIVE and count != other_count:
+        a_count, b_count = np.int64(space.counts[a, column]), np.int64(space.counts[b, column])
+        if space.kind == RELATIVE and a_count != b_count:
             return math.inf
-        n = int(max(count, other_count))
+        n = int(max(a_count, b_count))
         if n == 0:
             continue
-        first_scale, second_scale = space.scales[column, 0], space.scales[column, 1]
+        tau = space.scales[column, TAU]
+        alpha, beta = space.scales[column, ALPHA], space.scales[column, BETA]
+        # Whatever the pairing, each object costs at least what its cheapest partner does.
         at_least = total
         for row in range(n):
             cheapest = math.inf
             for k in range(n):
                 if space.kind == RELATIVE:
-                    cost = _relative(points, int(i + row), int(j + k), first_scale, second_scale)
+                    cost = _relative(points, int(i + row), int(j + k), alpha, beta)
                     if space.norm == 2:
                         cost *= cost
                 else:
-                    own_row = int(i + row) if row < count else -1
-                    other_row = int(j + k) if k < other_count else -1
-                    cost = _absolute(points, own_row, other_row, first_scale)
+                    a_row = int(i + row) if row < a_count else -1
+                    b_row = int(j + k) if k < b_count else -1
+                    cost = _absolute(points, a_row, b_row, tau)
                 costs[row * n + k] = cost
                 cheapest = min(cheapest, cost)
             at_least = combine(at_least, cheapest, bottleneck)
@@ -110,6 +115,6 @@ def _distance(
         total = combine(total, best, bottleneck)
         if total > room:
             return math.inf
-        i += count
-        j += other_count
+        i += a_count
+        j += b_count
     return math.sqrt(total) if space.norm == 2 else total

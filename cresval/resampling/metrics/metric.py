@@ -9,16 +9,31 @@ import numba
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, WithJsonSchema, model_validator
 
+from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError
 from cresval.objects.collection import Collection
 from cresval.objects.definitions import FIRST_RESONANCE, MAX_RESONANCES, W_PLUS, Objects
 from cresval.objects.kinematics import log_polar, three_momenta, transverse_momenta
 from cresval.objects.points import Points
 from cresval.plugins import find_plugin
-from cresval.resampling.metrics import space as d
+from cresval.resampling.metrics.space import (
+    ABSOLUTE,
+    ALPHA,
+    BETA,
+    FIXED,
+    FUNCTION,
+    HAS_AZIMUTH,
+    MAXIMUM_NORM,
+    RELATIVE,
+    TAU,
+    TURNED,
+    TURNED_AND_EXCHANGED,
+    Space,
+)
 from cresval.settings import NonNegative, Positive, Settings
 
-BUILT_IN = ("absolute", "relative")
+_KINDS = {"absolute": ABSOLUTE, "relative": RELATIVE}
+BUILT_IN = tuple(_KINDS)
 
 _MOST_TURNED = 16
 _MIN_RECOIL = 1e-3
@@ -51,20 +66,20 @@ class Metric(Settings):
 
     @model_validator(mode="after")
     def _keys_suit_the_distance(self) -> Self:
-        own = {d.ABSOLUTE: {"tau"}, d.RELATIVE: {"alpha", "beta", "p"}, d.FUNCTION: set()}
-        for key in sorted({"tau", "alpha", "beta", "p"} - own[self.kind]):
+        parameters = {ABSOLUTE: {"tau"}, RELATIVE: {"alpha", "beta", "p"}, FUNCTION: set()}
+        for key in sorted({"tau", "alpha", "beta", "p"} - parameters[self.kind]):
             if getattr(self, key) != Metric.model_fields[key].default:
-                flag = " (--ptweight)" * (key == "tau")
+                flag = " (--ptweight)" if key == "tau" else ""
                 raise ValueError(f"`{key}`{flag} is not a parameter of the {self.label} distance")
-        if self.kind == d.FUNCTION and self.symmetric:
+        if self.kind == FUNCTION and self.symmetric:
             raise ValueError("`symmetric` is for the built-in distances; yours can be so itself")
-        if self.kind == d.RELATIVE and not self.split:
+        if self.kind == RELATIVE and not self.split:
             raise ValueError("the relative distance always splits by multiplicity")
         return self
 
     @property
     def kind(self) -> int:
-        return BUILT_IN.index(self.distance) if isinstance(self.distance, str) else d.FUNCTION
+        return _KINDS[self.distance] if isinstance(self.distance, str) else FUNCTION
 
     @property
     def label(self) -> str:
@@ -72,45 +87,65 @@ class Metric(Settings):
 
     def points(self, objects: Collection) -> Points:
         momenta, codes = objects.momenta, objects.codes
-        if self.kind == d.FUNCTION:
+        if self.kind == FUNCTION:
             return Points.of_objects(objects.offsets, codes, np.column_stack([momenta, codes]))
         coordinates = np.empty((len(momenta), 3))
-        if self.kind == d.ABSOLUTE:
+        if self.kind == ABSOLUTE:
             three_momenta(momenta, coordinates)
         elif log_polar(momenta, coordinates) < _MIN_RECOIL:
+            # A resonance without recoil has no ln pT or φ to speak of. It becomes a type apart,
+            # which is compared by rapidity alone.
             pt = transverse_momenta(momenta)
             is_resonance = (abs(codes) >= W_PLUS) & (codes < FIRST_RESONANCE + MAX_RESONANCES)
             no_recoil = (pt < _MIN_RECOIL) & is_resonance & (codes >= -W_PLUS)
             coordinates[no_recoil] *= [0, 1, 0]
-            codes = codes + _NO_RECOIL * no_recoil
+            codes = codes + np.where(no_recoil, _NO_RECOIL, 0)
             order = np.lexsort((codes, objects.records))
             codes, coordinates = codes[order], coordinates[order]
         return Points.of_objects(objects.offsets, codes, coordinates)
 
-    def space(self, points: Points, objects: Objects) -> d.Space:
-        codes = [code - _NO_RECOIL if code > _NO_RECOIL // 2 else code for code in points.types]
-        settings = (self.alpha, self.beta) if self.kind == d.RELATIVE else (self.tau, 0)
-        scales = [[_scale_of(code, setting, objects) for setting in settings] for code in codes]
-        for own, code in zip(scales, points.types, strict=True):
-            own.append(code < _NO_RECOIL // 2)
-        symmetry = {False: d.FIXED, "turn": d.TURNED, True: d.TURNED_AND_EXCHANGED}[self.symmetric]
+    def space(self, points: Points, objects: Objects) -> Space:
+        symmetry = {False: FIXED, "turn": TURNED, True: TURNED_AND_EXCHANGED}[self.symmetric]
         if symmetry and points.counts.max(initial=0) > _MOST_TURNED:
             raise CresvalError(
                 f"a symmetric metric takes at most {_MOST_TURNED} objects of one type, and a "
                 f"record has {points.counts.max()}; cluster them or cut on their pT"
             )
-        norm = 1 if self.kind == d.ABSOLUTE else d.MAXIMUM_NORM if self.p == "inf" else self.p
-        function = 0 if isinstance(self.distance, str) else _compiled(self.distance).address
-        arrays = points.counts, points.starts, points.coordinates
-        return d.Space(
-            self.kind, norm, symmetry, function, np.array(scales, float).reshape(-1, 3), *arrays
+        return Space(
+            kind=self.kind,
+            norm=self._norm,
+            symmetry=symmetry,
+            function=0 if isinstance(self.distance, str) else _compiled(self.distance).address,
+            scales=self._scales(points.types, objects),
+            counts=points.counts,
+            starts=points.starts,
+            coordinates=points.coordinates,
         )
+
+    @property
+    def _norm(self) -> int:
+        if self.kind == ABSOLUTE:
+            return 1
+        return MAXIMUM_NORM if self.p == "inf" else self.p
+
+    def _scales(self, types: Ints, objects: Objects) -> Floats:
+        scales = np.zeros((len(types), 3))
+        for row, code in zip(scales, types.tolist(), strict=True):
+            has_recoil = code < _NO_RECOIL // 2
+            plain_code = code if has_recoil else code - _NO_RECOIL
+            row[HAS_AZIMUTH] = has_recoil
+            if self.kind == RELATIVE:
+                row[ALPHA] = _scale_of(plain_code, self.alpha, objects)
+                row[BETA] = _scale_of(plain_code, self.beta, objects)
+            else:
+                row[TAU] = self.tau
+        return scales
 
 
 def _scale_of(code: int, setting: float | dict[str, float], objects: Objects) -> float:
     if not isinstance(setting, dict):
         return setting
-    names = [name for name, own in objects.codes.items() if own == code]
+    names = [name for name, named_code in objects.codes.items() if named_code == code]
     names += [name for name, members in objects.families.items() if code in members]
     return next((setting[name] for name in [*names, "default"] if name in setting), 1.0)
 
@@ -132,9 +167,10 @@ def _compiled(function: Callable[..., float]) -> Any:
     carray = numba.carray
 
     def call(a: int, a_rows: int, b: int, b_rows: int) -> float:
-        own, other = carray(as_pointer(a), (a_rows, 5)), carray(as_pointer(b), (b_rows, 5))
+        a_objects = carray(as_pointer(a), (a_rows, 5))
+        b_objects = carray(as_pointer(b), (b_rows, 5))
         try:
-            return float(inner(own, other))
+            return float(inner(a_objects, b_objects))
         except Exception:  # A C function would swallow it and return 0.
             return math.nan
 

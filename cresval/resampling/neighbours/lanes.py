@@ -1,7 +1,7 @@
 """Sixteen numbers that kernels treat as one, in vector registers.
 
 numba does not vectorise loops this short by itself. LLVM maps these to whatever the CPU has.
-Gaps come in fours: the four features of one object, for each of the sixteen lanes.
+Gaps come in fours: the four projections of one object, for each of the sixteen lanes.
 """
 
 import functools
@@ -40,13 +40,13 @@ def _operation(returns: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def decorate(emit: Callable[..., Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+            # The intrinsic takes `*arguments`, which numba passes as one tuple.
+            (kinds,), (arguments,) = signature.args, packed
             values = [
                 context.make_array(kind)(context, builder, value).data
                 if isinstance(kind, types.Array)
                 else value
-                for kind, value in zip(
-                    signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True
-                )
+                for kind, value in zip(kinds, cgutils.unpack_tuple(builder, arguments), strict=True)
             ]
             return emit(builder, *values)
 
@@ -86,24 +86,23 @@ def _saturating(builder: Any, operation: str, a: Any, b: Any) -> Any:
 
 
 @_operation(_GAPS)
-def gaps(builder: Any, corners: Any, row: Any, height: Any, query: Any, feature: Any) -> Any:
-    """How far apart two ranges are in four features from `feature` on.
+def gaps(builder: Any, corners: Any, row: Any, height: Any, query: Any, projection: Any) -> Any:
+    """How far apart two ranges are in four projections from `projection` on.
 
     One range is from `row` of `corners` to `height` rows later. `query` has four rows of the
     other's lower ends, then four of its upper ends, and so on.
     """
-    low_row, own_row = builder.add(row, feature), builder.add(feature, feature)
-    low, high, own_low, own_high = (
-        builder.load(_row(builder, data, at, _FOURS), align=2)
-        for data, at in (
-            (corners, low_row),
-            (corners, builder.add(low_row, height)),
-            (query, own_row),
-            (query, builder.add(own_row, own_row.type(4))),
-        )
-    )
+
+    def load(data: Any, at: Any) -> Any:
+        return builder.load(_row(builder, data, at, _FOURS), align=2)
+
+    low_row, query_row = builder.add(row, projection), builder.add(projection, projection)
+    low, high = load(corners, low_row), load(corners, builder.add(low_row, height))
+    query_low = load(query, query_row)
+    query_high = load(query, builder.add(query_row, query_row.type(4)))
+    # A subtraction that saturates gives zero on the side where there is no gap.
     return builder.or_(
-        _saturating(builder, "usub", low, own_high), _saturating(builder, "usub", own_low, high)
+        _saturating(builder, "usub", low, query_high), _saturating(builder, "usub", query_low, high)
     )
 
 
@@ -137,10 +136,10 @@ def _as_floats(builder: Any, shorts: Any) -> Any:
 
 
 def _length(builder: Any, components: Sequence[Any]) -> Any:
-    first, *others = (_as_floats(builder, own) for own in components)
+    first, *others = (_as_floats(builder, component) for component in components)
     square = builder.fmul(first, first)
-    for own in others:
-        square = _call(builder, f"llvm.fmuladd.v{LANES}f32", _FLOATS, own, own, square)
+    for component in others:
+        square = _call(builder, f"llvm.fmuladd.v{LANES}f32", _FLOATS, component, component, square)
     return _call(builder, f"llvm.sqrt.v{LANES}f32", _FLOATS, square)
 
 
@@ -158,8 +157,8 @@ def first_plus_length(builder: Any, fours: Any) -> Any:
 @_operation(_LANES)
 def widest(builder: Any, fours: Any) -> Any:
     largest, *others = _four(builder, fours)
-    for own in others:
-        largest = builder.select(builder.icmp_unsigned(">", largest, own), largest, own)
+    for other in others:
+        largest = builder.select(builder.icmp_unsigned(">", largest, other), largest, other)
     return _as_floats(builder, largest)
 
 
@@ -171,7 +170,7 @@ def in_order(builder: Any, values: Any) -> Any:
 
 @_operation(types.none)
 def store_range(builder: Any, query: Any, row: Any, low: Any, high: Any) -> Any:
-    """Set one feature's uint16 ends for `gaps`."""
+    """Set one projection's uint16 ends for `gaps`."""
     for value, at in ((low, row), (high, builder.add(row, row.type(4)))):
         repeated = _repeat(builder, value)
         builder.store(repeated, _row(builder, query, at, repeated.type), align=2)

@@ -1,6 +1,6 @@
-"""A k-d tree over features, stored with 16 children a node so that they are tested at once.
+"""A k-d tree over projections, stored with 16 children a node so that they are tested at once.
 
-Features are rounded to 16 bits, which only weakens the bounds. Identical records share one
+Projections are rounded to 16 bits, which only weakens the bounds. Identical records share one
 place in the tree, so that their number does not slow the search.
 """
 
@@ -13,26 +13,30 @@ from cresval.arrays import Array, Floats, Ints
 from cresval.jit import inline, kernel
 from cresval.objects.points import Points
 from cresval.resampling.metrics.space import Space
-from cresval.resampling.neighbours.features import PIVOTS, Embedding, Recipe
 from cresval.resampling.neighbours.lanes import LANES
+from cresval.resampling.neighbours.projections import PIVOTS, Embedding, Recipe
 from cresval.threads import for_blocks, for_each, ordered_map
 
 _LARGEST = 32767
 _SAMPLE = 2048
 _BYTES_AT_ONCE = 2**19
+PER_CACHE_LINE = 32  # rounded projections
+# An entry of `order` has a point's number in these bits, and a key to sort by in those above.
+_POINT_BITS = 0xFFFFFFFF
+_START, _STOP = range(2)  # the columns of a stack of ranges
 
 
 class Tree(NamedTuple):
     """Nodes are numbered level by level: first the leaves, last the root."""
 
-    # (blocks, features, 16). A leaf has a block, with its points. The inner nodes follow with two
-    # each, the lower and the upper corners of their children's boxes.
+    # (blocks, projections, 16). A leaf has a block, with its points. The inner nodes follow with
+    # two each, the lower and the upper corners of their children's boxes.
     corners: Array
     leaves: int
     first_child: Ints  # (inner nodes + 1,); a leaf's children are the places from 16 · leaf on
     heads: Ints  # (places,): the first record at each place
     recipe: Recipe
-    step: float  # the size of one unit of a feature
+    step: float  # the size of one unit of a projection
 
 
 class Twins(NamedTuple):
@@ -46,39 +50,60 @@ class Twins(NamedTuple):
         return cls(np.empty(count, np.int32), np.empty(count, np.int32))
 
 
+@inline
+def first_block(node: int, leaves: int) -> int:
+    """Where in `Tree.corners` a node's block is, or the first of its two."""
+    return max(node, 2 * node - leaves)
+
+
 def build_tree(space: Space, points: Points, rows: Ints, twins: Twins, threads: int) -> Tree:
+    """Of the records in `rows`, for which it also fills in `twins`."""
     heads = _distinct(space, rows, twins, threads)
     sample = np.ascontiguousarray(heads[:: len(heads) // _SAMPLE + 1])
     widths = np.zeros(len(points.types), np.int64)
     _widths(points.counts, heads, widths)
     pivots = points.take(sample[:: len(sample) // PIVOTS + 1])
     embedding = Embedding(widths, pivots, has_relations=bool(space.symmetry))
-    features, recipe, step = _rounded_features(space, embedding, heads, sample, threads)
+    projections, recipe, step = _rounded_projections(space, embedding, heads, sample, threads)
 
-    order = np.arange(len(heads))
-    ranges = [(0, len(heads))]
-    while len(heads) > 2**14 and len(ranges) < 4 * threads > 4:
-        halves = ordered_map(lambda part: _halves(features, order, *part), ranges, threads)
-        ranges = [half for pair in halves for half in pair]
-    stacks = [(*part, np.empty((64, 2), np.int64)) for part in ranges]
-    for_each(lambda part: _arrange(features, order, *part), stacks, threads)
+    order = _tree_order(projections, threads)
 
     leaves = -(-len(heads) // LANES)
     first_child, placed = _links(leaves), np.empty_like(heads)
-    corners = aligned((leaves + 2 * len(first_child) - 2, features.shape[1], LANES))
+    corners = aligned((leaves + 2 * len(first_child) - 2, projections.shape[1], LANES))
 
     def fill(start: int, stop: int) -> None:
-        _fill_leaves(features, order, heads, twins, start, stop, corners, placed)
+        _fill_leaves(projections, order, heads, twins, start, stop, corners, placed)
 
     for_blocks(fill, leaves * LANES, threads)
     _fill_boxes(corners, leaves, first_child)
     return Tree(corners, leaves, first_child, placed, recipe, step)
 
 
+def _tree_order(projections: Array, threads: int) -> Ints:
+    """The points in the order of their places."""
+    order = np.arange(len(projections))
+    ranges = [(0, len(order))]
+    if threads > 1 and len(order) > 2**14:
+        # Split the top of the tree level by level, until there is work for every thread.
+        while len(ranges) < 4 * threads:
+            halves = ordered_map(lambda part: _halves(projections, order, *part), ranges, threads)
+            ranges = [half for pair in halves for half in pair]
+
+    def arrange(part: tuple[int, int]) -> None:
+        start, stop = part
+        _arrange(projections, order, start, stop, np.empty((64, 2), np.int64))
+
+    for_each(arrange, ranges, threads)
+    return order
+
+
 def aligned(shape: tuple[int, ...]) -> Array:
     """Of uint16, starting at a cache line."""
-    room = np.zeros(math.prod(shape) + 32, np.uint16)
-    return room[-room.ctypes.data % 64 // 2 :][: math.prod(shape)].reshape(shape)
+    size = math.prod(shape)
+    room = np.zeros(size + PER_CACHE_LINE, np.uint16)
+    start = -(room.ctypes.data // room.itemsize) % PER_CACHE_LINE
+    return room[start : start + size].reshape(shape)
 
 
 def _distinct(space: Space, rows: Ints, twins: Twins, threads: int) -> Ints:
@@ -90,38 +115,38 @@ def _distinct(space: Space, rows: Ints, twins: Twins, threads: int) -> Ints:
     shares = min(threads, len(rows) // 2**16 + 1)
 
     def link(share: int) -> None:
-        mine = np.flatnonzero(hashes % np.uint32(shares) == share).astype(np.int32)
-        table = np.full(1 << (3 * len(mine) // 2).bit_length(), -1, np.int32)
-        _link(space, bits, rows, hashes, mine, table, twins.following, is_head)
+        in_share = np.flatnonzero(hashes % np.uint32(shares) == share).astype(np.int32)
+        table = np.full(1 << (3 * len(in_share) // 2).bit_length(), -1, np.int32)
+        _link(space, bits, rows, hashes, in_share, table, twins.following, is_head)
 
     for_each(link, range(shares), shares)
     return rows[is_head]
 
 
-def _rounded_features(
+def _rounded_projections(
     space: Space, embedding: Embedding, rows: Ints, sample: Ints, threads: int
 ) -> tuple[Array, Recipe, float]:
-    # A few far records are clipped, which keeps bounds valid, so as not to coarsen the rest.
-    seen = np.sort(embedding.features(space, sample), axis=0)
+    # A few far records are clipped, so as not to coarsen the rest; the bounds stay valid.
+    seen = np.sort(embedding.projections(space, sample), axis=0)
     low, high = seen[len(seen) // 100], seen[-1 - len(seen) // 100]
     centres = (low + high) / 2
     step = max(float((high - low).max()) / _LARGEST, 1e-9 * float(np.abs(centres).max()), 1e-30)
-    features = np.empty((len(rows), len(centres)), np.uint16)
+    projections = np.empty((len(rows), len(centres)), np.uint16)
     piece = _BYTES_AT_ONCE // (8 * len(centres)) + 1
 
     def fill(start: int, stop: int) -> None:
         for at in range(start, stop, piece):
             part = slice(at, min(at + piece, stop))
-            _round(embedding.features(space, rows[part]), centres, step, features[part])
+            _round(embedding.projections(space, rows[part]), centres, step, projections[part])
 
     for_blocks(fill, len(rows), threads)
-    return features, embedding.recipe(space), step
+    return projections, embedding.recipe(space), step
 
 
-def _halves(features: Array, order: Ints, start: int, stop: int) -> list[tuple[int, int]]:
+def _halves(projections: Array, order: Ints, start: int, stop: int) -> list[tuple[int, int]]:
     if stop - start <= LANES:
         return [(start, stop)]
-    middle = _split(features, order, start, stop)
+    middle = _split(projections, order, start, stop)
     return [(start, middle), (middle, stop)]
 
 
@@ -150,9 +175,9 @@ def _identical(space: Space, bits: Ints, a: int, b: int) -> bool:
         if space.counts[a, column] != space.counts[b, column]:
             return False
     width = space.coordinates.shape[1]
-    own, other = space.starts[a] * width, space.starts[b] * width
-    k, length = 0, space.starts[a + 1] * width - own
-    while k < length and bits[own + k] == bits[other + k]:
+    a_start, b_start = space.starts[a] * width, space.starts[b] * width
+    k, length = 0, space.starts[a + 1] * width - a_start
+    while k < length and bits[a_start + k] == bits[b_start + k]:
         k += 1
     return bool(k == length)
 
@@ -163,13 +188,13 @@ def _link(
     bits: Ints,
     rows: Ints,
     hashes: Array,
-    mine: Ints,
+    in_share: Ints,
     table: Ints,
     following: Ints,
     is_head: Array,
 ) -> None:
     """The table holds the latest record of each kind."""
-    for i in mine:
+    for i in in_share:
         following[rows[i]] = -1
         slot = hashes[i] * len(table) >> 32
         while table[slot] >= 0:
@@ -198,30 +223,39 @@ def _round(exact: Floats, centres: Floats, step: float, out: Array) -> None:
 
 
 @kernel
-def _split(features: Array, order: Ints, start: int, stop: int) -> int:
-    """Partition a range along its most spread feature, so that the left part fills whole nodes.
-
-    An entry of `order` has the point in its low half; the high half holds the sort key.
-    """
+def _split(projections: Array, order: Ints, start: int, stop: int) -> int:
+    """Partition a range along its most spread projection; the left part fills whole nodes."""
     unit = LANES
     while unit * LANES < stop - start:
         unit *= LANES
     middle = start + (stop - start + unit - 1) // unit // 2 * unit
 
+    widest = _most_spread(projections, order, start, stop)
+    for i in range(start, stop):
+        point = order[np.uint64(i)] & _POINT_BITS
+        order[np.uint64(i)] = np.int64(projections[np.uint64(point), widest]) << 32 | point
+    _partition(order, start, middle, stop)
+    return middle
+
+
+@inline
+def _most_spread(projections: Array, order: Ints, start: int, stop: int) -> int:
+    """The projection with the largest variance among a few of the points."""
     stride = (stop - start) // 24 + 1
     widest, largest = 0, -1
-    for feature in range(features.shape[1]):
+    for projection in range(projections.shape[1]):
         count = total = squares = 0
         for i in range(start, stop, stride):
-            value = np.int64(features[order[i] & 0xFFFFFFFF, feature])
+            value = np.int64(projections[order[i] & _POINT_BITS, projection])
             count, total, squares = count + 1, total + int(value), squares + int(value * value)
         if count * squares - total * total > largest:
-            widest, largest = feature, count * squares - total * total
-    for i in range(start, stop):
-        point = order[np.uint64(i)] & 0xFFFFFFFF
-        order[np.uint64(i)] = np.int64(features[np.uint64(point), widest]) << 32 | point
+            widest, largest = projection, count * squares - total * total
+    return widest
 
-    # Quickselect. The keys are distinct, and the loop has no branch to mispredict.
+
+@inline
+def _partition(order: Ints, start: int, middle: int, stop: int) -> None:
+    """Quickselect: bring the smallest entries, which are all distinct, before `middle`."""
     low, high, random = start, stop, start
     while high - low > 1:
         random = random * 6364136223846793005 + 1442695040888963407
@@ -233,6 +267,7 @@ def _split(features: Array, order: Ints, start: int, stop: int) -> int:
             key = order[np.uint64(i)]
             order[np.uint64(i)] = order[np.uint64(smaller)]
             order[np.uint64(smaller)] = key
+            # An `if` here would be mispredicted every other time.
             smaller += key < pivot
         if smaller == middle:
             break
@@ -240,27 +275,27 @@ def _split(features: Array, order: Ints, start: int, stop: int) -> int:
             low = smaller
         else:
             high = smaller
-    return middle
 
 
 @kernel
-def _arrange(features: Array, order: Ints, start: int, stop: int, stack: Ints) -> None:
-    stack[0, 0], stack[0, 1] = start, stop
+def _arrange(projections: Array, order: Ints, start: int, stop: int, stack: Ints) -> None:
+    """Split a range, and its parts in turn, until each is a leaf."""
+    stack[0, _START], stack[0, _STOP] = start, stop
     depth = 1
     while depth:
-        start, stop = stack[depth - 1, 0], stack[depth - 1, 1]
+        start, stop = stack[depth - 1, _START], stack[depth - 1, _STOP]
         if stop - start <= LANES:
             depth -= 1
             continue
-        middle = _split(features, order, start, stop)
-        stack[depth - 1, 0] = middle
-        stack[depth, 0], stack[depth, 1] = start, middle
+        middle = _split(projections, order, start, stop)
+        stack[depth - 1, _START] = middle
+        stack[depth, _START], stack[depth, _STOP] = start, middle
         depth += 1
 
 
 @kernel
 def _fill_leaves(
-    features: Array,
+    projections: Array,
     order: Ints,
     heads: Ints,
     twins: Twins,
@@ -271,9 +306,9 @@ def _fill_leaves(
 ) -> None:
     for place in range(start, stop):
         # Spare lanes repeat the last point, which leaves the boxes as they are.
-        point = order[min(place, len(order) - 1)] & 0xFFFFFFFF
-        for feature in range(features.shape[1]):
-            leaves[place // LANES, feature, place % LANES] = features[point, feature]
+        point = order[min(place, len(order) - 1)] & _POINT_BITS
+        for projection in range(projections.shape[1]):
+            leaves[place // LANES, projection, place % LANES] = projections[point, projection]
         if place < len(order):
             row = placed[place] = heads[point]
             while row >= 0:
@@ -287,11 +322,12 @@ def _fill_boxes(corners: Array, leaves: int, first_child: Ints) -> None:
         for lane in range(LANES):
             # Spare lanes repeat the last child, as they do in a leaf.
             child = min(first_child[box] + lane, first_child[box + 1] - 1)
-            block, is_box = max(child, 2 * child - leaves), int(child >= leaves)
-            for feature in range(corners.shape[1]):
-                low, high = corners[block, feature, 0], corners[block + is_box, feature, 0]
+            lower = first_block(child, leaves)
+            upper = lower if child < leaves else lower + 1
+            for projection in range(corners.shape[1]):
+                low, high = corners[lower, projection, 0], corners[upper, projection, 0]
                 for k in range(LANES):
-                    low = min(low, corners[block, feature, k])
-                    high = max(high, corners[block + is_box, feature, k])
-                corners[leaves + 2 * box, feature, lane] = low
-                corners[leaves + 2 * box + 1, feature, lane] = high
+                    low = min(low, corners[lower, projection, k])
+                    high = max(high, corners[upper, projection, k])
+                corners[leaves + 2 * box, projection, lane] = low
+                corners[leaves + 2 * box + 1, projection, lane] = high

@@ -71,7 +71,8 @@ class BinnedResampler(Resampler):
 
     @cached_property
     def _paths(self) -> dict[str, str]:
-        return {path.split("/", 2)[2]: path for path in self._booking.histograms}
+        """By the histogram's name, which follows that of the analysis."""
+        return {path.split("/", 2)[-1]: path for path in self._booking.histograms}
 
     def describe(self, events: Events) -> Floats:
         entries = self._booking.observe(events)
@@ -79,10 +80,11 @@ class BinnedResampler(Resampler):
         bins = np.full((len(events), len(self.observables)), -1.0)
         for column, observable in enumerate(self.observables):
             booked = self._booking.histograms[self._paths[observable.histogram]]
-            own = np.flatnonzero(
+            in_histogram = np.flatnonzero(
                 (entries.bins >= booked.bins.start) & (entries.bins < booked.bins.stop)
             )
-            first = own[np.unique(records[own], return_index=True)[1]]
+            _, first_of_record = np.unique(records[in_histogram], return_index=True)
+            first = in_histogram[first_of_record]
             if not isinstance(booked.histogram, Histogram):
                 raise CresvalError(f"'{observable.histogram}' is no histogram of one variable")
             edges = observable.edges or booked.axes[0].edges
@@ -92,9 +94,9 @@ class BinnedResampler(Resampler):
     def resample(self, records: Records) -> Resampled:
         bins = np.zeros(len(records.weights), np.int64)
         if records.classes is not None:
-            bins = np.unique(records.classes, return_inverse=True)[1]
+            _, bins = np.unique(records.classes, return_inverse=True)
         for column in records.values.T.astype(np.int64) + 1:
-            bins = np.unique(bins * (column.max() + 1) + column, return_inverse=True)[1]
+            _, bins = np.unique(bins * (column.max() + 1) + column, return_inverse=True)
 
         def average(weights: Floats) -> Floats:
             total, absolute = np.bincount(bins, weights), np.bincount(bins, np.abs(weights))

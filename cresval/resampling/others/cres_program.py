@@ -52,8 +52,8 @@ class CresProgram(Resampler):
             size = (
                 [] if self.max_cell_size is None else ["--max-cell-size", str(self.max_cell_size)]
             )
-            own_threads = any(word.startswith(("-t", "--threads")) for word in self.arguments)
-            threads = [] if own_threads else ["-t", str(records.threads)]
+            sets_threads = any(word.startswith(("-t", "--threads")) for word in self.arguments)
+            threads = [] if sets_threads else ["-t", str(records.threads)]
             files = ["-o", str(folder / "out"), str(folder / "events.hepmc")]
             command = [self.executable, *self.arguments, *size, *threads, *files]
             run = subprocess.run(

@@ -41,7 +41,7 @@ class LeptonBins(Resampler):
         return ak.sum(events.leptons().pt, axis=1)
 
     def resample(self, records):
-        bins = np.unique(records.values[:, 0] // self.width, return_inverse=True)[1]
+        _, bins = np.unique(records.values[:, 0] // self.width, return_inverse=True)
 
         def average(weights):
             return (np.bincount(bins, weights) / np.bincount(bins))[bins]

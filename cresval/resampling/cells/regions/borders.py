@@ -2,35 +2,42 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cresval.arrays import Array, Bools, Floats, Ints
 from cresval.objects.points import Points, record_bytes
 from cresval.resampling.cells.maker import CellMaker
-from cresval.resampling.neighbours.features import PIVOTS, Embedding
+from cresval.resampling.neighbours.projections import PIVOTS, Embedding
 
 # A region is planned on a sample of the records, so leave room for its noise.
 _FILL = 0.85
 _BYTES_AT_ONCE = 2**23
+_REGION = -1  # in place of a column, at a node that is not cut
+
+
+class _Cut(NamedTuple):
+    column: int
+    value: float
 
 
 @dataclass(frozen=True)
 class Borders:
-    """A binary tree of cuts. A cut is on a multiplicity, on a feature, or on nothing physical.
+    """A binary tree of cuts. A cut is on a multiplicity, on a projection, or on nothing physical.
 
-    Columns are numbered in that order. Only a cut on a feature separates near records, and
-    since a feature moves no faster than its record, it tells how far the border is.
+    Columns are numbered in that order. Only a cut on a projection separates near records, and
+    since a projection moves no faster than its record, it tells how far the border is.
     """
 
-    columns: Ints  # (nodes,): −1 for a region
+    columns: Ints  # (nodes,): what is cut on, or _REGION
     values: Floats  # (nodes,): a record goes to the first child if it is below
     children: Ints  # (nodes,): the first of two, or the region's number
     embedding: Embedding
 
     @property
     def regions(self) -> int:
-        return int(np.count_nonzero(self.columns < 0))
+        return int(np.count_nonzero(self.columns == _REGION))
 
     def locate(self, maker: CellMaker, points: Points, first: int) -> tuple[Ints, Array]:
         """The region of each record, and a lower bound on its distance to any other region."""
@@ -41,15 +48,15 @@ class Borders:
             rows = np.arange(start, min(start + step, len(points)), dtype=np.int32)
             table = _table(maker, self.embedding, points, rows, first + rows.astype(np.int64))
             nodes = np.zeros(len(rows), np.int64)
-            while len(moving := np.flatnonzero(self.columns[nodes] >= 0)):
+            while len(moving := np.flatnonzero(self.columns[nodes] != _REGION)):
                 at = nodes[moving]
                 beyond = table[moving, self.columns[at]] - self.values[at]
-                is_feature = (self.columns[at] >= len(points.types)) & (
+                is_projection = (self.columns[at] >= len(points.types)) & (
                     self.columns[at] < table.shape[1] - 1
                 )
-                gaps = np.where(is_feature, np.abs(beyond), np.inf)
+                gaps = np.where(is_projection, np.abs(beyond), np.inf)
                 reach[rows[moving]] = np.minimum(reach[rows[moving]], gaps)
-                nodes[moving] = self.children[at] + (beyond >= 0)
+                nodes[moving] = self.children[at] + np.where(beyond >= 0, 1, 0)
             regions[rows] = self.children[nodes]
         return regions, (np.where(reach > 1e37, np.inf, reach) * (1 - 1e-6)).astype(np.float32)
 
@@ -57,9 +64,10 @@ class Borders:
 def _table(
     maker: CellMaker, embedding: Embedding, points: Points, rows: Ints, positions: Ints
 ) -> Floats:
-    features = embedding.features(maker.metric.space(points, maker.objects), rows)
+    """What can be cut on, as (rows, columns)."""
+    projections = embedding.projections(maker.metric.space(points, maker.objects), rows)
     # Identical records can only be told apart by their position; neighbours stay together.
-    return np.column_stack([points.counts[rows], features, positions])
+    return np.column_stack([points.counts[rows], projections, positions])
 
 
 def plan_borders(
@@ -80,37 +88,43 @@ def plan_borders(
     table = _table(maker, embedding, sample, rows, positions)
     types, objects = len(sample.types), np.diff(sample.starts).astype(float)
     costs = np.asarray(record_bytes(objects, 1, types, sample.coordinates.shape[1]))
-    members: list[Ints] = [rows]
-    nodes: list[tuple[int, float, int]] = []
+    contents: list[Ints] = [rows]  # by node; the loop appends the children of those that it cuts
+    cuts: list[_Cut] = []
+    children: list[int] = []
     regions = 0
-    for inside in members:
+    for inside in contents:
         pieces = math.ceil(costs[inside].sum() / (_FILL * capacity))
         if pieces <= 1 or len(inside) < 2:
-            nodes.append((-1, 0.0, regions))
+            cuts.append(_Cut(_REGION, 0.0))
+            children.append(regions)
             regions += 1
             continue
         cut = _multiplicity_cut(table[inside, :types]) if maker.metric.split else None
-        cut = cut or _feature_cut(table[inside], types, pending[inside], pieces, maker.limit)
-        nodes.append((*cut, len(members)))
-        below = table[inside, cut[0]] < cut[1]
-        members += [inside[below], inside[~below]]
-    columns, values, children = map(np.array, zip(*nodes, strict=True))
-    return Borders(columns, values, children, embedding)
+        if cut is None:
+            cut = _projection_cut(table[inside], types, pending[inside], pieces, maker.limit)
+        cuts.append(cut)
+        children.append(len(contents))
+        below = table[inside, cut.column] < cut.value
+        contents += [inside[below], inside[~below]]
+    columns, values = np.array([cut.column for cut in cuts]), np.array([cut.value for cut in cuts])
+    return Borders(columns, values, np.array(children), embedding)
 
 
-def _multiplicity_cut(counts: Floats) -> tuple[int, float] | None:
+def _multiplicity_cut(counts: Floats) -> _Cut | None:
     """The most even cut between classes; a region can hold the rare ones besides."""
     options = [
-        (abs(np.mean(column <= count) - 0.5), number, count + 0.5)
+        (abs(np.mean(column <= count) - 0.5), _Cut(number, count + 0.5))
         for number, column in enumerate(counts.T)
         for count in np.unique(column)[:-1]
     ]
-    return min(options)[1:] if options and min(options)[0] < 0.48 else None
+    if not options:
+        return None
+    unevenness, cut = min(options)
+    return cut if unevenness < 0.48 else None
 
 
-def _feature_cut(
-    table: Floats, types: int, pending: Bools, pieces: int, limit: float
-) -> tuple[int, float]:
+def _projection_cut(table: Floats, types: int, pending: Bools, pieces: int, limit: float) -> _Cut:
+    """The even cut with the fewest seeds within `limit`, and then with the seeds farthest."""
     half = pieces // 2
     shares = sorted({half / pieces, 1 - half / pieces})
     options = []
@@ -120,7 +134,10 @@ def _feature_cut(
             if abs(np.mean(values < value) - share) < 0.05 and values.min() < value:
                 gaps = np.abs(values[pending] - value)
                 typical_gap = float(np.median(gaps)) if len(gaps) else 0.0
-                options.append((np.count_nonzero(gaps <= limit), -typical_gap, column, value))
+                near_seeds = np.count_nonzero(gaps <= limit)
+                options.append((near_seeds, -typical_gap, _Cut(column, value)))
     if options:
-        return min(options)[2:]
-    return table.shape[1] - 1, float(np.quantile(table[:, -1], shares[0]))
+        _, _, cut = min(options)
+        return cut
+    # No projection parts these records, so their position must.
+    return _Cut(table.shape[1] - 1, float(np.quantile(table[:, -1], min(shares))))

@@ -90,16 +90,16 @@ def resample_in_regions(stream: Stream, maker: CellMaker, needed: float, capacit
     cells, most_regions = CellCounts(), 0
     for number in range(_PASSES):
         steps = stream.within(f"pass{number}")
-        this = _Pass(maker, stream.sample, weights, steps.folder, number == _PASSES - 1)
-        steps.map("draw", partial(_draw, this, stride), "splitting")
-        (regions,) = steps.run("plan", _plan, [(this, capacity / stride)], phase="splitting")
-        within_events = steps.map("spill", partial(_spill, this), "splitting")
-        done = steps.run("regions", _resample_region, [(this, r) for r in range(regions)])
+        this_pass = _Pass(maker, stream.sample, weights, steps.folder, number == _PASSES - 1)
+        steps.map("draw", partial(_draw, this_pass, stride), "splitting")
+        (regions,) = steps.run("plan", _plan, [(this_pass, capacity / stride)], phase="splitting")
+        within_events = steps.map("spill", partial(_spill, this_pass), "splitting")
+        done = steps.run("regions", _resample_region, [(this_pass, r) for r in range(regions)])
         # No later step reads these, also after a restart.
-        shutil.rmtree(spilled_folder(this.folder), ignore_errors=True)
+        shutil.rmtree(spilled_folder(this_pass.folder), ignore_errors=True)
         if weights:
             shutil.rmtree(weights.folder, ignore_errors=True)
-        weights = RegionWeights(this.folder, regions, is_split=True)
+        weights = RegionWeights(this_pass.folder, regions, is_split=True)
         for counts in [*within_events, *(region.cells for region in done)]:
             cells.add(counts)
         most_regions = max(most_regions, regions)
@@ -110,15 +110,15 @@ def resample_in_regions(stream: Stream, maker: CellMaker, needed: float, capacit
     return Outcome(weights, cells, most_regions, near_border)
 
 
-def _draw(this: _Pass, stride: int, segments: Sequence[Segment]) -> None:
+def _draw(this_pass: _Pass, stride: int, segments: Sequence[Segment]) -> None:
     pieces = []
     for segment in segments:
         # Scrambled, so that a sample with a period does not fool it.
         positions = np.arange(segment.first_record, segment.first_record + segment.records)
         rows = np.flatnonzero((positions * 0x2545F4914F6CDD1D >> 33) % stride == 0)
-        points, pending = this.points(segment), this.pending(segment)
+        points, pending = this_pass.points(segment), this_pass.pending(segment)
         pieces.append(_Drawn(points.take(rows), positions[rows], pending[rows]))
-    this.drawn(segments).save(_joined(pieces))
+    this_pass.drawn(segments).save(_joined(pieces))
 
 
 def _joined(pieces: Sequence[_Drawn]) -> _Drawn:
@@ -130,40 +130,42 @@ def _joined(pieces: Sequence[_Drawn]) -> _Drawn:
 
 
 def _plan(item: tuple[_Pass, float], _threads: int) -> int:
-    this, capacity = item
-    drawn = _joined([this.drawn(group).load() for group in groups_of(this.sample.segments)])
-    widths = this.sample.shape.widths
-    borders = plan_borders(
-        this.maker, drawn.points, drawn.positions, drawn.pending, widths, capacity
+    this_pass, capacity = item
+    drawn = _joined(
+        [this_pass.drawn(group).load() for group in groups_of(this_pass.sample.segments)]
     )
-    this.borders.save(borders)
+    widths = this_pass.sample.shape.widths
+    borders = plan_borders(
+        this_pass.maker, drawn.points, drawn.positions, drawn.pending, widths, capacity
+    )
+    this_pass.borders.save(borders)
     return borders.regions
 
 
-def _spill(this: _Pass, segments: Sequence[Segment]) -> CellCounts:
-    borders, sample, before = this.borders.load(), this.sample, this.before
+def _spill(this_pass: _Pass, segments: Sequence[Segment]) -> CellCounts:
+    borders, sample, before = this_pass.borders.load(), this_pass.sample, this_pass.before
     counts = CellCounts()
     for segment in segments:
-        points = this.points(segment)
+        points = this_pass.points(segment)
         carried = Carried(
             before.nominal(segment),
             before.variations(segment),
-            this.pending(segment),
+            this_pass.pending(segment),
             before.origins(segment) if sample.traced else None,
             sample.classes(segment) if sample.classes else None,
         )
-        if this.maker.own_event_first and this.earlier is None:
-            counts.add(_cancel_within_events(this, segment, points, carried))
-        regions, carried.reach = borders.locate(this.maker, points, segment.first_record)
-        spill(this.folder, segment, points, carried, regions, borders.regions)
+        if this_pass.maker.own_event_first and this_pass.earlier is None:
+            counts.add(_cancel_within_events(this_pass, segment, points, carried))
+        regions, carried.reach = borders.locate(this_pass.maker, points, segment.first_record)
+        spill(this_pass.folder, segment, points, carried, regions, borders.regions)
     return counts
 
 
 def _cancel_within_events(
-    this: _Pass, segment: Segment, points: Points, carried: Carried
+    this_pass: _Pass, segment: Segment, points: Points, carried: Carried
 ) -> CellCounts:
     """Done before the records of an event go to their regions."""
-    log = CellLog(keep_members=any(this.sample.follows), scratch=None)
+    log = CellLog(with_members=any(this_pass.sample.follows), scratch=None)
     records = Records(
         carried.weights,
         points,
@@ -171,33 +173,35 @@ def _cancel_within_events(
         event_starts=segment.event_starts(),
         classes=carried.classes,
     )
-    this.maker.cancel_within_events(records, carried.weights, log)
+    this_pass.maker.cancel_within_events(records, carried.weights, log)
     carried.pending = carried.weights < 0
-    for row in np.flatnonzero(this.sample.follows):
+    for row in np.flatnonzero(this_pass.sample.follows):
         carried.variations[row] = log.replay(carried.variations[row])
     return log.counts
 
 
 def _resample_region(item: tuple[_Pass, int], threads: int) -> _RegionDone:
-    this, number = item
+    this_pass, number = item
     release_free_memory()
-    sample, region = this.sample, SpilledRegion(this.folder, this.sample.segments, number)
+    sample = this_pass.sample
+    region = SpilledRegion(this_pass.folder, sample.segments, number)
     weights, pending, reach = region.weights(), region.pending(), region.reach()
     records = Records(
         weights,
         region.points(sample.shape, threads),
         sample.particles,
         threads,
-        this.folder,
+        this_pass.folder,
         any(sample.follows),
         classes=varied(region.classes()) if sample.classes else None,
         wants_origins=sample.traced,
     )
     near_border = 0
-    if this.is_last:
-        near = pending & (weights < 0) & (reach <= this.maker.limit) & (reach < np.inf)
-        near_border, reach = int(np.count_nonzero(near)), reach[:0]
-    log = this.maker.make_cells(records, weights, pending, reach)
+    if this_pass.is_last:
+        near = pending & (weights < 0) & (reach <= this_pass.maker.limit) & (reach < np.inf)
+        near_border = int(np.count_nonzero(near))
+        reach = reach[:0]  # no bound: every seed has its turn now
+    log = this_pass.maker.make_cells(records, weights, pending, reach)
     del records
 
     def variation(row: int) -> Floats:
@@ -208,5 +212,5 @@ def _resample_region(item: tuple[_Pass, int], threads: int) -> _RegionDone:
     count = len(sample.follows)
     variations = map(variation, range(count))
     result = RegionResult(region.starts, weights, count, variations, origins, pending)
-    RegionWeights(this.folder).save(number, result)
+    RegionWeights(this_pass.folder).save(number, result)
     return _RegionDone(log.counts, near_border + int(np.count_nonzero(pending)))

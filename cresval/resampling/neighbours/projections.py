@@ -1,4 +1,4 @@
-"""Features: numbers per record whose differences bound the distance from below.
+"""Projections: numbers per record whose differences bound the distance from below.
 
 Each object has four coordinates that move no faster than it does: (px, py, pz, τ pT), or
 (α ln pT, β y, β cos φ, β sin φ), a chord being shorter than its arc. Within a set each
@@ -14,14 +14,24 @@ from typing import NamedTuple
 import numpy as np
 
 from cresval.arrays import Array, Floats, Ints
-from cresval.jit import kernel
+from cresval.jit import inline, kernel
 from cresval.objects.points import Points
 from cresval.resampling.metrics.distance import users_distance
-from cresval.resampling.metrics.space import ABSOLUTE, FIXED, FUNCTION, MAXIMUM_NORM, TURNED, Space
+from cresval.resampling.metrics.space import (
+    ABSOLUTE,
+    ALPHA,
+    BETA,
+    FIXED,
+    FUNCTION,
+    MAXIMUM_NORM,
+    TAU,
+    TURNED,
+    Space,
+)
 from cresval.resampling.neighbours.relations import add_relations
 
 PIVOTS = 16
-# The ranks of a larger set are grouped, to keep the features few.
+# The ranks of a larger set are grouped, so that the projections stay few.
 _MAX_GROUPS = 6
 
 
@@ -31,16 +41,18 @@ EUCLIDEAN, POLAR, LARGEST = range(3)
 
 
 class Recipe(NamedTuple):
-    """The bound is a norm over terms, one for each type. A term has four features per rank."""
+    """The bound is a norm over terms, one for each type. A term has four projections per rank."""
 
-    ranks: Ints  # (terms,)
-    modes: Ints  # (terms,)
+    ranks: Ints  # (terms,): the number of objects, or of groups of them
+    modes: Ints  # (terms,): EUCLIDEAN, POLAR or LARGEST
     norm: int
     has_relations: bool = False  # in the last two of each four
 
 
 @dataclass(frozen=True)
 class Embedding:
+    """Gives each record the same number of projections."""
+
     widths: Ints  # (types,): the most objects of each type; smaller sets are padded with zeros
     pivots: Points
     has_relations: bool = False
@@ -50,7 +62,7 @@ class Embedding:
             return PIVOTS
         return 4 * int(np.minimum(self.widths, _MAX_GROUPS).sum())
 
-    def features(self, space: Space, rows: Ints) -> Floats:
+    def projections(self, space: Space, rows: Ints) -> Floats:
         out = np.zeros((len(rows), self.size(space)))
         if space.kind == FUNCTION:
             _pivot_distances(space, rows, self.pivots.starts, self.pivots.coordinates, out)
@@ -72,48 +84,66 @@ class Embedding:
 @kernel
 def _pivot_distances(space: Space, rows: Ints, starts: Array, pivots: Floats, out: Floats) -> None:
     for i in range(len(rows)):
-        own = space.coordinates[space.starts[rows[i]] : space.starts[rows[i] + 1]]
+        objects = space.coordinates[space.starts[rows[i]] : space.starts[rows[i] + 1]]
         for pivot in range(len(starts) - 1):
-            other = pivots[starts[pivot] : starts[pivot + 1]]
-            value = users_distance(space.function, own, other) if len(own) and len(other) else 0.0
-            # Capping keeps the bound valid where a metric has infinite distances.
+            pivot_objects = pivots[starts[pivot] : starts[pivot + 1]]
+            value = 0.0
+            if len(objects) and len(pivot_objects):
+                value = users_distance(space.function, objects, pivot_objects)
+            # Capped, the bound is still valid where a metric has infinite distances.
             out[i, pivot] = value if value < 1e30 else 1e30
 
 
 @kernel
 def _sorted_coordinates(space: Space, rows: Ints, widths: Ints, work: Floats, out: Floats) -> None:
-    points = space.coordinates
+    """`work` (4, objects) takes the coordinates of one set at a time, each in falling order."""
     for i in range(len(rows)):
-        start, feature = np.int64(space.starts[rows[i]]), 0
+        start, first_projection = np.int64(space.starts[rows[i]]), 0
         for column in range(len(widths)):
             count, width = np.int64(space.counts[rows[i], column]), widths[column]
-            first, second = space.scales[column, 0], space.scales[column, 1]
             for k in range(count):
-                a, b, c = points[start + k, 0], points[start + k, 1], points[start + k, 2]
-                if space.symmetry != FIXED:
-                    size, along = first * a, second * b
-                    if space.kind == ABSOLUTE:
-                        size, along = math.sqrt((1 + first * first) * (a * a + b * b)), c
-                    values = (size, along if space.symmetry == TURNED else abs(along), 0.0, 0.0)
-                elif space.kind == ABSOLUTE:
-                    values = (a, b, c, first * math.sqrt(a * a + b * b))
-                else:
-                    values = (first * a, second * b, second * math.cos(c), second * math.sin(c))
+                values = _four_coordinates(space, column, int(start + k))
                 for coordinate in range(4):
-                    place = k
-                    while place > 0 and work[coordinate, place - 1] < values[coordinate]:
-                        work[coordinate, place] = work[coordinate, place - 1]
-                        place -= 1
-                    work[coordinate, place] = values[coordinate]
+                    _insert_falling(work, coordinate, k, values[coordinate])
             groups = min(width, _MAX_GROUPS)
             for coordinate in range(4):
                 for k in range(count):
                     value = work[coordinate, k]
+                    # The zeros that pad the set rank between the positive and the negative.
                     rank = k if value >= 0 else k + width - count
                     if width == groups:
-                        out[i, feature + 4 * rank + coordinate] = value
+                        out[i, first_projection + 4 * rank + coordinate] = value
                     # Only where distances add may a group's ranks be added; else take its first.
                     elif space.norm == 1 or rank * groups % width < groups:
-                        out[i, feature + 4 * (rank * groups // width) + coordinate] += value
-            feature += 4 * groups
+                        group = rank * groups // width
+                        out[i, first_projection + 4 * group + coordinate] += value
+            first_projection += 4 * groups
             start += count
+
+
+@inline
+def _four_coordinates(space: Space, column: int, row: int) -> tuple[float, float, float, float]:
+    """Of the object in `row`, whose type is that of `column`."""
+    points = space.coordinates
+    if space.kind == ABSOLUTE:
+        px, py, pz = points[row, 0], points[row, 1], points[row, 2]
+        tau = space.scales[column, TAU]
+        if space.symmetry == FIXED:
+            return px, py, pz, tau * math.sqrt(px * px + py * py)
+        size, along = math.sqrt((1 + tau * tau) * (px * px + py * py)), pz
+    else:
+        log_pt, y, phi = points[row, 0], points[row, 1], points[row, 2]
+        alpha, beta = space.scales[column, ALPHA], space.scales[column, BETA]
+        size, along = alpha * log_pt, beta * y
+        if space.symmetry == FIXED:
+            return size, along, beta * math.cos(phi), beta * math.sin(phi)
+    return size, along if space.symmetry == TURNED else abs(along), 0.0, 0.0
+
+
+@inline
+def _insert_falling(work: Floats, coordinate: int, count: int, value: float) -> None:
+    at = count
+    while at > 0 and work[coordinate, at - 1] < value:
+        work[coordinate, at] = work[coordinate, at - 1]
+        at -= 1
+    work[coordinate, at] = value
