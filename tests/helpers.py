@@ -1,5 +1,10 @@
 """Small event files written by plain Python, and reading files whole."""
 
+import bz2
+import contextlib
+import gzip
+import importlib.util
+import lzma
 import os
 import re
 import shutil
@@ -8,9 +13,11 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import lz4.frame
 import numpy as np
 import pytest
 
+from cresval.formats.compression import zstd
 from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
 
@@ -19,6 +26,7 @@ DATA = ROOT / "tests" / "data"
 SHARED = Path(os.environ.get("CRESVAL_SHARED", ROOT.parent / "shared"))
 CHECK, UNTIED = DATA / "check.hepmc.zst", DATA / "check-untied.hepmc.zst"
 RELATIVE = ["--preset", "relative-resonant", "--max-cell-size", "0.8"]
+COMPRESSORS = [gzip.compress, zstd.compress, bz2.compress, lzma.compress, lz4.frame.compress]
 CRESVAL = [sys.executable, "-m", "cresval"]
 
 
@@ -31,6 +39,16 @@ def program(*names):
     found = next(filter(None, map(shutil.which, names)), None)
     require(found, f"needs {names[0]} on the PATH")
     return found
+
+
+@contextlib.contextmanager
+def chromium():
+    require(importlib.util.find_spec("playwright"), "needs playwright, which test-all brings")
+    from playwright.sync_api import sync_playwright
+
+    executable = program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=executable)
 
 
 def process(*command, status=0, **options):
@@ -52,10 +70,10 @@ def read(path, **options):
         columns=columns,
         weights=columns[:, file.names.nominal],
         starts=np.concatenate([batch.event_starts for batch in batches]),
-        counts=np.concatenate([np.diff(own.offsets) for own in particles]),
-        pids=np.concatenate([own.pids for own in particles]),
-        momenta=np.concatenate([own.momenta for own in particles]),
-        ancestry=np.concatenate([own.ancestry for own in particles]),
+        counts=np.concatenate([np.diff(piece.offsets) for piece in particles]),
+        pids=np.concatenate([piece.pids for piece in particles]),
+        momenta=np.concatenate([piece.momenta for piece in particles]),
+        ancestry=np.concatenate([piece.ancestry for piece in particles]),
     )
 
 
@@ -69,8 +87,10 @@ def records_of(sample, events=30, factors=(1,)):
     numbers, ends = np.cumsum(sample.starts), np.cumsum(sample.counts)
     records = []
     for i in np.flatnonzero(numbers <= events):
-        own = slice(ends[i] - sample.counts[i], ends[i])
-        particles = list(zip(sample.pids[own].tolist(), sample.momenta[own].tolist(), strict=True))
+        rows = slice(ends[i] - sample.counts[i], ends[i])
+        particles = list(
+            zip(sample.pids[rows].tolist(), sample.momenta[rows].tolist(), strict=True)
+        )
         weights = [
             float(sample.weights[i] * f(i) if callable(f) else sample.weights[i] * f)
             for f in factors

@@ -11,13 +11,38 @@ if TYPE_CHECKING:
 
 
 class Fill(Protocol):
+    """The function `fill` that `Analysis.analyse` is given.
+
+    Examples
+    --------
+    >>> import cresval
+    >>> class LEADING_JET(cresval.Analysis):
+    ...     def book(self):
+    ...         return {"pt": cresval.Histogram([30, 60, 1000])}
+    ...
+    ...     def analyse(self, events, fill: Fill):
+    ...         fill("pt", events.jets(min_pt=30).pt[:, :1])
+    >>> list(cresval.analyse("reference/samples/wjj-lowpt", analyses=[LEADING_JET]))
+    ['/LEADING_JET/pt']
+    """
+
     def __call__(
         self, name: str, values: Any, where: Any = None, *, y: Any = None, weight: Any = None
     ) -> None:
-        """Enter one value, or a list of values, per record; only `where` that is true.
+        """Enter values into a histogram. None and NaN enter nothing.
 
-        `y` is the second value for a profile or a two-dimensional histogram. `weight` multiplies
-        the record's own weight, which is applied in any case. None and NaN enter nothing.
+        Parameters
+        ----------
+        name
+            The histogram's name in `Analysis.book`.
+        values
+            One value, or a list of values, for each record.
+        where
+            Only what is true here is entered.
+        y
+            The second value, for a profile or a two-dimensional histogram.
+        weight
+            A factor on the record's weight, which is applied in any case.
         """
 
 

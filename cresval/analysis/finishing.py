@@ -23,6 +23,11 @@ def normalisation(booked: Booked, sums: Mapping[str, Array]) -> Floats:
     return factors * booked.scale
 
 
+def nominal_factor(booked: Booked, sums: Mapping[str, Array]) -> float:
+    nominal, *_ = normalisation(booked, sums)
+    return float(nominal)
+
+
 def _without_rounding(sums: Floats, variances: Floats) -> Floats:
     """Weights of one size can cancel in a bin, and nothing may be divided by what is left."""
     return np.where(np.abs(sums) > 1e-12 * np.sqrt(variances), sums, 0)
@@ -69,7 +74,7 @@ def finish(
             _value_label(booked, unit),
             is_sum,
             log_y=getattr(booked.histogram, "log_y", is_sum),
-            sum_absolute=sums["absolute"][booked.bins] * normalisation(booked, sums)[0]
+            sum_absolute=sums["absolute"][booked.bins] * nominal_factor(booked, sums)
             if is_sum
             else None,
             variations=dict(zip(variations, values[1:], strict=True)),
@@ -128,7 +133,7 @@ def change_covariance(
             (block * np.outer(slope, slope)).reshape(len(slope) // 2, 2, -1, 2).sum(axis=(1, 3))
             for block, slope in zip(blocks, np.split(slopes, ends), strict=True)
         ]
-    factor = normalisation(booked, sums)[0]
+    factor = nominal_factor(booked, sums)
     if not booked.is_normalised:
         return [block * factor**2 for block in blocks]
     shares = np.split(sums["sumw"][0, booked.bins] * factor / booked.scale, ends)

@@ -89,9 +89,17 @@ def _axis(bins: Bins, symbol: str, unit: str, *, log: bool = False) -> Axis:
 
 
 class Bookable:
-    """Mistakes show when one is made, where the traceback still has the user's line."""
+    """The base class of all that `Analysis.book` can return. It is for type annotations.
+
+    Examples
+    --------
+    >>> booked: dict[str, Bookable] = {"pt": Histogram([0, 50, 100])}
+    >>> isinstance(booked["pt"], Bookable)
+    True
+    """
 
     def __post_init__(self) -> None:
+        # Mistakes show here, where the traceback still has the user's line.
         self.axes()
 
     def axes(self) -> tuple[Axis, ...]:

@@ -12,7 +12,7 @@ from cresval.arrays import Array, Floats
 from cresval.objects.collection import Collection
 from cresval.objects.definitions import Objects
 from cresval.objects.kinematics import masses, rapidities, transverse_momenta
-from cresval.stats.region_search import ABSENT, Variable
+from cresval.stats.window_search import ABSENT, Variable
 
 _RANKS = ("hardest", "second", "third")
 _MOST_PAIRED = 7

@@ -22,10 +22,10 @@ def parts(options: Namespace, files: list[str]) -> dict[str, Any] | None:
             f"{files[0]} is in no part; with --part, every file follows a --part NAME"
         )
     blocks: dict[str, Any] = {"sample": {"files": files}} if files else {}
-    for name, *own in options.part:
-        if not own:
+    for name, *members in options.part:
+        if not members:
             raise CresvalError(f"--part needs a name and then files, but got only '{name}'")
-        blocks.setdefault(name, {"files": []})["files"] += own
+        blocks.setdefault(name, {"files": []})["files"] += members
     for given in options.cross_section:
         name, _, value = given.rpartition("=")
         if not blocks:
@@ -48,8 +48,8 @@ def inputs(options: Namespace) -> Any:
 
 def analyses(options: Namespace) -> list[str]:
     # A file on the command line is relative to the working directory, not to the study.
-    own = [name for text in options.analysis or () for name in text.split(",") if name]
-    return [str(Path(name).absolute()) if ".py" in name else name for name in own]
+    names = [name for text in options.analysis or () for name in text.split(",") if name]
+    return [str(Path(name).absolute()) if ".py" in name else name for name in names]
 
 
 def features(options: Namespace) -> list[str] | None:

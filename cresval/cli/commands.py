@@ -75,7 +75,7 @@ def run_check(options: Namespace) -> bool:
     loaded = load_study(options.config, arguments.inputs(options), arguments.study_keys(options))
     path = check.reference_path(loaded)
     refuse_overwriting(
-        [*(own for part in loaded.parts for own in part.files), Path(loaded.place)], [path]
+        [*(file for part in loaded.parts for file in part.files), Path(loaded.place)], [path]
     )
     reference = None if options.update else check.read_reference(path)
     resources = arguments.resources(options)
@@ -138,9 +138,9 @@ def run_resample(options: Namespace) -> None:
         return
     print(f"{'':10} {'records':>14} {'σ [' + summary['unit'] + ']':>15} {'r₋':>8} {'f_ESS':>10}")
     for name in ("original", "resampled"):
-        own = summary[name]
+        totals = summary[name]
         row = "{records:14,} {cross_section:15.8g} {negative_fraction:8.4f} {ess_fraction:10.3g}"
-        print(f"{name:10} {row.format(**own)}")
+        print(f"{name:10} {row.format(**totals)}")
     print(
         f"variations resampled: {len(summary['variations'])}; "
         f"memory budget: {summary['memory_budget'] / 1e6:.9g}MB; regions: {summary['regions']}"

@@ -72,12 +72,12 @@ class _Bars:
     def task(self, description: str, total: int) -> Iterator[progress.Advance]:
         with self._lock:
             self._bars.start()
-            own = self._bars.add_task(one_line(description)[:40], total=total)
+            bar = self._bars.add_task(one_line(description)[:40], total=total)
         try:
-            yield lambda amount: self._bars.advance(own, amount)
+            yield lambda amount: self._bars.advance(bar, amount)
         finally:
             with self._lock:
-                self._bars.remove_task(own)
+                self._bars.remove_task(bar)
                 if not self._bars.tasks:
                     self._bars.stop()
 

@@ -1,7 +1,9 @@
 """The commands and their options."""
 
 import argparse
+import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from cresval import __version__
@@ -22,6 +24,12 @@ TOLERANCE_FLAGS = {
 }
 
 Parser = argparse.ArgumentParser
+
+
+@dataclass(frozen=True)
+class Command:
+    purpose: str
+    options: Sequence[Callable[[Parser], object]]  # each adds some to a parser
 
 
 class _Parser(Parser):
@@ -125,7 +133,7 @@ def _variations(parser: Parser) -> None:
 def _tolerances(parser: Parser) -> None:
     add = parser.add_argument_group("tolerances, in place of the study's").add_argument
     for key, flags in TOLERANCE_FLAGS.items():
-        add(*flags, dest=f"tolerance_{key}", type=float, metavar="X")
+        add(*flags, dest=f"tolerance_{key}", type=float, metavar="X", help=f"sets `{key}`")
     add(
         "--min-events",
         type=int,
@@ -161,10 +169,10 @@ def _shrinking(parser: Parser) -> None:
         default=None,
         help="write tables of the new weights, and no events",
     )
-    add("--title")
+    add("--title", help="of the report")
     add = parser.add_argument_group("to report the computing saved").add_argument
     add("--generation-cost", type=float, metavar="SECONDS", help="of CPU, for one event")
-    add("--simulation-cost", type=float, metavar="SECONDS")
+    add("--simulation-cost", type=float, metavar="SECONDS", help="the same for the detector")
 
 
 def _threads(parser: Parser) -> None:
@@ -190,12 +198,12 @@ def _option(*flags: str, **settings: Any) -> Callable[[Parser], object]:
 
 _json = _option("--json", action="store_true", help="print JSON")
 _SAMPLE = (_parts, _reading, _rivet, _resources)
-_COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
-    "shrink": (
+COMMANDS = {
+    "shrink": Command(
         "write fewer events with the same errors, and a report on whether that is safe",
         [_files, _shrinking, _variations, _tolerances, _description, *_SAMPLE],
     ),
-    "study": (
+    "study": Command(
         "resample, analyse before and after, and write tables, figures and a verdict",
         [
             _study,
@@ -212,15 +220,15 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
             *_SAMPLE,
         ],
     ),
-    "check": (
+    "check": Command(
         "compare a study with its stored reference histograms",
         [_study, _option("--update", action="store_true", help="store them anew"), *_SAMPLE],
     ),
-    "resample": (
+    "resample": Command(
         "write copies of event files with resampled weights",
         [_files, cres_options.add_options, _description, _json, *_SAMPLE],
     ),
-    "analyse": (
+    "analyse": Command(
         "fill histograms, like rivet",
         [
             _files,
@@ -237,13 +245,13 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
             *_SAMPLE,
         ],
     ),
-    "compare": (
+    "compare": Command(
         "judge any tool's resampling, from event files or two YODA files",
         [
             _option("before", metavar="BEFORE", help="a file, a folder or a quoted pattern"),
-            _option("after", metavar="AFTER"),
+            _option("after", metavar="AFTER", help="the same after resampling"),
             _output,
-            _option("--title"),
+            _option("--title", help="of the report"),
             _option(
                 "--own-normalisation",
                 action="store_true",
@@ -256,7 +264,7 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
             *_SAMPLE,
         ],
     ),
-    "scan": (
+    "scan": Command(
         "find the largest cell size, or strength, that keeps the tolerances",
         [
             _study,
@@ -272,7 +280,7 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
             *_SAMPLE,
         ],
     ),
-    "info": (
+    "info": Command(
         "count the records and weights of event files",
         [
             _files,
@@ -282,8 +290,8 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
             _threads,
         ],
     ),
-    "list": ("list analyses, resamplers, metrics, presets and shipped studies", []),
-    "init": (
+    "list": Command("list analyses, resamplers, metrics, presets and shipped studies", []),
+    "init": Command(
         "write a commented study and analysis to start from",
         [
             _option("folder", metavar="DIR"),
@@ -298,37 +306,48 @@ _COMMANDS: dict[str, tuple[str, Sequence[Callable[[Parser], object]]]] = {
             ),
         ],
     ),
-    "schema": ("print the JSON schema of the study file", []),
+    "schema": Command("print the JSON schema of the study file", []),
 }
 
 
-def parse(arguments: Sequence[str]) -> argparse.Namespace:
+def _main_parser() -> Parser:
     about = "Fewer collider events to simulate, with tests of whether their distributions survive."
     parser = _Parser("cresval", description=about, epilog=_EXIT, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"cresval {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", title="commands", required=True)
-    for name, (purpose, adders) in _COMMANDS.items():
-        own = commands.add_parser(
-            name, help=purpose, description=purpose, epilog=_EXIT, allow_abbrev=False
-        )
-        own.set_defaults(command=name)
-        own.add_argument(
-            "-q", "--quiet", action="store_true", help="no progress or notes, only warnings"
-        )
-        for add in adders:
-            add(own)
-    name = arguments[0] if arguments else "--help"
-    if name not in _COMMANDS:
-        if not name.startswith("-"):
-            parser.error(f"unknown command '{name}'. {suggest(name, _COMMANDS)}")
-        return parser.parse_args(arguments or [name])
-    own = commands.choices[name]
-    rest = (
-        cres_options.expand_argument_files(arguments[1:]) if name == "resample" else arguments[1:]
+    for name, command in COMMANDS.items():
+        commands.add_parser(name, help=command.purpose)
+    return parser
+
+
+def command_parser(name: str) -> Parser:
+    command = COMMANDS[name]
+    parser = _Parser(
+        f"cresval {name}", description=command.purpose, epilog=_EXIT, allow_abbrev=False
     )
-    options, unknown = own.parse_known_intermixed_args(rest)
-    if unknown:
-        is_flag = unknown[0].startswith("-")
-        hint = suggest(unknown[0].partition("=")[0], own._option_string_actions) if is_flag else ""
-        own.error(f"unexpected argument '{unknown[0]}'. {hint}")
+    parser.set_defaults(command=name)
+    parser.add_argument(
+        "-q", "--quiet", action="store_true", help="no progress or notes, only warnings"
+    )
+    for add_options in command.options:
+        add_options(parser)
+    return parser
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    name, *rest = arguments or ["--help"]
+    if name not in COMMANDS:
+        parser = _main_parser()
+        if not name.startswith("-"):
+            parser.error(f"unknown command '{name}'. {suggest(name, COMMANDS)}")
+        return parser.parse_args([name, *rest])
+    parser = command_parser(name)
+    if name == "resample":
+        rest = cres_options.expand_argument_files(rest)
+    options, unknown = parser.parse_known_intermixed_args(rest)
+    for argument in unknown:
+        flag, _, _ = argument.partition("=")
+        flags = re.findall(r"(?:^  |, )(--?\w[\w-]*)", parser.format_help(), re.MULTILINE)
+        hint = suggest(flag, dict.fromkeys(flags)) if flag.startswith("-") else ""
+        parser.error(f"unexpected argument '{argument}'. {hint}")
     return options

@@ -43,45 +43,68 @@ class Clustering(Settings):
     algorithm: Annotated[
         Literal["anti-kt", "kt", "cambridge-aachen"], BeforeValidator(_algorithm_spelling)
     ] = "anti-kt"
+    """The jet algorithm."""
     radius: Annotated[Positive, Field(le=1000)] = 0.4
+    """Its radius R."""
     min_pt: Annotated[NonNegative, Field(le=1e15)] = 30
+    """The least pT, in GeV."""
     max_eta: Limit = None
+    """The largest abs(η)."""
     max_rapidity: Limit = None
+    """The largest abs(y)."""
 
 
 class Jets(Clustering):
     max_eta: Limit = 4.4
+    """The largest abs(η)."""
     constituents: Literal["visible", "partons-and-hadrons"] = "visible"
+    """The particles that are clustered."""
     tags: Annotated[list[Literal["b", "c"]], BeforeValidator(one_as_list, str | list[str])] = Field(
         default=[]
     )
+    """The flavours that make a jet a type of its own."""
 
 
 class Leptons(Settings):
     min_pt: NonNegative = 20
+    """The least pT, in GeV."""
     max_eta: Limit = None
+    """The largest abs(η)."""
     max_rapidity: Limit = None
+    """The largest abs(y)."""
     dressing_radius: Annotated[NonNegative, Field(le=1000)] = 0.2
+    """Photons within this ΔR are added to the lepton."""
     prompt: bool = True
+    """Take only those that do not come from the decay of a hadron or a τ."""
 
 
 class Photons(Settings):
     min_pt: NonNegative = 20
+    """The least pT, in GeV."""
     max_eta: Limit = None
+    """The largest abs(η)."""
     max_rapidity: Limit = None
+    """The largest abs(y)."""
     radius: Annotated[NonNegative, Field(le=1000)] = 0.2
+    """The ΔR of the isolation cone."""
     max_cone_fraction: Limit = 0.1
+    """The largest E_T in that cone, over the photon's pT."""
     prompt: bool = True
+    """Take only those that do not come from the decay of a hadron or a τ."""
 
 
 class Missing(Settings):
     min_pt: NonNegative = 25
+    """The least pT, in GeV."""
 
 
 class WBoson(Settings):
     max_mass: Positive = 1000
+    """The largest mass, in GeV."""
     min_mt: NonNegative = 40
+    """The least transverse mass, in GeV."""
     neutrino: Literal["missing", "prompt"] = "missing"
+    """What is added to the lepton: the missing momentum, or its prompt neutrino."""
 
 
 class Resonance(Settings):
@@ -90,9 +113,13 @@ class Resonance(Settings):
         BeforeValidator(_one_pair_as_list, list[Any]),
         Field(min_length=1),
     ]
+    """Each is a list of two or three object types, earlier resonances or PDG ids."""
     mass_window: tuple[NonNegative, NonNegative]
+    """The least and the largest mass, in GeV."""
     mass: NonNegative | None = None
-    without: Texts = Field(default=[])  # earlier resonances whose products it may not use
+    """The combination nearest this mass is taken; by default the window's centre."""
+    without: Texts = Field(default=[])
+    """Earlier resonances whose products it may not use."""
 
     @field_validator("mass_window")
     @classmethod
@@ -107,13 +134,21 @@ class Objects(Settings):
     """A block that is absent or null makes no objects."""
 
     jets: Jets | None = None
+    """Jets, of the particles that are no lepton or photon."""
     leptons: Leptons | None = None
+    """Dressed electrons and muons."""
     clustered_leptons: Clustering | None = None
+    """Leptons as cres makes them: jets of electrons, muons and photons."""
     photons: Photons | None = None
+    """Isolated photons."""
     missing: Missing | None = None
+    """The missing transverse momentum."""
     w: WBoson | None = None
+    """A W boson, from the hardest lepton."""
     resonances: dict[str, Resonance] = Field(default={}, max_length=MAX_RESONANCES)
+    """By name, combinations of other objects. `Z` and `H` are predefined."""
     other_particles: Literal["none", "all-but-neutrinos", "all"] = "none"
+    """Which of the particles that are left count as objects themselves."""
 
     @field_validator("resonances", mode="before")
     @classmethod

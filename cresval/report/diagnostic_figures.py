@@ -53,7 +53,9 @@ def weights_figure(comparison: Comparison) -> Figure | None:
     margins = {"left": 0.1, "right": 0.97, "top": 0.92, "bottom": 0.14, "wspace": 0.04}
     panels = figure.subplots(1, 2, gridspec_kw=margins)
     for sign, panel in enumerate(panels):
-        _log_steps(panel, [(side, own[sign]) for side, own in spectra], LOG_EDGES, top * 1e-5)
+        _log_steps(
+            panel, [(side, spectrum[sign]) for side, spectrum in spectra], LOG_EDGES, top * 1e-5
+        )
         panel.set_ylim(top * 1e-5, top * 10 ** (0.5 + 0.35 * len(spectra)))
         name = ("negative", "positive")[sign]
         panel.text(0.05, 0.95, f"{name} weights", transform=panel.transAxes, va="top")
@@ -91,7 +93,7 @@ def cells_figure(comparison: Comparison) -> Figure | None:
         np.ldexp(1.0, np.arange(MEMBER_BINS + 1)),
         0.5,
     )
-    _log_steps(moves, [(side, _lump_below(own, 1e-4)) for side, own in moved], LOG_EDGES, 0.5)
+    _log_steps(moves, [(side, _lump_below(counts, 1e-4)) for side, counts in moved], LOG_EDGES, 0.5)
     radii.set(xlabel="cell radius, in each metric's unit", ylabel="cells")
     members.set(xlabel="members", ylabel="cells")
     moves.set(xlabel=r"$|\Delta w|\,/\,\langle w\rangle$", ylabel="records")
@@ -125,30 +127,30 @@ def tradeoff_figure(scan: Scan) -> Figure:
     axes = figure.subplots(gridspec_kw={"left": 0.13, "right": 0.96, "top": 0.93, "bottom": 0.12})
     entries, seen = [], []
     for name, side in comparison.variants.items():
-        own = scan.sizes.get(name)
-        trials = list(own.trials.values()) if own else [scan.fixed[name]]
+        search = scan.sizes.get(name)
+        trials = list(search.trials.values()) if search else [scan.fixed[name]]
         points = np.array([(t.negative_fraction, t.distortion[measure]) for t in trials])
         (line,) = axes.plot(
             *points.T,
-            "o-" if own else "s",
+            "o-" if search else "s",
             color=side.colour,
             linewidth=LINE_WIDTH,
-            markersize=5 if own else 10,
+            markersize=5 if search else 10,
         )
         seen += points[:, 1].tolist()
         label = literal(side.label, 32)
-        if own and own.recommended:
+        if search and search.recommended:
             axes.plot(
-                *points[list(own.trials).index(own.recommended)],
+                *points[list(search.trials).index(search.recommended)],
                 "*",
                 color=side.colour,
                 markersize=20,
                 markeredgecolor="black",
                 zorder=4,
             )
-            label += f" (recommended: {own.recommended:g})"
-        if own and own.matched:
-            place = points[list(own.trials).index(own.matched)]
+            label += f" (recommended: {search.recommended:g})"
+        if search and search.matched:
+            place = points[list(search.trials).index(search.matched)]
             axes.plot(*place, "D", color=side.colour, markersize=10, markeredgecolor="black")
         entries.append((line, label))
     star = Line2D(
@@ -180,23 +182,23 @@ def sizes_figure(scan: Scan) -> Figure | None:
     grid = figure.subplots(
         3, len(scan.sizes), sharex="col", sharey="row", squeeze=False, gridspec_kw=margins | spacing
     )
-    for panels, (name, own) in zip(grid.T, scan.sizes.items(), strict=True):
+    for panels, (name, search) in zip(grid.T, scan.sizes.items(), strict=True):
         side = scan.comparison.variants[name]
         rows = [
             (t.negative_fraction, t.records_left / 1000, t.distortion[measure])
-            for t in own.trials.values()
+            for t in search.trials.values()
         ]
         for panel, values in zip(panels, zip(*rows, strict=True), strict=True):
-            panel.plot(list(own.trials), values, "o-", color=side.colour, markersize=5)
+            panel.plot(list(search.trials), values, "o-", color=side.colour, markersize=5)
             if panel is panels[2] and measure != "bias":
                 _log_if_positive(panel, list(values))
-            if own.recommended:
-                panel.axvline(own.recommended, color="0.4", linestyle=":")
+            if search.recommended:
+                panel.axvline(search.recommended, color="0.4", linestyle=":")
         if limit:
             panels[2].axhline(limit, color="0.4", linestyle="--")
         panels[0].set_title(literal(side.label, 30), fontsize=16)
-        panels[2].set(xscale="log", xlabel=own.words)
-        sparse = max(own.trials) / min(own.trials) > 100
+        panels[2].set(xscale="log", xlabel=search.words)
+        sparse = max(search.trials) / min(search.trials) > 100
         panels[2].xaxis.set_major_locator(
             ticker.LogLocator(subs=(1,) if sparse else (1, 3), numticks=6)
         )

@@ -107,15 +107,15 @@ def _measured(comparison: Comparison, name: str) -> Iterator[str]:
         yield f"all histograms together, {pooled.bins:,} bins: {size}"
     yield from _worst_histogram(comparison, name)
     missed = {miss.measure for miss in verdict.misses if miss.histogram is None}
-    regions, learned = side.evidence.regions, side.evidence.learned
+    windows, learned = side.evidence.windows, side.evidence.learned
     if learned and LEARNED_SEARCH not in missed:
         searched = f"the learned search over {learned.features} features"
         yield f"{searched} sees {learned}" if _is_seen(learned) else f"{searched} sees no bias"
-    if regions and regions.change.any() and not missed & {"bias", "too_large"}:
-        region, chance = regions.worst()
-        searched = f"{len(regions):,} unbooked regions"
+    if windows and windows.change.sums.any() and not missed & {"bias", "too_large"}:
+        window, chance = windows.worst()
+        searched = f"{len(windows):,} unbooked windows"
         if chance < FALSE_ALARMS:
-            yield f"surest bias in {searched} (p = {chance:.1g}): {region}"
+            yield f"surest bias in {searched} (p = {chance:.1g}): {window}"
         else:
             yield f"no bias is seen in {searched}"
     if ratios := side.evidence.ratios:

@@ -17,7 +17,7 @@ from cresval.stats.histogram import Change, Filled
 from cresval.stats.misses import SHARE
 from cresval.stats.size_search import Scan, Trial
 from cresval.stats.variations import RatioChanges
-from cresval.stats.weights import negative_fraction, saving
+from cresval.stats.weights import saving
 
 RESULTS_FORMAT = SCAN_FORMAT = 1
 
@@ -39,17 +39,7 @@ def json_text(value: Any) -> str:
 
 def results(comparison: Comparison, scan: Scan | None) -> dict[str, Any]:
     original = comparison.original
-    bins = {
-        path: {"edges": own.edges, "variance": own.variance[own.inner], "events": own.events}
-        | ({"y_edges": own.axes[1].edges} if len(own.axes) == 2 else {})
-        | {
-            f"{'y_' * i}categories": axis.categories
-            for i, axis in enumerate(own.axes)
-            if axis.categories
-        }
-        | _bins(own)
-        for path, own in original.histograms.items()
-    }
+    bins = {path: _original_histogram(filled) for path, filled in original.histograms.items()}
     found: dict[str, Any] = strict(
         {
             "format": RESULTS_FORMAT,
@@ -72,6 +62,15 @@ def results(comparison: Comparison, scan: Scan | None) -> dict[str, Any]:
     return found
 
 
+def _original_histogram(filled: Filled) -> dict[str, Any]:
+    found: dict[str, Any] = {"variance": filled.variance[filled.inner], "events": filled.events}
+    for prefix, axis in zip(("", "y_"), filled.axes, strict=False):
+        found[f"{prefix}edges"] = axis.edges
+        if axis.categories:
+            found[f"{prefix}categories"] = axis.categories
+    return {"edges": filled.edges} | found | _bins(filled)
+
+
 def _totals(comparison: Comparison, variant: str) -> dict[str, Any]:
     side = comparison.sides[variant]
     keys = ("records", "events", "negative_fraction", "ess_fraction")
@@ -89,8 +88,8 @@ def _totals(comparison: Comparison, variant: str) -> dict[str, Any]:
         }
         totals["unweighting"] = asdict(gain) | usable
     classes = {
-        name: {"records": int(records), "negative_fraction": negative_fraction(total, absolute)}
-        for name, (records, total, absolute) in side.classes.items()
+        name: {"records": sums.records, "negative_fraction": sums.negative_fraction}
+        for name, sums in side.classes.items()
     }
     return totals | {"cross_section": side.cross_section, "classes": classes}
 
@@ -108,8 +107,8 @@ def bias_of(change: Change) -> dict[str, Any]:
 
 
 def _change(change: Change) -> dict[str, Any]:
-    own = {"kept": change.after.kept, "pulls": change.pulls}
-    return change.measures | bias_of(change) | own | _bins(change.after)
+    figures = {"kept": change.after.kept, "pulls": change.pulls}
+    return change.measures | bias_of(change) | figures | _bins(change.after)
 
 
 def _distribution(counts: Floats) -> dict[str, Any]:
@@ -134,9 +133,9 @@ def _variant(comparison: Comparison, name: str) -> dict[str, Any]:
         "histograms": {path: _change(change) for path, change in comparison.changes[name].items()},
     }
     found["search"] = None
-    if regions := side.evidence.regions:
-        region, chance = regions.worst()
-        found["search"] = {"regions": len(regions), "worst": asdict(region), "p_value": chance}
+    if windows := side.evidence.windows:
+        window, chance = windows.worst()
+        found["search"] = {"regions": len(windows), "worst": asdict(window), "p_value": chance}
     if before and comparison.costs and name in comparison.gains:
         simulated, left = comparison.records_without(name), comparison.gains[name].records_left
         found["computing"] = comparison.costs.saving(before.records, simulated, left)
@@ -211,12 +210,12 @@ def _trial(trial: Trial, key: str) -> dict[str, Any]:
 
 
 def scan_results(scan: Scan) -> dict[str, Any]:
-    trials = {name: list(own.trials.values()) for name, own in scan.sizes.items()}
+    trials = {name: list(search.trials.values()) for name, search in scan.sizes.items()}
     trials |= {name: [trial] for name, trial in scan.fixed.items()}
     keys = {
         name: scan.sizes[name].key if name in scan.sizes else "max_cell_size" for name in trials
     }
-    matched = {name: own.matched for name, own in scan.sizes.items() if name != scan.match}
+    matched = {name: search.matched for name, search in scan.sizes.items() if name != scan.match}
     match = {"variant": scan.match, "negative_fraction": scan.matched_fraction, "sizes": matched}
     comparison = scan.comparison
     usable = [name for name in comparison.gains if scan.recommended.get(name, True)]
@@ -233,7 +232,7 @@ def scan_results(scan: Scan) -> dict[str, Any]:
         "best": best,
         "recommended": scan.recommended,
         "min_weight": min_weights,
-        "first_failing": {name: own.first_failing for name, own in scan.sizes.items()},
+        "first_failing": {name: search.first_failing for name, search in scan.sizes.items()},
         "match": match if scan.match else None,
         "tolerances": plain(scan.comparison.tolerances),
         "variants": {

@@ -54,14 +54,17 @@ class Table:
             rule,
             *map(line, self.rows),
         ]
-        return "\n".join(lines + ["", markdown_text(self.note)] * bool(self.note)) + "\n"
+        if self.note:
+            lines += ["", markdown_text(self.note)]
+        return "\n".join(lines) + "\n"
 
     def csv(self) -> str:
         """With all digits. Text that a spreadsheet would run as a formula gets an apostrophe."""
 
         def safe(cell: Cell) -> Cell:
             if isinstance(cell, str):
-                return "'" * cell.lstrip().startswith(tuple("=+-@")) + one_line(cell)
+                is_formula = cell.lstrip().startswith(tuple("=+-@"))
+                return "'" + one_line(cell) if is_formula else one_line(cell)
             return None if cell_text(cell) == "–" else cell
 
         text = io.StringIO()
@@ -109,8 +112,8 @@ def latex_text(text: str) -> str:
         return "".join(_LATEX_SYMBOLS.get(part) or escaped(part) for part in parts)
 
     return "".join(
-        f"${own}$".replace(r"\text", r"\mathrm") if is_formula else with_symbols(own)
-        for own, is_formula in pieces(one_line(text))
+        f"${piece}$".replace(r"\text", r"\mathrm") if is_formula else with_symbols(piece)
+        for piece, is_formula in pieces(one_line(text))
     )
 
 

@@ -12,7 +12,7 @@ from cresval.stats.comparison import Comparison
 from cresval.stats.histogram import BIAS_MEASURES, MEASURES
 from cresval.stats.size_search import Scan, Trial
 from cresval.stats.verdict import SHOWN
-from cresval.stats.weights import negative_fraction
+from cresval.stats.weights import ClassSums, negative_fraction
 
 NOT_A_TEST = "These measure the whole change, bias and noise; they are not hypothesis tests."
 DIAGNOSTICS = ("sign", "cancellation", "cells", "classes")
@@ -35,9 +35,8 @@ def overview(comparison: Comparison, scan: Scan | None) -> list[Table]:
     variants = [variant_table(comparison, name) for name in comparison.variants]
     variants[-1] = replace(variants[-1], note=caveat(comparison))
     tables = [_scan(scan)] if scan else []
-    return [
-        own for own in [*tables, *variants, _weights(comparison), _data(comparison)] if own.rows
-    ]
+    tables += [*variants, _weights(comparison), _data(comparison)]
+    return [table for table in tables if table.rows]
 
 
 def _paper_note(comparison: Comparison) -> str:
@@ -60,11 +59,12 @@ def _measure(comparison: Comparison, measure: str) -> Table:
         if any(value is not None for value in values):
             columns.append((f"{side.label} (paper)", values))
     rows: list[list[Cell]] = [
-        [path, *(own[i] for _, own in columns)] for i, path in enumerate(paths)
+        [path, *(column[i] for _, column in columns)] for i, path in enumerate(paths)
     ]
     note = "The largest abs(after − before) / abs(before) of any bin."
     if measure != "relative_change":
-        note = NOT_A_TEST + _paper_note(comparison) * (len(columns) > len(comparison.variants))
+        has_published = len(columns) > len(comparison.variants)
+        note = NOT_A_TEST + _paper_note(comparison) if has_published else NOT_A_TEST
     return Table(MEASURES[measure], ["histogram", *(label for label, _ in columns)], rows, note)
 
 
@@ -99,18 +99,18 @@ def _data(comparison: Comparison) -> Table:
         "With the errors of the data and of the original in quadrature, and without correlations."
     )
     return Table(
-        "χ²/dof to the data", ["histogram", *(own.label for own in sides.values())], rows, note
+        "χ²/dof to the data", ["histogram", *(side.label for side in sides.values())], rows, note
     )
 
 
 def _cancellation(comparison: Comparison) -> Table:
     rows: list[list[Cell]] = []
     for name, side in comparison.sides.items():
-        if own := side.sums:
+        if sums := side.sums:
             gain = comparison.gains.get(name)
-            fraction = negative_fraction(own.total, own.event_absolute)
+            fraction = negative_fraction(sums.total, sums.event_absolute)
             left = round(gain.events_left) if gain else None
-            rows.append([side.label, *own.cancellation.values(), fraction, left])
+            rows.append([side.label, *sums.cancellation.values(), fraction, left])
     unit = f" [{comparison.unit}]"
     columns = [
         "sample",
@@ -131,9 +131,9 @@ def _weights(comparison: Comparison) -> Table:
     for name, side in comparison.sides.items():
         row: list[Cell] = [side.label, side.cross_section]
         if before and side.sums:
-            own, paper = side.sums, comparison.published(name)
-            row += [own.records, own.negative_fraction, paper.negative_fraction]
-            row += [own.ess_fraction, paper.ess_fraction]
+            sums, paper = side.sums, comparison.published(name)
+            row += [sums.records, sums.negative_fraction, paper.negative_fraction]
+            row += [sums.ess_fraction, paper.ess_fraction]
             if gain := comparison.gains.get(name):
                 row += [comparison.min_weight(name), round(gain.records_left)]
                 row += [comparison.gain_factor(name)]
@@ -145,7 +145,9 @@ def _weights(comparison: Comparison) -> Table:
         "Records left: those to simulate after unweighting at the threshold, the largest that adds "
         "at most 12 % to any histogram's errors. Gain: how many times fewer they are. Thinned "
         "weights need no unweighting, and their gain is counted from all records."
-    ) * bool(comparison.gains)
+    )
+    if not comparison.gains:
+        note = ""
     return Table(
         "Negative weights and gain" if before else "Cross section",
         [columns[i] for i in used],
@@ -175,22 +177,24 @@ def _cells(comparison: Comparison) -> Table:
 
 def _classes(comparison: Comparison) -> Table:
     sides, classes = comparison.sides.values(), comparison.original.classes
-    names = sorted(classes, key=lambda name: -classes[name][0])
+    names = sorted(classes, key=lambda name: -classes[name].records)
     groups = {name: [name] for name in names[:_MOST_CLASSES]}
     if rest := names[_MOST_CLASSES:]:
         groups[f"{len(rest)} rarer classes"] = rest
     rows: list[list[Cell]] = []
     for label, members in groups.items():
-        sums = [sum(side.classes.get(name, np.zeros(3)) for name in members) for side in sides]
-        fractions = (negative_fraction(*own[1:]) for own in np.array(sums))
-        rows.append([label, int(np.array(sums)[0, 0]), *fractions])
+        before, *after = (
+            sum((side.classes.get(name, ClassSums()) for name in members), ClassSums())
+            for side in sides
+        )
+        rows.append([label, before.records, *(sums.negative_fraction for sums in (before, *after))])
     return Table("r₋ per multiplicity class", ["class", "records", *(s.label for s in sides)], rows)
 
 
 def bin_table(comparison: Comparison, path: str) -> Table:
     before = comparison.original.histograms[path]
     inner = before.inner
-    edges = np.array([before.locate(number)[0] for number in range(len(inner))]).T
+    edges = np.array([ends for ends, _ in map(before.locate, range(len(inner)))]).T
     listed = list(zip(("from", "to", "y from", "y to"), edges, strict=False))
     listed += [("before", before.sumw[inner]), ("error", np.sqrt(before.variance[inner]))]
     listed += [("r₋ before", before.negative_fractions)]

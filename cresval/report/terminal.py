@@ -53,7 +53,9 @@ def verdict_text(comparison: Comparison, scan: Scan | None) -> str:
     said += [f"  {path}: {why}" for path, why in list(found.unjudged.items())[:_NAMES_SHOWN]]
     for reason, paths in found.not_compared.items():
         more = len(paths) - _NAMES_SHOWN
-        names = ", ".join(paths[:_NAMES_SHOWN]) + f" and {more} more in results.json" * (more > 0)
+        names = ", ".join(paths[:_NAMES_SHOWN])
+        if more > 0:
+            names += f" and {more} more in results.json"
         said.append(f"  Not compared ({reason}): {names}")
     return "\n".join(map(_plain, said))
 

@@ -12,15 +12,57 @@ from cresval.stats.diagnostics import CellCounts
 
 @dataclass(frozen=True)
 class Outcome:
+    """What `Resampler.resample_stream` returns. A plugin needs only `weights` and `warnings`.
+
+    Attributes
+    ----------
+    weights
+        The result of `stream.new_weights()`, once each segment is saved in it.
+    cells
+        Their numbers and sizes, if the resampler makes cells.
+    regions
+        Into how many the memory budget split the sample.
+    border_seeds
+        The number of seeds whose cells a region's border may have cut short.
+    warnings
+        Sentences for the user and the report.
+    thresholds
+        For a segment, the size to which thinning may raise each weight.
+    calibrated
+        The sums that a calibration has restored.
+    strength
+        The strength that was used.
+    sign_features
+        By name, each feature's share in deciding the sign.
+    ignored_features
+        Those that the resampler was told not to use.
+    before_thinning
+        The outcome that this one was thinned from.
+
+    Examples
+    --------
+    >>> import cresval
+    >>> class Doubling(cresval.Resampler):
+    ...     def resample_stream(self, stream):
+    ...         new_weights = stream.new_weights()
+    ...         for segment in stream.sample.segments:
+    ...             factor = 2 * segment.factor  # which converts to pb
+    ...             nominal, variations = segment.weights(), segment.variations()
+    ...             new_weights.save(segment, factor * nominal, factor * variations)
+    ...         return Outcome(new_weights)
+    >>> jet = [[50, 0, 0, 50]]
+    >>> cresval.resample_arrays([3], [1], [21], jet, resampler=Doubling).weights.tolist()
+    [6.0]
+    """
+
     weights: Weights
     cells: CellCounts | None = None
     regions: int = 1
-    border_seeds: int = 0  # whose cells a border may have cut short
+    border_seeds: int = 0
     warnings: tuple[str, ...] = ()
-    # The size up to which thinning can raise each weight before its variance is the original's.
     thresholds: Callable[[Segment], Floats] | None = None
     calibrated: Calibrated | None = None
-    strength: float | None = None  # as used
-    sign_features: Mapping[str, float] = field(default_factory=dict)  # their shares, by name
+    strength: float | None = None
+    sign_features: Mapping[str, float] = field(default_factory=dict)
     ignored_features: tuple[str, ...] = ()
     before_thinning: "Outcome | None" = None

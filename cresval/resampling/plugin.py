@@ -32,7 +32,30 @@ class Dial:
 
 
 class Resampler(Settings):
-    """Subclass this. The fields of the class are the keys that a variant can set."""
+    """The base class of resamplers.
+
+    A subclass defines `resample` or, for samples beyond memory, `resample_stream`. Its annotated
+    fields are the keys that a variant can set.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cresval
+    >>> class TowardsMean(Resampler):
+    ...     share: float = 1.0
+    ...
+    ...     def resample(self, records):
+    ...         def mixed(column):
+    ...             return column + self.share * (np.mean(column) - column)
+    ...
+    ...         return Resampled(mixed(records.weights), replay=mixed)
+    >>> jets = [[50, 0, 0, 50], [51, 0, 0, 51]]
+    >>> result = cresval.resample_arrays(
+    ...     [-1, 3], [1, 1], [21, 21], jets, resampler=TowardsMean, share=0.5
+    ... )
+    >>> result.weights.tolist()
+    [0.0, 2.0]
+    """
 
     name: ClassVar[str] = ""
 
@@ -67,13 +90,14 @@ class Resampler(Settings):
 
     @property
     def scan_dial(self) -> Dial | None:
+        """The key that a scan varies; by default `max_cell_size`, if there is one."""
         if "max_cell_size" not in type(self).model_fields:
             return None
         size = getattr(self, "max_cell_size", None)
         return Dial("max_cell_size", "cell size", size or _TYPICAL_CELL_SIZE)
 
     @property
-    def shown_objects(self) -> Objects | None:
+    def shshown_objects(self) -> Objects | None:
         """The objects that a study shows, if it names none itself."""
         return None
 
@@ -101,6 +125,12 @@ class Resampler(Settings):
     def boundaries(self) -> tuple[tuple[str, ...], bool]:
         """What makes `Records.classes`: the bins of these histograms, and whether processes do."""
         return (), True
+
+    @property
+    def kept_patterns(self) -> tuple[str, ...]:
+        """The histograms that stay exact, as the user has named them."""
+        patterns, _ = self.boundaries
+        return patterns
 
     @property
     def description_key(self) -> object:

@@ -40,7 +40,7 @@ class Installation:
         return library.parent != self.standard_folder
 
     def refuse_unknown(self, names: Sequence[str]) -> None:
-        known = _survey(self.python, "names")["names"]
+        known = _ask(self.python, "names")["names"]
         for name in names:
             if name not in known:
                 raise CresvalError(
@@ -64,7 +64,7 @@ def find_rivet(program: str = "rivet") -> Installation:
     script, complaints = Path(found).resolve(), []
     for python in dict.fromkeys(_pythons_for(script)):
         try:
-            facts = _survey(python, "version")
+            facts = _ask(python, "version")
         except CresvalError as error:
             complaints.append(str(error))
             continue
@@ -94,8 +94,8 @@ def _pythons_for(script: Path) -> Iterator[Path]:
             yield (folder / named).absolute()
 
 
-def _survey(python: Path, question: str) -> dict[str, Any]:
-    command = [str(python), str(WORKER), "survey", question]
+def _ask(python: Path, question: str) -> dict[str, Any]:
+    command = [str(python), str(WORKER), "describe", question]
     run = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, check=False)
     if run.returncode:
         lines = run.stderr.decode(errors="replace").strip().splitlines()

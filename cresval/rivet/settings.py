@@ -42,13 +42,18 @@ class BeamSettings(Settings):
     """For files that do not say what collided."""
 
     pids: Annotated[list[int], Field(min_length=2, max_length=2)] = Field(default=[2212, 2212])
+    """The PDG ids of the two beams."""
     energies: Annotated[list[Positive], Field(min_length=2, max_length=2)]
+    """Their energies, in GeV."""
 
 
 class RivetSettings(Settings):
     program: Text = "rivet"
+    """The name or path of the `rivet` script."""
     ignore_beams: bool = False
+    """Also run analyses that were made for other beams."""
     beams: BeamSettings | None = None
+    """For files that do not say what collided."""
 
     @field_validator("program")
     @classmethod

@@ -184,7 +184,7 @@ def serve(events: str, output: str) -> None:
         replies.flush()
 
 
-def survey(question: str) -> None:
+def describe(question: str) -> None:
     """Print the version and the libraries of analyses, and on request all analyses' names."""
     import json
 
@@ -201,4 +201,4 @@ def survey(question: str) -> None:
 
 
 if __name__ == "__main__":
-    {"serve": serve, "survey": survey}[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]
+    {"serve": serve, "describe": describe}[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]

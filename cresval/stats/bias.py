@@ -12,6 +12,18 @@ CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True)
+class NoiseMoments:
+    """What the test needs of the covariance C of the noise."""
+
+    trace: float
+    trace_of_square: float
+    trace_of_cube: float
+    # C and C² in the direction of Δ, which is taken as that of the bias.
+    along: float
+    along_of_square: float
+
+
+@dataclass(frozen=True)
 class BiasTest:
     """The distribution of Q = Σ (Δ / scale)² over a histogram's bins, where Δ = bias + noise.
 
@@ -21,8 +33,7 @@ class BiasTest:
 
     bins: int
     observed: float
-    traces: tuple[float, float, float]  # of C, C² and C³
-    along: tuple[float, float]  # C and C² in the direction of Δ, which is taken as the bias's
+    noise: NoiseMoments
 
     @classmethod
     def of(cls, shifts: Floats, covariance: Sequence[Floats], scales: Floats) -> "BiasTest":
@@ -30,40 +41,41 @@ class BiasTest:
         inverse = np.divide(1, scales, out=np.zeros(len(scales)), where=scales > 0)
         scaled, sums = shifts * inverse, np.zeros(5)
         ends = offsets_of(np.array([len(block) for block in covariance]))
-        for block, own in zip(covariance, map(slice, ends[:-1], ends[1:]), strict=True):
-            c = block * np.outer(inverse[own], inverse[own])
-            square, image = c @ c, c @ scaled[own]
-            sums += (
-                c.trace(),
-                square.trace(),
-                (square * c).sum(),
-                scaled[own] @ image,
-                image @ image,
-            )
+        for block, bins in zip(covariance, map(slice, ends[:-1], ends[1:]), strict=True):
+            matrix = block * np.outer(inverse[bins], inverse[bins])
+            square, image = matrix @ matrix, matrix @ scaled[bins]
+            traces = matrix.trace(), square.trace(), (square * matrix).sum()
+            sums += (*traces, scaled[bins] @ image, image @ image)
         observed = float(scaled @ scaled)
-        first, second = sums[3:] / (observed or 1)
-        traces = max(sums[0], 0), sums[1], max(sums[2], 0)
-        return cls(int(np.count_nonzero(inverse)), observed, traces, (max(first, 0), second))
+        trace, trace_of_square, trace_of_cube, along, along_of_square = sums
+        noise = NoiseMoments(
+            max(trace, 0),
+            trace_of_square,
+            max(trace_of_cube, 0),
+            max(along / (observed or 1), 0),
+            along_of_square / (observed or 1),
+        )
+        return cls(int(np.count_nonzero(inverse)), observed, noise)
 
     @classmethod
     def of_independent(cls, shifts: Floats, variances: Floats) -> "BiasTest":
         """For bins without covariance, in units of their scales."""
         squares, observed = shifts**2, float((shifts**2).sum())
-        first, second, third = (float((variances**power).sum()) for power in (1, 2, 3))
+        traces = [float((variances**power).sum()) for power in (1, 2, 3)]
         along = [float((squares * variances**power).sum()) / (observed or 1) for power in (1, 2)]
-        return cls(len(shifts), observed, (first, second, third), (along[0], along[1]))
+        return cls(len(shifts), observed, NoiseMoments(*traces, *along))
 
     @property
     def without_excess(self) -> "BiasTest":
         """The same, had the change been just what the noise makes on average."""
-        return replace(self, observed=self.traces[0])
+        return replace(self, observed=self.noise.trace)
 
     @property
     def estimate(self) -> float:
         """The root mean square of the bins' biases."""
         if not self.bins:
             return math.nan
-        return math.sqrt(max(self.observed - self.traces[0], 0) / self.bins)
+        return math.sqrt(max(self.observed - self.noise.trace, 0) / self.bins)
 
     def p_value(self, bias: float = 0.0) -> float:
         """The chance of so large a change, if `bias` were the true one."""
@@ -74,8 +86,8 @@ class BiasTest:
         """The upper limit. Less change than the noise alone would make does not tighten it."""
         from scipy.optimize import brentq
 
-        level = max(self.observed, self.traces[0])
-        if not (self.bins and self.traces[2]):
+        level = max(self.observed, self.noise.trace)
+        if not (self.bins and self.noise.trace_of_cube):
             return self.estimate
         reach = 10 * math.sqrt(level / self.bins)
         return float(
@@ -86,9 +98,9 @@ class BiasTest:
         from scipy.special import chdtrc
 
         shift = self.bins * bias**2
-        excess = level - self.traces[0] - shift
-        variance = 2 * (self.traces[1] + 2 * shift * self.along[0])
-        skew = 8 * (self.traces[2] + 3 * shift * self.along[1])
+        excess = level - self.noise.trace - shift
+        variance = 2 * (self.noise.trace_of_square + 2 * shift * self.noise.along)
+        skew = 8 * (self.noise.trace_of_cube + 3 * shift * self.noise.along_of_square)
         if not skew > 0:
             return float(excess <= 0)
         freedom = 8 * variance * (variance / skew) ** 2

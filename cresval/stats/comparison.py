@@ -32,7 +32,7 @@ from cresval.stats.verdict import (
     judge,
     worst_of,
 )
-from cresval.stats.weights import WeightSums
+from cresval.stats.weights import ClassSums, WeightSums
 
 ORIGINAL = "original"
 AFTER, AFTER_COLOUR = "after", "#1f5fd0"  # the one variant of `compare`
@@ -64,7 +64,7 @@ class Side:
     cross_section: float
     sums: WeightSums | None = None
     spectrum: Floats | None = None  # (2, LOG_BINS): Σw of negative and of positive weights
-    classes: dict[str, Floats] = field(default_factory=dict)  # records, Σw, Σ abs(w)
+    classes: dict[str, ClassSums] = field(default_factory=dict)  # by multiplicities
     moves: Floats | None = None  # (LOG_BINS,): records by abs(Δw) / ⟨w⟩
     moved: float | None = None  # Σ abs(Δw)
     cells: CellCounts | None = None
@@ -132,9 +132,9 @@ class Comparison:
         """The histograms that have anything to show."""
         return [
             path
-            for path, own in self.original.histograms.items()
-            if any(side.histograms[path].sumw[own.inner].any() for side in self.sides.values())
-            or own.variance[own.inner].any()
+            for path, filled in self.original.histograms.items()
+            if any(side.histograms[path].sumw[filled.inner].any() for side in self.sides.values())
+            or filled.variance[filled.inner].any()
         ]
 
     @cached_property
@@ -178,11 +178,11 @@ class Comparison:
         """By side. No variant gets a higher threshold than the original could have had."""
         limits = self.tolerances or Tolerances()
         variances = {
-            path: own.variance[own.inner]
-            for path, own in self.original.histograms.items()
-            if own.events >= limits.for_histogram(path)[0].min_events
-            and own.is_sum
-            and own.variance[own.inner].any()
+            path: filled.variance[filled.inner]
+            for path, filled in self.original.histograms.items()
+            if filled.events >= limits.for_histogram(path).min_events
+            and filled.is_sum
+            and filled.variance[filled.inner].any()
         }
         gains: dict[str, Gain] = {}
         for name, side in self.sides.items():

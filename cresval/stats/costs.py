@@ -9,7 +9,9 @@ class Costs(Settings):
     """In seconds of CPU for one event."""
 
     generation: NonNegative = 0
+    """Seconds of CPU to generate one event."""
     simulation: Positive
+    """Seconds of CPU to simulate one event in the detector."""
 
     def saving(self, generated: float, simulated: float, left: float) -> dict[str, float]:
         """If only those `left` are simulated. All have been generated in any case."""

@@ -24,17 +24,18 @@ def deciding_sizes(nominal: Floats, variations: Floats) -> Floats:
     return np.where(np.abs(nominal) > 1e-12 * largest, np.abs(nominal), largest)
 
 
-def size_classes(sizes: Floats) -> Ints:
+def threshold_numbers(sizes: Floats) -> Ints:
     """For each abs(w), the first threshold above it."""
     fractions, exponents = np.frexp(np.maximum(sizes, 0.9 * THRESHOLDS[0]))
-    classes: Ints = np.minimum(2 * exponents - 1 - _LOWEST + (fractions >= 0.5**0.5), SIZES - 1)
-    return classes
+    half_steps = np.where(fractions >= 0.5**0.5, 1, 0)
+    numbers: Ints = np.minimum(2 * exponents - 1 - _LOWEST + half_steps, SIZES - 1)
+    return numbers
 
 
 def left_by_threshold(sizes: Floats) -> Floats:
     """Σ min(1, abs(w) / W) for each threshold W."""
-    classes = size_classes(sizes)
-    counts, sums = (np.cumsum(np.bincount(classes, own, SIZES))[:-1] for own in (None, sizes))
+    numbers = threshold_numbers(sizes)
+    counts, sums = (np.cumsum(np.bincount(numbers, terms, SIZES))[:-1] for terms in (None, sizes))
     left: Floats = len(sizes) - counts + sums / THRESHOLDS
     return left
 

@@ -53,7 +53,7 @@ class Filled:
         places = list(
             zip(
                 self.axes,
-                np.unravel_index(number, [own.size - 2 for own in self.axes]),
+                np.unravel_index(number, [axis.size - 2 for axis in self.axes]),
                 strict=True,
             )
         )

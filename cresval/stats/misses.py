@@ -9,14 +9,14 @@ from cresval.arrays import Floats
 from cresval.stats.bias import pull_beyond_noise, sigmas_for
 from cresval.stats.histogram import BIAS_MEASURES, Change
 from cresval.stats.learned_search import LearnedSearch
-from cresval.stats.region_search import RegionSearch
 from cresval.stats.tolerances import LIMITS
 from cresval.stats.variations import RatioChanges
+from cresval.stats.window_search import WindowSearch
 
 NOT_FINITE, TOO_LARGE, LEARNED_SEARCH = "not_finite", "too_large", "learned_search"
 POOLED, VARIATION, STALE = "pooled_bias", "variation_bias", "stale_variation"
 # The chance that a sample within its bias tolerances fails. Five kinds of tests share it: of the
-# histograms, the variations, the regions, the learned search, and of changes too large for noise.
+# histograms, the variations, the windows, the learned search, and of changes too large for noise.
 FALSE_ALARMS = 0.05
 SHARE = FALSE_ALARMS / 5
 
@@ -33,7 +33,7 @@ class Miss:
     bin: int | None = None  # the one that contributes most, counted from 1
     edges: tuple[float, ...] | None = None
     p_value: float | None = None
-    place: str = ""  # the bin, the region, the variation or the class of records, in words
+    place: str = ""  # the bin, the window, the variation or the class of records, in words
 
     def __str__(self) -> str:
         chance = "" if self.p_value is None else f" (p = {self.p_value:.1g})"
@@ -69,7 +69,7 @@ class Miss:
         if self.measure in (POOLED, STALE, "cross_section"):
             return self.measure.replace("_", " ")
         what = LIMITS.get(self.measure, self.measure.replace("_", " "))
-        return f"{self.histogram or 'an unbooked region'}: {what} {self.value:.2g}"
+        return f"{self.histogram or 'an unbooked window'}: {what} {self.value:.2g}"
 
 
 def histogram_misses(judged: Judged, noise_scale: float) -> Iterator[Miss]:
@@ -129,14 +129,14 @@ def _miss(
     return Miss(path, measure, value, limit, worst + 1, edges, place=place)
 
 
-def region_misses(search: RegionSearch, limit: float, noise_scale: float) -> Iterator[Miss]:
-    region, chance = search.worst(limit)
+def window_misses(search: WindowSearch, limit: float, noise_scale: float) -> Iterator[Miss]:
+    window, chance = search.worst(limit)
     if chance < SHARE:
-        yield Miss(None, "bias", abs(region.pull), limit, p_value=chance, place=str(region))
+        yield Miss(None, "bias", abs(window.pull), limit, p_value=chance, place=str(window))
         return
-    region, size = search.largest(noise_scale)
+    window, size = search.largest(noise_scale)
     if size > (limit := sigmas_for(SHARE / 2, len(search))):
-        yield Miss(None, TOO_LARGE, abs(region.pull), limit, place=str(region))
+        yield Miss(None, TOO_LARGE, abs(window.pull), limit, place=str(window))
 
 
 def search_misses(search: LearnedSearch, limit: float) -> Iterator[Miss]:

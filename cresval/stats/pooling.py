@@ -6,7 +6,7 @@ import numpy as np
 
 from cresval.arrays import Array, Floats, Ints
 from cresval.jit import kernel
-from cresval.stats.bias import BiasTest
+from cresval.stats.bias import BiasTest, NoiseMoments
 from cresval.stats.covariance import Blocks, group_products
 
 REPLICAS = 64
@@ -72,7 +72,13 @@ def overlap(histograms: Sequence[Floats]) -> float:
 def pooled(tests: Sequence[BiasTest], overlap: float) -> BiasTest:
     """The test of all their bins together."""
     observed = sum(test.observed for test in tests)
-    traces = np.sum([test.traces for test in tests], axis=0) * overlap ** np.arange(3)
-    along = np.sum([np.multiply(test.along, test.observed) for test in tests], axis=0)
-    along *= overlap ** np.arange(1, 3) / (observed or 1)
-    return BiasTest(sum(test.bins for test in tests), observed, tuple(traces), tuple(along))
+    noises = [test.noise for test in tests]
+    shares = [test.observed / (observed or 1) for test in tests]
+    noise = NoiseMoments(
+        sum(noise.trace for noise in noises),
+        overlap * sum(noise.trace_of_square for noise in noises),
+        overlap**2 * sum(noise.trace_of_cube for noise in noises),
+        overlap * float(np.dot(shares, [noise.along for noise in noises])),
+        overlap**2 * float(np.dot(shares, [noise.along_of_square for noise in noises])),
+    )
+    return BiasTest(sum(test.bins for test in tests), observed, noise)

@@ -19,12 +19,19 @@ class HistogramTolerances(Settings):
     """Upper limits; null sets none."""
 
     bias: Limit = None
+    """The largest bias of a typical bin, in units of the original's error."""
     bias_percent: Limit = None
+    """The same in per cent of the bin."""
     max_pull: Limit = None
+    """The largest change of any bin, in units of the original's error."""
     chi2_per_dof: Limit = None
+    """The largest mean of the squared pulls."""
     cumulative_chi2_per_dof: Limit = None
+    """The same for running sums of the bins."""
     relative_change: Limit = None
+    """The largest change of any bin, over its content."""
     min_events: Annotated[int, Field(strict=True, ge=1)] = 25
+    """A histogram with fewer events is not judged."""
 
     @property
     def limits(self) -> dict[str, float]:
@@ -33,11 +40,17 @@ class HistogramTolerances(Settings):
 
 class Tolerances(HistogramTolerances):
     unbooked_bias: Limit | Literal["auto"] = "auto"
+    """The largest bias that the two searches may find; `auto` is three times `bias`."""
     cross_section: Limit = 1e-3
+    """The largest relative change of the total cross section."""
     process_cross_section: Limit = 1e-3
+    """The same for each class of a merged sample."""
     histograms: dict[str, HistogramTolerances] = Field(default={})
-    ignore: Texts = Field(default=[])  # features, or groups of them, for the learned search
+    """Other limits for some histograms, by path or pattern. Later patterns win."""
+    ignore: Texts = Field(default=[])
+    """Features, or groups of them, that the learned search leaves out."""
     strict: bool = False
+    """Pass only if the tolerances are shown to hold."""
 
     _untested_bias: float | None = PrivateAttr(default=None)
 
@@ -46,17 +59,21 @@ class Tolerances(HistogramTolerances):
         """The limit on the bias that `without_bias` took away."""
         return self._untested_bias
 
-    def for_histogram(self, path: str) -> tuple[HistogramTolerances, bool]:
-        """The limits for `path`, later patterns winning, and whether it has some by name."""
+    def for_histogram(self, path: str) -> HistogramTolerances:
+        """The limits for `path`, later patterns winning."""
         given: dict[str, object] = {}
         for pattern, block in self.histograms.items():
             if matches(pattern, path):
                 given |= block.model_dump(exclude_unset=True)
-        return self.model_copy(update=given), any(full_path(p) == path for p in self.histograms)
+        return self.model_copy(update=given)
+
+    def names(self, path: str) -> bool:
+        """Whether `path` has limits by its name, and not only by a wildcard."""
+        return any(full_path(pattern) == path for pattern in self.histograms)
 
     @property
-    def region_limit(self) -> float | None:
-        """For the bias of any unbooked region; None keeps the search out of the verdict."""
+    def window_limit(self) -> float | None:
+        """For the bias of any unbooked window; None keeps the search out of the verdict."""
         if self.unbooked_bias != "auto":
             return self.unbooked_bias
         if self.bias is not None:
@@ -66,7 +83,7 @@ class Tolerances(HistogramTolerances):
     @property
     def searches(self) -> bool:
         """Whether the learned search takes part in the verdict."""
-        return self.region_limit is not None
+        return self.window_limit is not None
 
     @property
     def measured(self) -> object:
@@ -100,7 +117,7 @@ class Tolerances(HistogramTolerances):
         if self.cross_section is not None:
             limits["relative change of the cross section"] = self.cross_section
         said = [f"{label} ≤ {limit:g}" for label, limit in limits.items()]
-        said += [f"own limits for {pattern}" for pattern in self.histograms]
+        said += [f"other limits for {pattern}" for pattern in self.histograms]
         if self.ignore:
             said.append(f"the search ignores {', '.join(self.ignore)}")
         return ", ".join(said)

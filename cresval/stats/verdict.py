@@ -12,9 +12,9 @@ from cresval.stats.histogram import BIAS_MEASURES, Change
 from cresval.stats.learned_search import LearnedSearch
 from cresval.stats.misses import FALSE_ALARMS, NOT_FINITE, Judged, Miss
 from cresval.stats.pooling import pooled
-from cresval.stats.region_search import RegionSearch
 from cresval.stats.tolerances import LIMITS, HistogramTolerances, Tolerances
 from cresval.stats.variations import RatioChanges
+from cresval.stats.window_search import WindowSearch
 
 __all__ = ["NOT_FINITE", "Miss", "Verdict", "judge"]
 
@@ -28,7 +28,7 @@ SHOWN, NOT_SHOWN, MISSED = "shown", "not shown", "missed"
 class Evidence:
     """What is known of a change besides its histograms."""
 
-    regions: RegionSearch | None = None
+    windows: WindowSearch | None = None
     learned: LearnedSearch | None = None
     ratios: RatioChanges | None = None
     overlap: float | None = None  # of the histograms' noise; without it they are not pooled
@@ -56,9 +56,8 @@ class Verdict:
     # a bias beyond them.
     weaknesses: list[str] = field(default_factory=list)
     suspicions: list[str] = field(default_factory=list)
-    above: dict[str, float] = field(
-        default_factory=dict
-    )  # estimates, if only by noise, by histogram
+    # By histogram, the estimates that lie above their limit, if only by noise.
+    above: dict[str, float] = field(default_factory=dict)
 
     @property
     def ok(self) -> bool:
@@ -108,7 +107,7 @@ def judge(
 
     judged, unjudged, named_but_unjudged = {}, {}, False
     for path, change in changes.items():
-        limits, is_named = (tolerances or Tolerances()).for_histogram(path)
+        limits = (tolerances or Tolerances()).for_histogram(path)
         appeared = np.flatnonzero(~change.counted & ~change.thin & (change.shifts != 0))
         if len(appeared):
             remarks.append(f"{path}: bin {appeared[0] + 1} changed, but had no error to judge by")
@@ -116,7 +115,8 @@ def judge(
             continue
         if reason := _why_not_judged(change, limits):
             unjudged[path] = reason
-            named_but_unjudged |= is_named and bool(limits.limits)
+            if tolerances and tolerances.names(path) and limits.limits:
+                named_but_unjudged = True
         elif limits.limits:
             judged[path] = change, limits.limits
     pool = _Pool(judged, evidence.overlap, tolerances.min_events if tolerances else 1)
@@ -141,7 +141,7 @@ def judge(
         remarks,
         pool.figures,
         [*pool.weaknesses(), *_untested(judged, tolerances)],
-        [*pool.suspicions(), *_suspicions(judged, evidence, tolerances.region_limit)],
+        [*pool.suspicions(), *_suspicions(judged, evidence, tolerances.window_limit)],
         {
             path: test.estimate
             for path, _, test, limit in _bias_tests(judged)
@@ -217,17 +217,17 @@ def _misses(judged: Judged, evidence: Evidence, tolerances: Tolerances, pool: _P
     found = list(tests.histogram_misses(judged, noise_scale))
     if not found:
         found += pool.misses(len(judged) + 1)
-    if (limit := tolerances.region_limit) is not None:
+    if (limit := tolerances.window_limit) is not None:
         if evidence.learned:
             found += tests.search_misses(evidence.learned, limit)
-        if evidence.regions:
-            found += tests.region_misses(evidence.regions, limit, noise_scale)
+        if evidence.windows:
+            found += tests.window_misses(evidence.windows, limit, noise_scale)
     if evidence.ratios:
         found += tests.variation_misses(evidence.ratios, judged)
     return found
 
 
-def _suspicions(judged: Judged, evidence: Evidence, region_limit: float | None) -> Iterator[str]:
+def _suspicions(judged: Judged, evidence: Evidence, window_limit: float | None) -> Iterator[str]:
     """Biases that are surely there, and more likely beyond their limits than within."""
     bias_tests = list(_bias_tests(judged))
     for path, name, test, limit in bias_tests:
@@ -236,15 +236,15 @@ def _suspicions(judged: Judged, evidence: Evidence, region_limit: float | None) 
                 f"the {LIMITS[name]} of {path} seems to be {test.estimate:.2f} and could be "
                 f"{rounded_up(test.upper)}, and {limit:g} is allowed"
             )
-    if region_limit is None:
+    if window_limit is None:
         return
     learned = evidence.learned
-    if learned and learned.bias > region_limit and learned.p_value() < tests.SHARE:
+    if learned and learned.bias > window_limit and learned.p_value() < tests.SHARE:
         yield f"the learned search sees {learned}"
-    if evidence.regions:
-        region, chance = evidence.regions.worst()
-        if abs(region.pull) > region_limit and chance < FALSE_ALARMS:
-            yield f"{region}, and {region_limit:.2g} is allowed"
+    if evidence.windows:
+        window, chance = evidence.windows.worst()
+        if abs(window.pull) > window_limit and chance < FALSE_ALARMS:
+            yield f"{window}, and {window_limit:.2g} is allowed"
 
 
 def _untested(judged: Judged, tolerances: Tolerances) -> Iterator[str]:

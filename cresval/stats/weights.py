@@ -1,6 +1,7 @@
 """Figures of merit of a set of weights."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +16,24 @@ def saving(before: float, after: float) -> float:
     return ((1 - 2 * after) / (1 - 2 * before)) ** 2 if before != 0.5 else math.nan
 
 
+@dataclass(frozen=True)
+class ClassSums:
+    """Over the records of one multiplicity class."""
+
+    records: int = 0
+    total: float = 0.0
+    absolute: float = 0.0
+
+    def __add__(self, other: "ClassSums") -> "ClassSums":
+        return ClassSums(
+            self.records + other.records, self.total + other.total, self.absolute + other.absolute
+        )
+
+    @property
+    def negative_fraction(self) -> float:
+        return negative_fraction(self.total, self.absolute)
+
+
 def count_parted(
     before: Floats, after: Floats, event_starts: Bools, error: float
 ) -> tuple[int, int, float]:
@@ -25,7 +44,7 @@ def count_parted(
     """
     firsts = np.flatnonzero(event_starts)
     sums, sizes, moved = (
-        np.add.reduceat(own, firsts) for own in (before, np.abs(before), after - before)
+        np.add.reduceat(terms, firsts) for terms in (before, np.abs(before), after - before)
     )
     moved = np.abs(moved)
     parted = (moved > np.maximum(2 * np.abs(sums), error)) & (moved <= sizes - np.abs(sums))

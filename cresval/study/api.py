@@ -49,7 +49,35 @@ def run_study(
     resources: Resources | None = None,
     **keys: Any,
 ) -> "Results":
-    """Run a study: a file, a shipped name or a dictionary. `keys` override its keys."""
+    """Resample with each variant of a study, analyse before and after, and judge.
+
+    Parameters
+    ----------
+    study
+        A study file, the name of a shipped study, or a dictionary with a study's keys.
+    output
+        The folder for the report. Without one, nothing is written.
+    inputs
+        Files, patterns or folders in place of the study's sample, or a dictionary
+        like its `parts`.
+    resources
+        Threads, memory and cluster; by default all cores of this machine.
+    **keys
+        Keys of the study to override. Blocks are merged with the study's.
+
+    Returns
+    -------
+    Results
+        The verdict, tables and histograms.
+
+    Examples
+    --------
+    >>> results = run_study("wjj_precision", tolerances={"max_pull": 1})
+    >>> results.passed
+    True
+    >>> results.to_dict()["original"]["records"]
+    79294
+    """
     from cresval.study.commands.run import run
 
     folder, resources = _path(output), resources or Resources()
@@ -65,7 +93,34 @@ def run_scan(
     resources: Resources | None = None,
     **keys: Any,
 ) -> "Results":
-    """Find each variant's largest cell size that keeps the tolerances."""
+    """Find for each variant the largest cell size, or strength, that can be recommended.
+
+    Parameters
+    ----------
+    study
+        A study file, the name of a shipped study, or a dictionary with a study's keys.
+    output
+        The folder for the report. Without one, nothing is written.
+    inputs
+        Files, patterns or folders in place of the study's sample, or a dictionary
+        like its `parts`.
+    resources
+        Threads, memory and cluster; by default all cores of this machine.
+    **keys
+        Keys of the study to override.
+
+    Returns
+    -------
+    Results
+        The results at the recommended settings, which `Results.recommended` has.
+
+    Examples
+    --------
+    >>> study = {"variants": {"cells": {"preset": "safe-relative"}}}
+    >>> results = run_scan(study, inputs="reference/samples/wjj-lowpt")
+    >>> results.best, results.recommended["cells"] > 0
+    ('cells', True)
+    """
     from cresval.study.commands.scan import scan
 
     folder, resources = _path(output), resources or Resources()
@@ -77,7 +132,31 @@ def run_scan(
 def shrink(
     inputs: Inputs, output: PathLike, *, resources: Resources | None = None, **keys: Any
 ) -> "Shrunk":
-    """Write fewer events with the same errors into `output`, with a report; or say why not."""
+    """Write fewer events with the same errors, and a report on whether that is safe.
+
+    Parameters
+    ----------
+    inputs
+        Files, patterns or folders, or a dictionary like a study's `parts`.
+    output
+        The folder for `events/` and the report.
+    resources
+        Threads, memory and cluster; by default all cores of this machine.
+    **keys
+        Keys of a study, such as `analyses`, `tolerances`, `weights_only` and `costs`.
+        The variant is chosen for you.
+
+    Returns
+    -------
+    Shrunk
+        What was written or, if nothing can be gained safely, why not.
+
+    Examples
+    --------
+    >>> shrunk = shrink("reference/samples/w-fxfx", "shrunk")
+    >>> shrunk.passed, round(shrunk.gain, 1), [file.name for file in shrunk.files]
+    (True, 1.7, ['w-fxfx-0.hepmc.zst'])
+    """
     from cresval.study.commands.shrink import shrink_sample
 
     for key in {"variants", "sample", "parts", "write_events"} & keys.keys():
@@ -98,10 +177,39 @@ def compare(
     resources: Resources | None = None,
     **keys: Any,
 ) -> "Results":
-    """Judge event files, tables of weights or a YODA file against what any tool started from.
+    """Judge the output of any resampling tool against what it started from.
 
-    `study` and `keys` give the analyses, objects and tolerances. `parts` is like a study's,
-    but its `files` are patterns for the names of the files on both sides.
+    Parameters
+    ----------
+    before
+        The original event files, as files, patterns or folders; or a YODA file.
+    after
+        The new event files or tables of weights; or a YODA file.
+    output
+        The folder for the report. Without one, nothing is written.
+    study
+        A study that gives the analyses, objects and tolerances.
+    parts
+        Like a study's, but its `files` are patterns for the names on both sides.
+    own_normalisation
+        Scale `after` to the cross section that it states. Otherwise it gets
+        the factor of `before`, so that lost weight shows.
+    resources
+        Threads, memory and cluster; by default all cores of this machine.
+    **keys
+        Keys of the study to override.
+
+    Returns
+    -------
+    Results
+        The verdict, tables and histograms. The one variant is called `after`.
+
+    Examples
+    --------
+    >>> sample = "reference/samples/wjj-lowpt"
+    >>> _ = resample_files(sample, "new", preset="safe-relative", max_cell_size=0.05)
+    >>> compare(sample, "new", analyses=["CRES_WJETS"]).passed
+    True
     """
     from cresval.study.commands.compare import compare_files
 
@@ -123,7 +231,32 @@ def analyse(
     resources: Resources | None = None,
     **keys: Any,
 ) -> "dict[str, hist.Hist[Any]]":
-    """Fill histograms, by default for all variations, and write them as YODA or uhi JSON."""
+    """Fill histograms, by default for all variations, without resampling.
+
+    Parameters
+    ----------
+    inputs
+        Files, patterns or folders, or a dictionary like a study's `parts`.
+    outputs
+        Files to write, ending in `.yoda`, `.yoda.gz` or `.json` (uhi).
+    study
+        A study that gives the analyses and objects.
+    resources
+        Threads, memory and cluster; by default all cores of this machine.
+    **keys
+        Keys of the study to override, above all `analyses`.
+
+    Returns
+    -------
+    dict
+        The histograms by path. A variation's is at `path[name]`.
+
+    Examples
+    --------
+    >>> histograms = analyse("reference/samples/wjj-lowpt", analyses=["CRES_WJETS"])
+    >>> bool(histograms["/CRES_WJETS/ptW"].sum().value > 0)
+    True
+    """
     from cresval.report.hists import as_hists
     from cresval.study.commands.analyse import fill_and_write
 
@@ -163,11 +296,63 @@ def resample_files(
     resources: Resources | None = None,
     **keys: Any,
 ) -> dict[str, Any]:
-    """Write copies of the files with new weights into `output`; `keys` are a variant's.
+    """Write copies of event files with new weights. Nothing is judged.
 
-    With a `study` they override those of its `variant`, and `inputs` may be None for its sample.
-    `analyses` have the histograms to `keep`, and `rivet` is as in a study.
-    `weights_only` is true, "root" or "parquet".
+    Parameters
+    ----------
+    inputs
+        Files, patterns or folders, or a dictionary like a study's `parts`. With a
+        `study`, None means its sample.
+    output
+        The folder for the copies.
+    study
+        A study to take the settings from.
+    variant
+        Which of its variants, if it has several.
+    analyses
+        Those that have the histograms to `keep`.
+    rivet
+        How Rivet is run, as in a study.
+    variations
+        The weights to resample besides the nominal: `all`, `scale`, `none` or names.
+    min_weight
+        Unweight below this, in the files' unit or as a text like `0.5pb`.
+    seed
+        For the random numbers of learning, thinning and unweighting.
+    discard_weightless
+        Leave out the records that have no weight left.
+    compression
+        Such as `gzip` or `zstd_3`; by default that of each input.
+    weights_only
+        Write tables of weights in place of events: true, `root` or `parquet`.
+    columns
+        Where a flat table has its weights and particles, as in a study.
+    allow_truncated
+        Read the whole events of a file that is cut off.
+    independent_records
+        Take every record as an event of its own.
+    nominal
+        The name of the nominal weight, if cresval's choice is wrong.
+    stage
+        `showered`, `before-shower` or `fixed-order`; by default it is guessed.
+    features
+        Functions, or Python files, with more features for `learned`.
+    resources
+        Threads, memory and cluster; by default all cores of this machine.
+    **keys
+        The keys of a variant, by default `preset="cres"`. With a `study` they
+        override those of its variant.
+
+    Returns
+    -------
+    dict
+        The summary that `cresval resample --json` prints.
+
+    Examples
+    --------
+    >>> summary = resample_files("reference/samples/w-fxfx", "new", resampler="learned")
+    >>> [round(summary[side]["negative_fraction"], 2) for side in ("original", "resampled")]
+    [0.12, 0.0]
     """
     how = Compression.parse(compression) if compression else None
     given = {
@@ -196,7 +381,7 @@ def resample_files(
         keys, settings = overlay(loaded.variant_keys(variant), keys), loaded.study
         if has_tau and keys["metric"].get("distance", "absolute") != "absolute":
             raise CresvalError("--ptweight belongs to the absolute distance, which is not in use")
-        analyses, objects = analyses or settings.analyses, settings.own_objects
+        analyses, objects = analyses or settings.analyses, settings.shown_objects
         rivet = settings.rivet.model_dump() | dict(rivet or {})
     method = validate(Variant, keys).method
     if seed is not None:

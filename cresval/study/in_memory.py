@@ -56,43 +56,95 @@ def resample_arrays(
     threads: int | None = None,
     **variant: Any,
 ) -> Resampled:
-    """Resample records given by their final states; `variant` is a variant's keys.
+    """Resample records that are given by their final states. All particles count as prompt.
 
-    `weights` and `counts`, the number of particles, have one entry per record. `pids` and
-    `momenta`, rows of (px, py, pz, E) in GeV, have one per particle. All count as prompt.
-    Consecutive records with equal `event_numbers` are one event; without them each is its own.
+    Parameters
+    ----------
+    weights
+        The nominal weight of each record.
+    counts
+        The number of particles in each record.
+    pids
+        The PDG id of each particle.
+    momenta
+        A row (px, py, pz, E) in GeV for each particle.
+    event_numbers
+        Consecutive records with equal numbers are one event. Without them,
+        each record is an event.
+    threads
+        By default, all cores.
+    **variant
+        The keys of a variant, and a study's `analyses`, `stage` and `features`.
+
+    Returns
+    -------
+    Resampled
+        The new weights, and a function that treats a variation alike.
+
+    Examples
+    --------
+    >>> jets = [[50, 0, 0, 50], [51, 0, 0, 51], [0, 90, 0, 90]]
+    >>> cells = {"preset": "absolute", "max_cell_size": 30}
+    >>> resample_arrays([-1, 3, 5], [1, 1, 1], [21, 21, 21], jets, **cells).weights.tolist()
+    [1.0, 1.0, 5.0]
     """
-    own_weights, own_counts = np.array(weights, float), np.asarray(counts, np.int64)
-    own_pids, own_momenta = np.array(pids, np.int32), np.array(momenta, float, order="C")
-    if own_weights.ndim != 1 or own_counts.shape != own_weights.shape or np.any(own_counts < 0):
+    nominal, sizes = np.array(weights, float), np.asarray(counts, np.int64)
+    codes, vectors = np.array(pids, np.int32), np.array(momenta, float, order="C")
+    if nominal.ndim != 1 or sizes.shape != nominal.shape or np.any(sizes < 0):
         raise CresvalError("weights and counts need one entry per record, and no count below 0")
-    total = int(own_counts.sum())
-    if own_pids.shape != (total,) or (total and own_momenta.shape != (total, 4)):
+    total = int(sizes.sum())
+    if codes.shape != (total,) or (total and vectors.shape != (total, 4)):
         raise CresvalError(f"the counts call for pids of shape ({total},) and momenta ({total}, 4)")
     checks = (
-        ("weights", own_weights, limits.MAX_WEIGHT),
-        ("momenta", own_momenta, limits.MAX_MOMENTUM),
+        ("weights", nominal, limits.MAX_WEIGHT),
+        ("momenta", vectors, limits.MAX_MOMENTUM),
     )
     for name, values, limit in checks:
         if len(bad := np.argwhere(~(np.abs(values) <= limit))):
             raise CresvalError(f"{name}[{bad[0, 0]}] is NaN, infinite or beyond {limit:g}")
     ancestry = np.zeros(total, np.uint8)
-    particles = Particles(offsets_of(own_counts), own_pids, own_momenta.reshape(total, 4), ancestry)
-    numbers = np.arange(len(own_weights)) if event_numbers is None else np.asarray(event_numbers)
-    if numbers.shape != own_weights.shape:
+    particles = Particles(offsets_of(sizes), codes, vectors.reshape(total, 4), ancestry)
+    numbers = np.arange(len(nominal)) if event_numbers is None else np.asarray(event_numbers)
+    if numbers.shape != nominal.shape:
         raise CresvalError("event_numbers need one entry per record")
     starts, had_long_run = event_starts_of(numbers)
     if had_long_run:
         _log.warning(
             f"runs of over {limits.MAX_RECORDS_PER_EVENT:,} equal event numbers are independent"
         )
-    return _resample(own_weights, [particles], starts, threads, variant)
+    return _resample(nominal, [particles], starts, threads, variant)
 
 
 def resample_events(
     events: Iterable[Any], *, threads: int | None = None, **variant: Any
 ) -> Resampled:
-    """Resample the nominal weights of `pyhepmc.GenEvent`s, which are left as they are."""
+    """Resample the nominal weights of `pyhepmc.GenEvent`s, which are left as they are.
+
+    Parameters
+    ----------
+    events
+        The events. Consecutive ones with equal numbers are records of one event.
+    threads
+        By default, all cores.
+    **variant
+        The keys of a variant, and a study's `analyses`, `stage` and `features`.
+
+    Returns
+    -------
+    Resampled
+        The new weights, and a function that treats a variation alike.
+
+    Examples
+    --------
+    >>> import pyhepmc
+    >>> def event(number, weight, pt):
+    ...     made = pyhepmc.GenEvent()
+    ...     made.event_number, made.weights = number, [weight]
+    ...     made.add_particle(pyhepmc.GenParticle((pt, 0, 0, pt), 21, 1))
+    ...     return made
+    >>> resample_events([event(1, -1, 50), event(2, 3, 51)], preset="absolute").weights.tolist()
+    [1.0, 1.0]
+    """
     events = list(events)
     if not events:
         return resample_arrays([], [], [], [], **variant)
@@ -129,7 +181,7 @@ def _resample(
     pieces = [Events(piece) for piece in particles if len(piece)]
     points, classes = Points.concatenate([describe(resampler, piece) for piece in pieces]), None
     if booking:
-        kept = Classes.of(kept_bins(resampler.boundaries[0], booking), booking, by_process=False)
+        kept = Classes.of(kept_bins(resampler.kept_patterns, booking), booking, by_process=False)
         classes = np.concatenate([kept.of_entries(booking.observe(piece)) for piece in pieces])
     records = Records(weights, points, particles.__iter__, threads, None, True, starts, classes)
     for doubt in resampler.doubts_about(records):
@@ -187,10 +239,28 @@ def check_metric(
     trials: int = 20_000,
     **variant: Any,
 ) -> list[str]:
-    """The metric axioms that `distance` breaks, each with an example; empty if none.
+    """Test a distance for the axioms of a metric, on random triples of records.
 
-    It is tried on random triples among the first records of `events`, by default the shipped
-    W + 2 jets, with the objects of `variant`, by default those of `absolute-resonant`.
+    Parameters
+    ----------
+    distance
+        A function of two records' objects, or its name or file.
+    events
+        A file whose first records are used; by default shipped W + 2 jets.
+    trials
+        The number of triples.
+    **variant
+        Keys of a variant, for the objects; by default those of `absolute-resonant`.
+
+    Returns
+    -------
+    list of str
+        Each axiom that it breaks, with an example; empty if it breaks none.
+
+    Examples
+    --------
+    >>> check_metric("relative")
+    []
     """
     preset = {} if "objects" in variant else {"preset": "absolute-resonant"}
     resampler = validate(

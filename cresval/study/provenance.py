@@ -1,5 +1,6 @@
 """What is needed to repeat a run."""
 
+import contextlib
 import hashlib
 import platform
 from collections.abc import Sequence
@@ -15,11 +16,17 @@ from cresval.settings import plain
 from cresval.study.file.loading import Loaded
 
 _LIBRARIES = ("numpy", "numba", "awkward", "vector", "hist", "matplotlib")
+# The distribution has another name on Linux.
+_BOOSTING = ("xgboost-cpu", "xgboost")
 
 
 def versions() -> dict[str, str]:
-    own = {"cresval": __version__, "python": platform.python_version()}
-    return own | {name: metadata.version(name) for name in _LIBRARIES}
+    found = {"cresval": __version__, "python": platform.python_version()}
+    found |= {name: metadata.version(name) for name in _LIBRARIES}
+    for name in _BOOSTING:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found["xgboost"] = metadata.version(name)
+    return found
 
 
 def provenance(loaded: Loaded, session: Session, datasets: Sequence[Dataset]) -> dict[str, Any]:
@@ -29,8 +36,8 @@ def provenance(loaded: Loaded, session: Session, datasets: Sequence[Dataset]) ->
         del settings[key]
     plugins = list(study.analyses)
     for name, variant in study.variants.items():
-        plugin, own = type(variant.resampler), settings["variants"][name]
-        own |= {"resampler": plain(plugin), **own["resampler"]}
+        plugin, keys = type(variant.resampler), settings["variants"][name]
+        keys |= {"resampler": plain(plugin), **keys["resampler"]}
         plugins += [plugin, getattr(getattr(variant.resampler, "metric", None), "distance", "")]
     sources = (
         source_file(plugin)
@@ -52,8 +59,8 @@ def provenance(loaded: Loaded, session: Session, datasets: Sequence[Dataset]) ->
         "inputs": [entry for dataset in datasets for entry in inputs_of(dataset)]
         + [
             {"path": str(path), "role": "data", "sha256": checksum(path)}
-            for own in study.data.values()
-            for path in own
+            for files in study.data.values()
+            for path in files
         ],
     }
 

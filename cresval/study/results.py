@@ -19,7 +19,21 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """Made by `run_study`, `compare` and `run_scan`."""
+    """What `run_study`, `run_scan` and `compare` have found. Only they make one.
+
+    `print` shows the verdict and the tables, and a notebook also shows the figures.
+
+    Examples
+    --------
+    >>> import cresval
+    >>> results = cresval.run_study("wjj_precision")
+    >>> results.outcome
+    'not judged'
+    >>> before = results.histograms()["/CRES_WJETS/ptW"]
+    >>> after = results.histograms("relative-resonant")["/CRES_WJETS/ptW"]
+    >>> before.axes == after.axes
+    True
+    """
 
     def __init__(self, comparison: Comparison, scan: Scan | None = None) -> None:
         self._comparison, self._scan = comparison, scan
@@ -51,8 +65,18 @@ class Results:
         return self._scan.best if self._scan else None
 
     def bias(self, variant: str) -> dict[str, dict[str, Any]]:
-        """By histogram: `bias`, `bias_upper`, `bias_p_value`, the first two also in per cent,
-        and the arrays `changes` and `change_errors`. What cannot be had is NaN.
+        """The bias test of each histogram, by path.
+
+        Parameters
+        ----------
+        variant
+            The variant's name.
+
+        Returns
+        -------
+        dict
+            For each, `bias`, `bias_upper`, `bias_p_value`, the first two also in per cent,
+            and the arrays `changes` and `change_errors`. What cannot be had is NaN.
         """
         changes = self._comparison.changes
         if variant not in changes:
@@ -61,10 +85,18 @@ class Results:
 
     @property
     def tables(self) -> dict[str, Table]:
+        """By name, such as `bias` or `weights`. Each has `rows`, `markdown()` and `csv()`."""
         return all_tables(self._comparison, self._scan)
 
     def histograms(self, variant: str = ORIGINAL) -> "dict[str, hist.Hist[Any]]":
-        """By path, variations as `path[name]`. The variances are always the original's."""
+        """The histograms by path, and variations as `path[name]`.
+
+        Parameters
+        ----------
+        variant
+            A variant's name, or `original`. The variances are always the original's,
+            since resampling adds no information.
+        """
         from cresval.report.hists import as_hists
 
         sides = Gallery(self._comparison).shown.sides
@@ -77,7 +109,15 @@ class Results:
         return summary.results(self._comparison, self._scan)
 
     def write(self, folder: PathLike, threads: int | None = None) -> None:
-        """Write the tables, figures, histograms, JSON files and `index.html`."""
+        """Write the tables, figures, histograms, JSON files and `index.html`.
+
+        Parameters
+        ----------
+        folder
+            Where to. An earlier report there is replaced.
+        threads
+            How many figures are drawn at once; by default one for each core.
+        """
         from cresval.report.folder import write_report
 
         write_report(Path(folder), self._comparison, self._scan, threads or available_threads())

@@ -75,4 +75,7 @@ if __name__ == "__main__":
     parser.add_argument("settings", nargs="+")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--weight", type=float, default=1.0, help="a factor on every weight")
-    generate(**vars(parser.parse_args()))
+    parser.add_argument("--mc-at-nlo", action="store_true", help="the shower for MadGraph at NLO")
+    options = parser.parse_intermixed_args()
+    settings = [*MC_AT_NLO, *options.settings] if options.mc_at_nlo else options.settings
+    generate(options.path, options.events, settings, options.seed, options.weight)

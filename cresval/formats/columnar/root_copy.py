@@ -202,8 +202,11 @@ class TreeCopy:
         branch, number, size = basket.branch, basket.number, len(basket.record)
         basket.record.move_to(position)
         for totals in (branch.totals, self._totals):
-            totals[1] += size - branch.sizes[number]
+            totals[_COMPRESSED] += size - branch.sizes[number]
         branch.positions[number], branch.sizes[number] = position, size
+
+
+_COMPRESSED = 1  # the place of fZipBytes in `_totals`
 
 
 def _totals(owner: Any) -> Ints:

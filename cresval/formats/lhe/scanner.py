@@ -210,10 +210,8 @@ def _scan_tags(
 ) -> tuple[int, int]:
     """Read the variation weights up to </event>; return a status and the position."""
     first = record * columns.weights + 1
-    stop, listed = (
-        first + columns.weights - 1 - columns.has_trials,
-        first + len(columns.id_ends) - 1,
-    )
+    stop = first + columns.weights - (2 if columns.has_trials else 1)
+    listed = first + len(columns.id_ends) - 1
     for index in range(first, min(listed, len(scan.weights))):
         scan.weights[index] = math.nan
     named = 0

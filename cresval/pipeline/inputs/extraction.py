@@ -29,7 +29,7 @@ from cresval.pipeline.measuring.pairing import fingerprints
 from cresval.plugins import describe_failure, source_file
 from cresval.resampling.plugin import Resampler
 from cresval.scratch.segment import Columns, Segment, merged_shapes, write_segment
-from cresval.stats.region_search import CODES
+from cresval.stats.window_search import CODES
 
 CLASSES = "classes"
 _SEGMENT_BYTES = 2**23

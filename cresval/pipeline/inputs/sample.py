@@ -66,7 +66,7 @@ class Sample:
                     "with --part"
                 )
             _log.info(f"the files say that they are the parts {', '.join(groups)}, which are added")
-            prefix = f"{part.name}:" * (len(parts) > 1)
+            prefix = f"{part.name}:" if len(parts) > 1 else ""
             found += [Part(prefix + name, tuple(files)) for name, files in groups.items()]
         return cls(tuple(found), options)
 

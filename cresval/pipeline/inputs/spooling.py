@@ -63,7 +63,7 @@ def _save(stream: Path, folder: Path) -> Path:
     ending = ""
     with contextlib.suppress(CresvalError), open_events(copy) as events:
         ending = next(
-            (own for name, own in _ENDINGS.items() if name in events.format_name), ".root"
+            (suffix for name, suffix in _ENDINGS.items() if name in events.format_name), ".root"
         )
     return copy.replace(copy.with_name(compression.rename(copy.name + ending)))
 

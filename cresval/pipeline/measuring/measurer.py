@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from cresval.analysis.booking import Booking
-from cresval.analysis.finishing import change_covariance, finalise, finish, normalisation
-from cresval.arrays import Floats, Ints
+from cresval.analysis.finishing import change_covariance, finalise, finish, nominal_factor
+from cresval.arrays import Ints
 from cresval.errors import CresvalError
 from cresval.formats.weights import SCALE
 from cresval.pipeline.execution.session import Session
@@ -38,9 +38,9 @@ from cresval.stats.comparison import ORIGINAL, Comparison, Side
 from cresval.stats.gain import Unweighting, added_variance
 from cresval.stats.histogram import BIAS_MEASURES
 from cresval.stats.pooling import overlap
-from cresval.stats.region_search import RegionSearch, Views
 from cresval.stats.tolerances import Tolerances
 from cresval.stats.verdict import Evidence
+from cresval.stats.window_search import Views, WindowSearch, WindowSums
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,8 @@ class Measurer:
         return tally(self.session, step, self.dataset, weights, self.variations, views=self._views)
 
     @cached_property
-    def _regions(self) -> Floats:
-        return self._views.regions(self._original.arrays)
+    def _windows(self) -> WindowSums:
+        return self._views.windows(self._original.arrays)
 
     @cached_property
     def _original_side(self) -> Side:
@@ -242,8 +242,8 @@ class Measurer:
             )
             for path, filled in side.histograms.items()
         }
-        changes = self._views.regions(noise.regions)
-        evidence = Evidence(RegionSearch(self._views, self._regions, changes, self._min_events))
+        changes = self._views.windows(noise.windows)
+        evidence = Evidence(WindowSearch(self._views, self._windows, changes, self._min_events))
         if self._limits_bias and self._known_bins:
             errors = np.sqrt(self._original.arrays["variance"][0])[:, None]
             replicas = [noise.replicas[bins] / errors[bins] for bins in self._known_bins.values()]
@@ -270,18 +270,18 @@ class Measurer:
         searched: Side | None = None,
     ) -> Side:
         """The `sources` are those of the side that is `searched`, by default this one."""
-        regions = (searched or side).evidence.regions
-        if not (self.tolerances and self.tolerances.searches and regions is not None):
+        windows = (searched or side).evidence.windows
+        if not (self.tolerances and self.tolerances.searches and windows is not None):
             return side
         ignored = self.tolerances.ignore
-        found = learned_search(self.session, step, sources, ignored, regions.typical_noise)
+        found = learned_search(self.session, step, sources, ignored, windows.typical_noise)
         return replace(side, evidence=replace(side.evidence, learned=found))
 
     def _side(self, found: Tally, label: str, colour: str) -> Side:
         scales = tuple(name for name in self.variations if name in self.headers.names.having(SCALE))
         unit, added = self.dataset.sums.mean_size, {}
         for path, booked in self.booking.histograms.items():
-            scale = unit * normalisation(booked, found.arrays)[0]
+            scale = unit * nominal_factor(booked, found.arrays)
             moments = found.arrays["size_moments"][:, booked.bins]
             added[path] = added_variance(moments)[inner_bins(booked.axes)] * scale**2
         histograms = finish(self.booking, found.arrays, self.variations, scales, self.unit)

@@ -23,7 +23,7 @@ from cresval.scratch.shuffle import Shuffle
 from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.covariance import Blocks, group_products
 from cresval.stats.pooling import noise_replicas
-from cresval.stats.region_search import Views
+from cresval.stats.window_search import Views
 
 _RECORDS_PER_SHARE = 400_000
 _BYTES_PER_RECORD = 500
@@ -73,14 +73,14 @@ class Noise:
     """Two of these add up."""
 
     products: Floats  # of the booked bins, as `Blocks` lays them out
-    regions: dict[str, Array]  # what `Views.fill` gives
+    windows: dict[str, Array]  # what `Views.fill` gives
     replicas: Floats  # see `noise_replicas`; empty if not wanted
     ratios: Floats  # the variance of their changes; empty if not wanted
 
     def __add__(self, other: "Noise") -> "Noise":
-        regions = {name: sums + other.regions[name] for name, sums in self.regions.items()}
+        windows = {name: sums + other.windows[name] for name, sums in self.windows.items()}
         replicas, ratios = self.replicas + other.replicas, self.ratios + other.ratios
-        return Noise(self.products + other.products, regions, replicas, ratios)
+        return Noise(self.products + other.products, windows, replicas, ratios)
 
     def less(self, blocks: Blocks, removed: RemovedNoise) -> "Noise":
         """Without what a calibration has taken away."""
@@ -185,5 +185,5 @@ def _sum_share(job: _Job, share: int) -> Noise:
             groups, records.counts, entries.bins, entries.factors, records.amounts
         )
     products = group_products(wanted.blocks, groups, order, offsets, entries.bins, entered)
-    regions = wanted.views.fill(groups, order, records.places, nominal)
-    return Noise(products, regions, replicas, ratios)
+    windows = wanted.views.fill(groups, order, records.places, nominal)
+    return Noise(products, windows, replicas, ratios)

@@ -17,9 +17,9 @@ from cresval.pipeline.inputs.extraction import CLASSES
 from cresval.scratch.segment import Segment, groups_of
 from cresval.scratch.weights import OriginalWeights, Weights, sums_by_process
 from cresval.stats.diagnostics import log_histogram
-from cresval.stats.gain import SIZES, deciding_sizes, left_by_threshold, size_classes
-from cresval.stats.region_search import Views
-from cresval.stats.weights import WeightSums
+from cresval.stats.gain import SIZES, deciding_sizes, left_by_threshold, threshold_numbers
+from cresval.stats.weights import ClassSums, WeightSums
+from cresval.stats.window_search import Views
 
 
 @dataclass
@@ -28,15 +28,16 @@ class Tally:
 
     sums: WeightSums
     arrays: dict[str, Array]
-    classes: dict[str, Floats]  # records, Σw and Σ abs(w) of each multiplicity class
+    classes: dict[str, ClassSums]  # by multiplicities
     processes: dict[str, Floats] = field(default_factory=dict)  # Σw of a merged sample's classes
 
     def add(self, other: "Tally") -> None:
         self.sums += other.sums
-        for part in ("arrays", "classes", "processes"):
-            own = getattr(self, part)
-            for name, values in getattr(other, part).items():
-                own[name] = own.get(name, 0) + np.asarray(values)
+        for name, sums in other.classes.items():
+            self.classes[name] = self.classes.get(name, ClassSums()) + sums
+        for totals, more in ((self.arrays, other.arrays), (self.processes, other.processes)):
+            for name, values in more.items():
+                totals[name] = totals.get(name, 0) + np.asarray(values)
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def _tally_segment(job: _Job, segment: Segment) -> Tally:
         entries = segment.entries()
         result.arrays |= fill_bins(job.booking, entries, starts, columns)
         each = (WeightSums.of(column, starts) for column in columns)
-        result.arrays["totals"] = np.array([(own.total, own.event_squares) for own in each])
+        result.arrays["totals"] = np.array([(sums.total, sums.event_squares) for sums in each])
     if job.views:
         events, places = np.cumsum(starts, dtype=np.int64), job.views.bins(segment.kinematics())
         result.arrays |= job.views.fill(events, np.arange(len(events)), places, weights)
@@ -107,7 +108,9 @@ def _tally_segment(job: _Job, segment: Segment) -> Tally:
         result.arrays["moved"] = moved.sum()
         if segment.has_processes:
             sums = sums_by_process([(segment, weights)])
-            result.processes = {process_in_words(code): np.array(own) for code, own in sums.items()}
+            result.processes = {
+                process_in_words(code): np.array(total) for code, total in sums.items()
+            }
         result.classes = _classes(segment, job.class_objects, weights)
     return result
 
@@ -117,11 +120,13 @@ def _unweighting(
 ) -> dict[str, Array]:
     weights, sizes = columns[0], np.abs(columns[0])
     places, entered = (
-        entries.bins * SIZES + size_classes(sizes)[entries.records],
+        entries.bins * SIZES + threshold_numbers(sizes)[entries.records],
         sizes[entries.records],
     )
     first = entered * entries.factors**2 if len(entries.factors) else entered
-    moments = [np.bincount(places, own, booking.bins * SIZES) for own in (first, first * entered)]
+    moments = [
+        np.bincount(places, terms, booking.bins * SIZES) for terms in (first, first * entered)
+    ]
     return {
         "size_moments": np.array(moments).reshape(2, booking.bins, SIZES),
         "records_left": left_by_threshold(deciding_sizes(weights, columns[1:])),
@@ -129,18 +134,22 @@ def _unweighting(
     }
 
 
-def _classes(segment: Segment, objects: Objects, weights: Floats) -> dict[str, Floats]:
+def _classes(segment: Segment, objects: Objects, weights: Floats) -> dict[str, ClassSums]:
     names = {code: name for name, code in objects.codes.items()}
     points = segment.points(CLASSES)
-    types, counts = points.types, points.counts
-    labels, count = class_labels(counts)
-    sums = np.array([np.bincount(labels, own, count) for own in (None, weights, np.abs(weights))])
+    labels, count = class_labels(points.counts)
+    records, totals, absolutes = (
+        np.bincount(labels, terms, count).tolist() for terms in (None, weights, np.abs(weights))
+    )
     examples = np.empty(count, np.int64)
     examples[labels] = np.arange(len(labels))
-    return {
-        ", ".join(
-            f"{n} {names.get(code, f'PDG {code}')}" for code, n in zip(types, row, strict=True) if n
-        )
-        or "no objects": own
-        for row, own in zip(counts[examples], sums.T, strict=True)
-    }
+    found = {}
+    for label, multiplicities in enumerate(points.counts[examples]):
+        present = [
+            f"{number} {names.get(code, f'PDG {code}')}"
+            for code, number in zip(points.types, multiplicities, strict=True)
+            if number
+        ]
+        sums = ClassSums(records[label], totals[label], absolutes[label])
+        found[", ".join(present) or "no objects"] = sums
+    return found

@@ -36,14 +36,23 @@ class CellResampler(Resampler):
     name: ClassVar[str] = "cells"
 
     preset: str | None = Field(default=None, json_schema_extra={"enum": [*PRESETS, None]})
+    """Fills in the other keys; `cresval list` has the names."""
     objects: Objects
+    """What the distance is measured on. Required if there is no preset."""
     metric: Metric = Field(default_factory=Metric)
+    """The distance between two records."""
     max_cell_size: Limit = None
+    """The largest distance of a member from its cell's seed."""
     seeds: Literal["input", "largest", "smallest"] = "input"
+    """The order in which negative records get their cells."""
     own_event_first: bool = False
+    """Let weights cancel inside each event before any cell joins two events."""
     skip_crowds: bool = False
+    """Where a large cell stays negative, its inner members start no cells. This saves time."""
     keep: Texts = Field(default=[])
+    """Histograms that stay exact: names, paths or patterns."""
     cross_processes: bool = False
+    """Let cells join the classes of a merged sample."""
 
     @model_validator(mode="before")
     @classmethod
@@ -87,7 +96,7 @@ class CellResampler(Resampler):
         return Dial("max_cell_size", "cell size", start)
 
     @property
-    def shown_objects(self) -> Objects:
+    def shshown_objects(self) -> Objects:
         return self.objects
 
     @property

@@ -69,7 +69,7 @@ def probed_bias(
 def _probes(census: Census, signs: LearnedSigns) -> _Probes:
     random, steps = np.random.default_rng(0), np.array([len(e) for e in signs.levels.edges])
     # Features that decide the sign are more often chosen, since that is where a bias would be.
-    chances = np.sqrt(signs.importances) + 0.02 * (steps > 1) + 1e-9
+    chances = np.sqrt(signs.importances) + np.where(steps > 1, 0.02, 0) + 1e-9
     features = random.choice(len(chances), (_PROBES, _TERMS), p=chances / chances.sum())
     slopes = random.choice([-1, 1], features.shape) * random.uniform(0.7, 1.3, features.shape)
     slopes /= steps[features] + 1

@@ -41,8 +41,11 @@ class LearnedResampler(Resampler):
     name: ClassVar[str] = "learned"
 
     strength: Annotated[Number, Field(ge=0, le=1)] = 1.0
+    """1 gives the learned weights, and 0 the original's."""
     keep: Texts = Field(default=[])
+    """Histograms that stay exact: names, paths or patterns."""
     ignore: Texts = Field(default=[])
+    """Features, or groups of them, that the trees must not use."""
 
     @property
     def needs_description(self) -> bool:

@@ -57,12 +57,19 @@ class Metric(Settings):
         BeforeValidator(_find_distance),
         WithJsonSchema({"type": "string", "examples": [*BUILT_IN, "my_metric.py:distance"]}),
     ] = "absolute"
+    """`absolute`, `relative`, or your function as `file.py:name`."""
     tau: Annotated[NonNegative, Field(le=1e12)] = 10
+    """For `absolute`, the weight of pT."""
     alpha: _Scale | dict[str, _Scale] = 1
+    """For `relative`, the weight of ln pT: a number, or one for each type of object."""
     beta: _Scale | dict[str, _Scale] = 1
+    """For `relative`, the weight of ΔR, likewise."""
     p: Annotated[Literal[1, 2, "inf"], BeforeValidator(_spelled_infinity)] = "inf"
+    """For `relative`, the norm over the objects."""
     split: bool = True
+    """Compare only records with the same numbers of objects; always so for `relative`."""
     symmetric: bool | Literal["turn"] = False
+    """Measure up to a turn about the beam (`turn`), and the exchange of equal beams (`true`)."""
 
     @model_validator(mode="after")
     def _keys_suit_the_distance(self) -> Self:

@@ -23,8 +23,10 @@ def _name_as_block(value: Any) -> Any:
 
 
 class Observable(Settings):
-    histogram: str  # of the resampler's analysis
-    edges: Annotated[list[Number], Field(min_length=1)] | None = None  # instead of its own
+    histogram: str
+    """The name of a histogram of the resampler's analysis."""
+    edges: Annotated[list[Number], Field(min_length=1)] | None = None
+    """Bin edges in place of that histogram's."""
 
     @field_validator("edges")
     @classmethod
@@ -43,11 +45,14 @@ class BinnedResampler(Resampler):
     name: ClassVar[str] = "binned"
 
     analysis: Any = Field(default="GENERIC", validate_default=True)
+    """The analysis that has the observables."""
     observables: Annotated[
         list[Annotated[Observable, BeforeValidator(_name_as_block, str | Observable)]],
         Field(min_length=1),
     ]
+    """Histograms, whose bins are multiplied."""
     objects: Objects = Field(default=PRESETS["absolute"]["objects"], validate_default=True)
+    """The objects of `GENERIC`; by default those of the preset `absolute`."""
 
     @field_validator("analysis")
     @classmethod

@@ -24,8 +24,11 @@ class CresProgram(Resampler):
     name: ClassVar[str] = "cres"
 
     executable: str = Field(default="cres", validate_default=True)
+    """The program's name or path."""
     arguments: Texts = Field(default=["-a", "anti-kt", "-R", "0.4", "-p", "30"])
+    """Its options, but for files and the cell size."""
     max_cell_size: Limit = None
+    """Its `--max-cell-size`."""
 
     @field_validator("executable")
     @classmethod

@@ -90,7 +90,10 @@ def _contents(kind: str, moments: Floats, dimensions: int) -> tuple[Floats, Floa
 def _on_a_grid(stored: YodaObject, kind: str, types: Sequence[str]) -> Filled | None:
     """YODA 2 lists all bins, the first axis fastest. A discrete axis has one flow bin, first."""
     axes = [_axis(stored, f"Edges(A{i})", letter) for i, letter in enumerate(types, 1)]
-    shape = [axis.size - (letter != "D") for axis, letter in zip(axes, types, strict=True)]
+    shape = [
+        axis.size if letter == "D" else axis.size - 1
+        for axis, letter in zip(axes, types, strict=True)
+    ]
     rows = stored.numbers(stored.rows, {"ESTIMATE": 1, "PROFILE": 5 + 2 * len(types)}.get(kind, 3))
     if len(rows) != math.prod(shape) or not all(np.all(np.diff(axis.edges) > 0) for axis in axes):
         raise MalformedObjectError(f"{stored.place}: its {len(rows)} rows do not fit its edges")
@@ -148,7 +151,7 @@ def _variance_of_estimates(stored: YodaObject, errors: Floats) -> Floats:
 def _listed_bins(stored: YodaObject, kind: str, dimensions: int) -> Filled | None:
     """YODA 1 gives each bin its edges."""
     named = {row[0]: row[2:] for row in stored.rows if row[0][0].isupper()}
-    columns = 3 + 2 * (dimensions + (kind == "PROFILE"))
+    columns = 3 + 2 * (dimensions + 1 if kind == "PROFILE" else dimensions)
     rows = stored.numbers(
         [row for row in stored.rows if row[0] not in named], 2 * dimensions + columns
     )

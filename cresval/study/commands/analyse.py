@@ -46,7 +46,7 @@ def fill_and_write(
                 f"{output}: cresval writes YODA (.yoda) and uhi JSON (.json), not {ending}"
             )
     booking = loaded.booking(sample)
-    settings = sample, booking.identity, study.own_objects, study.variations
+    settings = sample, booking.identity, study.shown_objects, study.variations
     folder = outputs[0].absolute().parent if outputs else None
     with open_session(resources, folder, ("analyse", outputs), sample.files, settings) as session:
         headers = read_headers(session, "headers", sample)

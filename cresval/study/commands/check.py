@@ -110,4 +110,4 @@ def _bins(stored: _Histogram, now: _Histogram) -> list[str]:
             place = f"bin {i} [{edges[i]:g}, {edges[i + 1]:g})" if has_one_axis else f"bin {i}"
             lines.append(f"{place}: {key} was {old[i]:.9g}, is {new[i]:.9g}{pull}")
     more = len(lines) - _BINS_SHOWN
-    return lines[:_BINS_SHOWN] + [f"has {more} more differences"] * (more > 0)
+    return [*lines[:_BINS_SHOWN], f"has {more} more differences"] if more > 0 else lines

@@ -37,22 +37,22 @@ def compare_files(
     *,
     own_normalisation: bool,
 ) -> Comparison:
-    kinds = {is_yoda(files[0]) for files in (old, new)}
-    if kinds != {False} and (len(kinds) > 1 or len(old + new) > 2):
+    are_yoda = is_yoda(old[0])
+    if are_yoda != is_yoda(new[0]) or (are_yoda and len(old + new) > 2):
         raise CresvalError("compare takes two YODA files, or event files on both sides")
-    names = one_as_list(keys.pop("analyses", [])) if True in kinds else []
+    names = one_as_list(keys.pop("analyses", [])) if are_yoda else []
     source = study or {"title": "Before and after resampling"}
-    loaded = load_study(source, None, keys, without_sample=True, any_histogram=True in kinds)
+    loaded = load_study(source, None, keys, without_sample=True, any_histogram=are_yoda)
     loaded = loaded.with_default_tolerances()
-    own = loaded.study
-    if True in kinds:
+    settings = loaded.study
+    if are_yoda:
         return compare_yoda(
-            old[0], new[0], own, [str(name).removeprefix(RIVET_PREFIX) for name in names]
+            old[0], new[0], settings, [str(name).removeprefix(RIVET_PREFIX) for name in names]
         )
 
     def sample(files: tuple[Path, ...]) -> Sample:
         return Sample.of(
-            split_into_parts(files, parts) if parts else loaded.parts_for(files), own.reading
+            split_into_parts(files, parts) if parts else loaded.parts_for(files), settings.reading
         )
 
     with open_weight_table(new[0]) as table:
@@ -96,7 +96,7 @@ def compare_events(
         lost = dict.fromkeys(
             set(old.names.variations) - set(new.names.names), "a weight lost after"
         )
-        kinematics = Kinematics(study.own_objects)
+        kinematics = Kinematics(study.shown_objects)
         describing = study.describing if study.searches else None
         extraction = Extraction(
             (),
@@ -147,7 +147,7 @@ def compare_tables(
             (),
             variations,
             booking,
-            Kinematics(study.own_objects),
+            Kinematics(study.shown_objects),
             checksums=True,
             describing=study.describing if study.searches else None,
         )

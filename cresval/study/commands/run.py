@@ -31,7 +31,10 @@ _COLOURS = ("#1f5fd0", "#2a9d3a", "#f08c00", "#c2185b", "#7b4fc9", "#00a0a8", "#
 def styles(loaded: Loaded) -> dict[str, tuple[str, str]]:
     """The label and colour of each variant."""
     variants = zip(loaded.study.variants.items(), cycle(_COLOURS))
-    return {name: (own.label or name, own.colour or colour) for (name, own), colour in variants}
+    return {
+        name: (variant.label or name, variant.colour or colour)
+        for (name, variant), colour in variants
+    }
 
 
 @contextlib.contextmanager
@@ -65,7 +68,7 @@ def open_study(
                 resamplers,
                 stored,
                 booking,
-                Kinematics(study.own_objects),
+                Kinematics(study.shown_objects),
                 checksums=True,
                 describing=study.describing if is_described else None,
             )

@@ -106,7 +106,9 @@ def _paper(text: Any, info: ValidationInfo) -> Any:
 
 def _data(given: Any, info: ValidationInfo) -> dict[str, list[Path]]:
     blocks = given if isinstance(given, Mapping) else {"": given}
-    files = {name: [_path(text, info) for text in one_as_list(own)] for name, own in blocks.items()}
+    files = {
+        name: [_path(text, info) for text in one_as_list(texts)] for name, texts in blocks.items()
+    }
     for path in (path for paths in files.values() for path in paths):
         if not path.is_file():
             raise ValueError(f"there is no file {path}")
@@ -118,8 +120,11 @@ Files = Annotated[tuple[Path, ...], BeforeValidator(_files, str | list[str])]
 
 class PartSettings(Settings):
     name: Text | None = None
+    """The part's name, if `parts` is a list."""
     files: Files
+    """Files, patterns or folders. They are averaged."""
     cross_section: Number | None = None
+    """In pb, in place of what the files state."""
 
 
 def _parts_by_name(parts: Any) -> Any:
@@ -143,10 +148,15 @@ class Variant(Settings):
     """In the file, the resampler's own keys stand beside these."""
 
     resampler: Resampler
+    """`cells` (the default), `learned`, `binned`, `cres`, or a plugin."""
     label: Text | None = None
+    """Its name in tables and figures."""
     colour: Text | None = None
+    """Its colour in figures, as matplotlib names it."""
     thin: bool = False
+    """Afterwards drop records at random, as far as leaves the errors at the original's."""
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    """For the random numbers of learning and thinning."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -180,43 +190,69 @@ class Variant(Settings):
 
 class ScanSettings(Settings):
     match: Text | None = None
+    """Also find the cell sizes at which the others have this variant's r₋."""
 
 
 class Study(Settings):
     format: Literal[1] = 1
+    """The version of this file's format."""
     title: Text = "cresval study"
+    """The title of the report."""
     sample: Files = ()
+    """Files, patterns or folders of one part."""
     parts: Parts = Field(default={})
+    """In place of `sample`: parts by name, which are added."""
     allow_truncated: bool = False
+    """Read the whole events of a file that is cut off."""
     independent_records: bool = False
+    """Take every record as an event of its own."""
     nominal: Text | None = None
+    """The name of the nominal weight, if cresval's choice is wrong."""
     columns: ColumnMapping | None = None
+    """Where a flat table has its weights and particles."""
     analyses: Annotated[
         list[Annotated[Any, BeforeValidator(_analysis)]],
         BeforeValidator(one_as_list, str | list[str]),
         Field(min_length=1, validate_default=True),
     ] = Field(default=["GENERIC"])
+    """Names from `cresval list`, Python files, or `rivet:NAME`."""
     rivet: RivetSettings = Field(default_factory=RivetSettings)
+    """How Rivet is run."""
     objects: Objects | None = None
+    """What `GENERIC` shows and the windows are cut in; by default those of the first cells."""
     stage: Literal["auto", Stage] = "auto"
+    """Whether the events are showered; `auto` guesses."""
     features: Annotated[
         list[Annotated[Any, BeforeValidator(_features)]],
         BeforeValidator(one_as_list, str | list[str]),
     ] = Field(default=[])
+    """Python files with more features for the description of an event."""
     variants: dict[str, Variant] = Field(default={})
+    """The ways to resample, by name."""
     variations: Texts = Field(default=["scale"])
+    """Weights to fill besides the nominal: `none`, `scale`, `all`, names or patterns."""
     tolerances: Tolerances | None = None
+    """What the verdict allows. Without them a study gives no verdict."""
     scan: ScanSettings = Field(default_factory=ScanSettings)
+    """Settings for `cresval scan`."""
     figures: Texts = Field(default=[])
+    """In a large report, patterns of histograms to draw in full besides the worst."""
     write_events: bool | Texts = False
+    """`true`, or the names of the variants whose events are to be written."""
     discard_weightless: bool = False
+    """Leave records without weight out of those files."""
     weights_only: bool = False
+    """Write tables of the new weights in place of events."""
     costs: Costs | None = None
+    """With these, the report says how much computing is saved."""
     data: Annotated[
         dict[str, list[Path]], BeforeValidator(_data, str | list[str] | dict[str, str])
     ] = Field(default={})
+    """Files with measured points to draw."""
     paper: Annotated[Paper | None, BeforeValidator(_paper, str)] = None
+    """A file with published values to show beside ours."""
     reference: Annotated[Path | None, BeforeValidator(_path, str)] = None
+    """The file for `cresval check`; by default `STUDY.reference.json`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -260,7 +296,7 @@ class Study(Settings):
         paths = booking.histograms
         for name, variant in self.variants.items():
             try:
-                kept_paths(variant.resampler.boundaries[0], booking)
+                kept_paths(variant.resampler.kept_patterns, booking)
             except SettingError as error:
                 raise SettingError(str(error), "variants", name, "keep", *error.keys) from None
         for index, pattern in enumerate(() if any_histogram else self.figures):
@@ -299,17 +335,17 @@ class Study(Settings):
     def measuring(self) -> object:
         """What the measurements depend on, besides the sample, the analyses and the variants."""
         measured = self.tolerances and self.tolerances.measured
-        return self.own_objects, self.variations, self.describing, measured
+        return self.shown_objects, self.variations, self.describing, measured
 
     @property
     def searches(self) -> bool:
         return bool(self.tolerances and self.tolerances.searches)
 
     @property
-    def own_objects(self) -> Objects:
+    def shown_objects(self) -> Objects:
         """The objects of the generic analysis and of the multiplicity classes."""
         shown = filter(
-            None, (variant.resampler.shown_objects for variant in self.variants.values())
+            None, (variant.resampler.shshown_objects for variant in self.variants.values())
         )
         return self.objects or next(shown, None) or Objects(**PRESETS["absolute"]["objects"])
 
@@ -329,7 +365,7 @@ class Study(Settings):
             else:
                 start = Start("the sample", sample)
             source = prepare(self.rivet_analyses, self.rivet, start)
-        return Booking([analysis(self.own_objects) for analysis in classes], source)
+        return Booking([analysis(self.shown_objects) for analysis in classes], source)
 
 
 def booking_to_keep(
@@ -340,14 +376,16 @@ def booking_to_keep(
     rivet: RivetSettings | Mapping[str, Any] | None = None,
 ) -> Booking | None:
     """The analyses whose histograms a lone variant keeps; by default those that its paths name."""
-    patterns = resampler.boundaries[0]
+    patterns = resampler.kept_patterns
     if not patterns:
         return None
-    if not analyses and (short := [own for own in patterns if "/" not in own.strip("/")]):
+    if not analyses and (short := [path for path in patterns if "/" not in path.strip("/")]):
         raise CresvalError(
             f"which analysis has '{short[0]}'? Keep it as /ANALYSIS/{short[0]}, or name one with -A"
         )
-    named = list(analyses) or list(dict.fromkeys(own.strip("/").split("/")[0] for own in patterns))
+    named = list(analyses) or list(
+        dict.fromkeys(path.strip("/").split("/")[0] for path in patterns)
+    )
     objects = objects or getattr(resampler, "objects", None)
     study = validate(Study, {"analyses": named, "objects": objects, "rivet": rivet or {}})
     # Rivet is slow, so it is not run for analyses that the patterns cannot mean.

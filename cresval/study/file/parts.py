@@ -21,17 +21,18 @@ def split_into_parts(files: tuple[Path, ...], parts: Mapping[str, Any]) -> tuple
     patterns = {name: one_as_list(block["files"]) for name, block in blocks.items()}
     members: dict[str, list[Path]] = {name: [] for name in patterns}
     for path in files:
-        own = [
+        matching = [
             n for n, ends in patterns.items() if any(fnmatchcase(str(path), f"*/{e}") for e in ends)
         ]
-        if len(own) != 1:
-            raise CresvalError(f"{path} matches {len(own)} of the parts' patterns, not one")
-        members[own[0]].append(path)
-    for name, own_files in members.items():
-        if not own_files:
+        if len(matching) != 1:
+            raise CresvalError(f"{path} matches {len(matching)} of the parts' patterns, not one")
+        members[matching[0]].append(path)
+    for name, found in members.items():
+        if not found:
             raise CresvalError(f"no file in {files[0].parent} matches part '{name}'")
     return tuple(
-        Part(name, tuple(own), blocks[name].get("cross_section")) for name, own in members.items()
+        Part(name, tuple(found), blocks[name].get("cross_section"))
+        for name, found in members.items()
     )
 
 
@@ -40,7 +41,7 @@ def like_parts(files: tuple[Path, ...], models: Sequence[Part]) -> tuple[Part, .
 
     If none has, the files are another sample, and one part.
     """
-    known = [(part, name) for part in models for own in part.files for name in _names(own)]
+    known = [(part, name) for part in models for file in part.files for name in _names(file)]
     members: dict[str, list[Path]] = {part.name: [] for part in models}
     strays: list[Path] = []
     for path in files:
@@ -72,7 +73,7 @@ def _names(pattern: Path) -> list[Path]:
 
 def _shared_ending(path: Path, pattern: Path) -> int:
     """How many of the last pieces agree, whatever the compression."""
-    own, other = (
+    pieces, patterns = (
         [Compression().rename(one.name), *reversed(one.parent.parts)] for one in (path, pattern)
     )
-    return len(list(takewhile(bool, map(fnmatchcase, own, other))))
+    return len(list(takewhile(bool, map(fnmatchcase, pieces, patterns))))

@@ -10,15 +10,21 @@ from cresval.study.results import Results
 class Shrunk:
     """What `shrink` has done.
 
-    Attributes:
-        files: The event files or tables of weights that were written; none if it refused.
-        gain: How many times fewer records are left; 1 if it refused.
-        refusal: Why no events were written, and what would help; empty if some were.
-        results: The verdict and the histograms, unless it refused before any resampling.
+    Attributes
+    ----------
+    files
+        The event files or tables of weights that were written; none if it refused.
+    gain
+        How many times fewer records are left; 1 if it refused.
+    refusal
+        Why no events were written, and what would help; empty if some were.
+    results
+        The verdict and the histograms, unless it refused before any resampling.
 
-    Example:
-        >>> Shrunk(files=[], gain=1.0, refusal="they are too few", results=None).passed
-        False
+    Examples
+    --------
+    >>> Shrunk(files=[], gain=1.0, refusal="they are too few", results=None).passed
+    False
     """
 
     files: list[Path]

@@ -27,23 +27,29 @@ def test_p_values_and_limits_on_correlated_normal_noise(bias):
         BiasTest.of(true + root @ random.normal(size=12), [root @ root.T], np.ones(12))
         for _ in range(1000)
     ]
-    assert 0.025 < np.mean([own.p_value(bias) < 0.05 for own in tests]) < 0.07
-    assert np.mean([own.upper >= bias for own in tests]) > 0.93
+    assert 0.025 < np.mean([test.p_value(bias) < 0.05 for test in tests]) < 0.07
+    assert np.mean([test.upper >= bias for test in tests]) > 0.93
 
 
 def test_random_signs_raise_no_more_alarms_than_stated(tmp_path):
     files = inputs.pieces(sorted(UNIT.glob("*.zst")), 12, tmp_path, flipped=0.25)
     # Much larger cells would smooth the spectra, which is a bias whatever the signs.
-    found = [cresval.run_study(study(0.5), inputs=own).to_dict()["variants"]["a"] for own in files]
-    histograms = [
-        own for one in found for own in one["histograms"].values() if any(own["change_errors"])
+    found = [
+        cresval.run_study(study(0.5), inputs=file).to_dict()["variants"]["a"] for file in files
     ]
-    chances = np.array([own["bias_p_value"] for own in histograms])
+    histograms = [
+        histogram
+        for one in found
+        for histogram in one["histograms"].values()
+        if any(histogram["change_errors"])
+    ]
+    chances = np.array([histogram["bias_p_value"] for histogram in histograms])
     assert len(chances) >= 48
     assert np.mean(chances < 0.05) <= 0.1
     assert sum(one["verdict"]["status"] == "failed" for one in found) <= 1
     changes, errors = (
-        np.hstack([own[key] for own in histograms]) for key in ("changes", "change_errors")
+        np.hstack([histogram[key] for histogram in histograms])
+        for key in ("changes", "change_errors")
     )
     assert 0.75 < np.sqrt(np.mean((changes[errors > 0] / errors[errors > 0]) ** 2)) < 1.15
 
@@ -57,16 +63,16 @@ def test_real_bias_is_found_and_named():
 
 
 def test_the_gain_is_what_unweighting_leaves_and_compare_agrees(cli, tmp_path):
-    own = study(0.5, sample=UNIT)
-    direct = cresval.run_study(own).to_dict()["variants"]["a"]
+    keys_of_study = study(0.5, sample=UNIT)
+    direct = cresval.run_study(keys_of_study).to_dict()["variants"]["a"]
     promised = direct["unweighting"]
     keys = {"min_weight": promised["min_weight"], "discard_weightless": True}
-    cresval.resample_files(None, tmp_path / "thin", study=own, **keys)
+    cresval.resample_files(None, tmp_path / "thin", study=keys_of_study, **keys)
     left = len(read(next((tmp_path / "thin").iterdir())).weights)
     assert left == pytest.approx(promised["records_left"], rel=0.005)
     assert promised["gain"] == pytest.approx(100_000 / left, rel=0.005)
-    split = cresval.run_study(own, resources=cresval.Resources(memory="6MB")).to_dict()
-    thinned = cresval.compare(UNIT, tmp_path / "thin", study=own).to_dict()
+    split = cresval.run_study(keys_of_study, resources=cresval.Resources(memory="6MB")).to_dict()
+    thinned = cresval.compare(UNIT, tmp_path / "thin", study=keys_of_study).to_dict()
     assert (split["variants"]["a"]["regions"] > 1, thinned["no_bias_test"]) == (True, None)
     expected = direct["histograms"]["/CRES_WJETS/ptW"]["bias"]
     for other in (split["variants"]["a"], thinned["variants"]["after"]):

@@ -27,7 +27,7 @@ STUDY = {
 
 def change(before, variance, after, events=100):
     edges = np.arange(len(before) + 1.0)
-    padded = [np.array([50, *own, 50], float) for own in (before, variance, after)]
+    padded = [np.array([50, *inner, 50], float) for inner in (before, variance, after)]
     return Change(
         Filled((Axis(edges),), *padded[:2], events),
         Filled((Axis(edges),), padded[2], padded[1] * 9, events),
@@ -103,8 +103,8 @@ def test_the_recommended_size_passes_and_the_next_does_not(tmp_path):
     assert matched["negative_fraction"] == pytest.approx(
         scan["match"]["negative_fraction"], abs=5e-4
     )
-    for own, passes in ((size, True), (min(tried for tried in trials if tried > size), False)):
-        changes = {"variants": {"rel": {"max_cell_size": own}}, "tolerances": {"bias": 0.33}}
+    for setting, passes in ((size, True), (min(tried for tried in trials if tried > size), False)):
+        changes = {"variants": {"rel": {"max_cell_size": setting}}, "tolerances": {"bias": 0.33}}
         assert cresval.run_study(STUDY, **changes).passed == passes
 
 
@@ -113,14 +113,14 @@ def test_the_recommended_size_passes_and_the_next_does_not(tmp_path):
 def test_a_scan_builds_its_trees_once_and_gives_what_studies_give(preset, monkeypatch, tmp_path):
     built, build = [], maker.build_tree
     monkeypatch.setattr(maker, "build_tree", lambda *a: built.append(a[2][0]) or build(*a))
-    study = STUDY | {"variants": {"own": {"preset": preset}}}
+    study = STUDY | {"variants": {"scanned": {"preset": preset}}}
     cresval.run_scan(study, tmp_path)
-    trials = json.loads((tmp_path / "scan.json").read_text())["variants"]["own"]
+    trials = json.loads((tmp_path / "scan.json").read_text())["variants"]["scanned"]
     assert len(trials) > 4
     assert len(built) == len(set(built)) > 0
     for trial in (trials[0], *trials[-3:]):
-        changes = {"own": {"max_cell_size": trial["max_cell_size"]}}
-        alone = cresval.run_study(study, variants=changes).to_dict()["variants"]["own"]
+        changes = {"scanned": {"max_cell_size": trial["max_cell_size"]}}
+        alone = cresval.run_study(study, variants=changes).to_dict()["variants"]["scanned"]
         assert alone["negative_fraction"] == trial["negative_fraction"]
         assert alone["ess_fraction"] == trial["ess_fraction"]
 
@@ -132,7 +132,8 @@ def test_diagnostics_add_up():
     assert sum(cells["radii"]["counts"]) == sum(cells["members"]["counts"]) == cells["cells"]
     assert 0 < cells["stayed_negative"] < cells["cells"]
     assert (
-        sum(own["records"] for own in variant["classes"].values()) == found["original"]["records"]
+        sum(of_class["records"] for of_class in variant["classes"].values())
+        == found["original"]["records"]
     )
     before, after = (
         np.array(s["histograms"]["/CRES_WJETS/HT"]["negative_fractions"])
@@ -271,11 +272,11 @@ def test_a_histogram_that_became_nan_fails_and_no_change_is_remarked(tmp_path):
 
 
 def test_a_report_replaces_the_one_before_and_nothing_else(tmp_path):
-    own = saved(tmp_path / "out/figures/mine.png", "")
+    users_file = saved(tmp_path / "out/figures/mine.png", "")
     for name in "AB":
         path = saved(tmp_path / "a.yoda", YODA2.replace("/A/", f"/{name}/") % 5)
         cresval.compare(path, path, tmp_path / "out")
-    assert {path.name for path in own.parent.iterdir()} == {
+    assert {path.name for path in users_file.parent.iterdir()} == {
         "mine.png",
         *(f"B_{name}.{kind}" for name in ("x", "cutflow") for kind in ("pdf", "png")),
     }
@@ -294,6 +295,6 @@ def test_what_real_rivet_runs_hold_is_judged():
     ]
     assert miss["measure"] == "not_finite"
     found = compared_cases("total-error-before", "total-error-after")["variants"]["after"]
-    assert [own["max_pull"] for own in found["histograms"].values()] == pytest.approx(
+    assert [histogram["max_pull"] for histogram in found["histograms"].values()] == pytest.approx(
         [1.3], abs=0.01
     )

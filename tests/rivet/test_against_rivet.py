@@ -9,8 +9,7 @@ from pathlib import Path
 import numpy as np
 import plain_rivet
 import pytest
-from helpers import hepmc2, hepmc3, lhe, massless, program, read, records_of, saved
-from playwright.sync_api import sync_playwright
+from helpers import chromium, hepmc2, hepmc3, lhe, massless, program, read, records_of, saved
 from showering import shower
 
 import cresval
@@ -146,9 +145,7 @@ def test_the_page_has_the_worst_first_and_the_rest_folded(hadrons):
     _, out, _ = hadrons
     assert (out / "figures/MC_KTSPLITTINGS_log10_d_01.png").exists()
     assert len(list(out.glob("figures/*.png"))) < 15
-    with sync_playwright() as playwright:
-        executable = program("chromium", "chromium-browser", "google-chrome")
-        browser = playwright.chromium.launch(executable_path=executable)
+    with chromium() as browser:
         page = browser.new_page(viewport={"width": 360, "height": 800})
         page.goto((out / "index.html").as_uri())
         first = page.locator("#histograms .figures > div").first.inner_text()

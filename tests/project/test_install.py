@@ -73,7 +73,7 @@ def test_the_tutorial(tmp_path):
     proof = json.loads((tmp_path / "proof/results.json").read_text())
     assert proof["verdict"] == "passed"
     assert proof["variants"]["after"]["records"] == pytest.approx(100_000 / best["gain"], rel=0.01)
-    before, after = (next((tmp_path / own).glob("*.zst")) for own in ("events", "resampled"))
+    before, after = (next((tmp_path / folder).glob("*.zst")) for folder in ("events", "resampled"))
     assert (best["gain"] > 1.1, after.stat().st_size < before.stat().st_size) == (True, True)
 
 

@@ -5,8 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import DATA, hepmc3, process, program, records_of, saved
-from playwright.sync_api import sync_playwright
+from helpers import DATA, chromium, hepmc3, process, program, records_of, saved
 
 import cresval
 from cresval.report.canvas import literal
@@ -71,9 +70,7 @@ def test_latex_compiles(report, tmp_path):
 
 @pytest.mark.parametrize("width", [360, 1280])
 def test_the_page_in_a_browser(width, report):
-    executable = program("chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=executable)
+    with chromium() as browser:
         page = browser.new_context(
             viewport={"width": width, "height": 800}, offline=True
         ).new_page()

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import uproot
 from conversions import as_ntuple
-from helpers import UNTIED, process, read, require
+from helpers import ROOT, UNTIED, process, read, require
 
 import cresval
 
@@ -20,8 +20,8 @@ STYLES = ["uproot", "zlib", "zstd", "lz4", "plain", "unfinished", "nested"]
 
 
 def root(*arguments):
-    require(importlib.util.find_spec("ROOT"), "needs ROOT")
-    run = process(sys.executable, "-Wignore", Path(__file__).with_name("cern_root.py"), *arguments)
+    require(importlib.util.find_spec("ROOT"), "needs ROOT, which the extra test-all brings")
+    run = process(sys.executable, "-Wignore", ROOT / "tests/cern_root.py", *arguments)
     assert not run.stderr
 
 

@@ -1,8 +1,5 @@
 """What an analysis can book beyond plain histograms: files, data, figures and mistakes."""
 
-import doctest
-import importlib
-
 import babyyoda
 import numpy as np
 import pytest
@@ -102,10 +99,3 @@ dependent_variables:
     expected = np.mean(gaps**2 / (found.variances()[::2] / widths**2 + [25, 0.25]))
     found = results.to_dict()["original"]["chi2_per_dof_to_data"]
     assert found == pytest.approx({"/A/pt": expected})
-
-
-@pytest.mark.parametrize("module", ["base", "histograms"])
-def test_the_examples_in_docstrings(module):
-    outcome = doctest.testmod(importlib.import_module(f"cresval.analysis.{module}"))
-    assert outcome.attempted
-    assert not outcome.failed

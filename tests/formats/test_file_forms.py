@@ -1,16 +1,13 @@
 """Every form of an event file gives what the clean file gives, and is written back."""
 
-import bz2
-import gzip
 import json
-import lzma
 import re
 
-import lz4.frame
 import numpy as np
 import pyhepmc
 import pytest
 from helpers import (
+    COMPRESSORS,
     RELATIVE,
     WRITERS,
     assert_same_events,
@@ -23,10 +20,7 @@ from helpers import (
 )
 
 from cresval.formats.codes import FROM_B_HADRON, FROM_HADRON, FROM_TAU
-from cresval.formats.compression import zstd
 from cresval.formats.yoda.reading import read_yoda
-
-COMPRESSORS = [gzip.compress, zstd.compress, bz2.compress, lzma.compress, lz4.frame.compress]
 
 
 def after_first_line(text, extra):

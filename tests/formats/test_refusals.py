@@ -8,6 +8,7 @@ import resource
 import numpy as np
 import pytest
 from helpers import (
+    COMPRESSORS,
     CRESVAL,
     DATA,
     RELATIVE,
@@ -20,7 +21,6 @@ from helpers import (
     records_of,
     saved,
 )
-from test_forms import COMPRESSORS
 
 from cresval.errors import CresvalError
 

@@ -1,6 +1,6 @@
-"""The search for bias in regions that nobody booked.
+"""The search for bias in windows that nobody booked.
 
-A view is a histogram of one variable, or of two. Its regions are all its runs of bins or its
+A view is a histogram of one variable, or of two. Its windows are all its runs of bins or its
 rectangles, whose errors follow from the covariance of its bins.
 """
 
@@ -62,7 +62,7 @@ class _Cuts:
 
 
 @dataclass(frozen=True)
-class Region:
+class Window:
     """A change and its error, in units of the original's error there."""
 
     words: str
@@ -72,12 +72,21 @@ class Region:
     events: float
 
     def __str__(self) -> str:
-        share = f", or {float(f'{100 * self.relative_change:.2g}'):+g} %" * (
-            abs(self.relative_change) < 10
-        )
+        share = ""
+        if abs(self.relative_change) < 10:
+            share = f", or {float(f'{100 * self.relative_change:.2g}'):+g} %"
         return (
             f"where {self.words}, the change is {self.pull:+.2f} ± {self.error:.2f} errors{share}"
         )
+
+
+@dataclass(frozen=True)
+class WindowSums:
+    """By window."""
+
+    sums: Floats
+    groups: Floats  # roughly how many have entries there
+    variances: Floats
 
 
 @dataclass(frozen=True)
@@ -98,7 +107,8 @@ class Views:
                 continue
             # A cut may leave only a sliver of the lowest step, which therefore is no bin.
             lowest = np.flatnonzero(below)[0] + 1
-            for axes, shares in ((fine, _FINE), (coarse, _COARSE))[: 1 + variable.in_pairs]:
+            grids = [(fine, _FINE), (coarse, _COARSE)] if variable.in_pairs else [(fine, _FINE)]
+            for axes, shares in grids:
                 inner = np.searchsorted(below, np.multiply(shares, below[-1]))
                 inner = np.unique(np.maximum(inner, lowest) + 1)
                 inner = inner[inner < ABSENT]
@@ -120,10 +130,10 @@ class Views:
     def bins(self, codes: Array) -> Array:
         """(records, axes + 1) from codes (variables, records); ABSENT stays."""
         bins = np.zeros((len(self.axes) + 1, codes.shape[1]), np.uint8)
-        for own, axis in zip(bins, self.axes, strict=False):
+        for out, axis in zip(bins, self.axes, strict=False):
             table = np.searchsorted(axis.edges, np.arange(CODES), "right") - 1
             table[ABSENT] = ABSENT
-            table.astype(np.uint8).take(codes[axis.column], out=own)
+            table.astype(np.uint8).take(codes[axis.column], out=out)
         return np.ascontiguousarray(bins.T)
 
     def fill(self, groups: Ints, order: Ints, bins: Array, weights: Floats) -> dict[str, Array]:
@@ -134,41 +144,40 @@ class Views:
         largest = int(np.diff(blocks.starts).max(initial=0))
         work = np.zeros(largest), np.empty(largest, np.int64), np.empty(len(self._lengths), bool)
         _fill(self.pairs, self._lengths, blocks, ends, order, bins, weights, *work, sums, products)
-        return {"region_sums": sums, "region_products": products}
+        return {"window_sums": sums, "window_products": products}
 
     @cached_property
-    def _regions(self) -> list[tuple[Floats, Ints]]:
-        """For each view, the bins of each region as a row of 0 and 1, and its four edges."""
+    def _windows(self) -> list[tuple[Floats, Ints]]:
+        """For each view, the bins of each window as a row of 0 and 1, and its four edges."""
         return [_rectangles(*self._lengths[pair].tolist()) for pair in self.pairs]
 
-    def regions(self, filled: Mapping[str, Array]) -> Floats:
-        """The sum, about the number of groups, and the variance of each region."""
+    def windows(self, filled: Mapping[str, Array]) -> WindowSums:
         found = [np.empty((3, 0))]
-        for view, (members, _) in enumerate(self._regions):
+        for view, (members, _) in enumerate(self._windows):
             bins = slice(*self.blocks.starts[view : view + 2])
-            (matrix,) = self.blocks.matrices(filled["region_products"], bins)
+            (matrix,) = self.blocks.matrices(filled["window_products"], bins)
             variances = np.maximum(((members @ matrix) * members).sum(axis=1), 0)
-            found.append(np.vstack([filled["region_sums"][:, bins] @ members.T, variances]))
-        return np.hstack(found)
+            found.append(np.vstack([filled["window_sums"][:, bins] @ members.T, variances]))
+        return WindowSums(*np.hstack(found))
 
-    def words(self, region: int) -> str:
-        starts = offsets_of(np.array([len(edges) for _, edges in self._regions]))
-        view = int(np.searchsorted(starts, region, "right")) - 1
-        ranges = self._regions[view][1][region - starts[view]].reshape(2, 2)
+    def words(self, window: int) -> str:
+        starts = offsets_of(np.array([len(edges) for _, edges in self._windows]))
+        view = int(np.searchsorted(starts, window, "right")) - 1
+        ranges = self._windows[view][1][window - starts[view]].reshape(2, 2)
         axes = [self.axes[number] for number in self.pairs[view] if number < len(self.axes)]
         return " and ".join(
-            self.variables[axis.column].between(*axis.edges[own])
-            for axis, own in zip(axes, ranges, strict=False)
+            self.variables[axis.column].between(*axis.edges[ends])
+            for axis, ends in zip(axes, ranges, strict=False)
         )
 
 
 @functools.cache
 def _rectangles(rows: int, columns: int) -> tuple[Floats, Ints]:
-    runs = [list(combinations(range(length + 1), 2)) for length in (rows, columns)]
-    edges = np.array([(*a, *b) for a in runs[0] for b in runs[1]])
+    heights, widths = (list(combinations(range(length + 1), 2)) for length in (rows, columns))
+    edges = np.array([(*height, *width) for height in heights for width in widths])
     members = np.zeros((len(edges), rows, columns))
-    for own, (top, bottom, left, right) in zip(members, edges, strict=True):
-        own[top:bottom, left:right] = 1
+    for covered, (top, bottom, left, right) in zip(members, edges, strict=True):
+        covered[top:bottom, left:right] = 1
     return members.reshape(len(edges), -1), edges
 
 
@@ -218,44 +227,44 @@ def _fill(
 
 
 @dataclass(frozen=True)
-class RegionSearch:
-    """The changes of all regions. Those of fewer than `min_events` events are not searched."""
+class WindowSearch:
+    """The changes of all windows. Those of fewer than `min_events` events are not searched."""
 
     views: Views
-    before: Floats  # from `Views.regions`
-    change: Floats
+    before: WindowSums
+    change: WindowSums
     min_events: int = _FEWEST_RECORDS
 
     @cached_property
     def _searched(self) -> Ints:
-        return np.flatnonzero((self.before[1] >= self.min_events) & (self.before[2] > 0))
+        return np.flatnonzero((self.before.groups >= self.min_events) & (self.before.variances > 0))
 
     def __len__(self) -> int:
         return len(self._searched)
 
     @cached_property
     def _pulls(self) -> tuple[Floats, Floats]:
-        errors = np.sqrt(self.before[2, self._searched])
-        shifts, _, variances = self.change[:, self._searched]
+        errors = np.sqrt(self.before.variances[self._searched])
+        shifts, variances = self.change.sums[self._searched], self.change.variances[self._searched]
         # The floor keeps the rounding of sums from being significant.
         return shifts / errors, np.maximum(np.sqrt(variances) / errors, 1e-6)
 
     @property
     def typical_noise(self) -> float:
-        """The variance of a region's change, over that of the original."""
+        """The variance of a window's change, over that of the original."""
         _, errors = self._pulls
         return float(np.median(errors**2)) if len(errors) else 1.0
 
-    def _region(self, number: int) -> Region:
-        (pulls, errors), region = self._pulls, int(self._searched[number])
-        content, events, _ = self.before[:, region]
-        share = self.change[0, region] / abs(content) if content else math.inf
-        return Region(
-            self.views.words(region), *map(float, (pulls[number], errors[number], share, events))
+    def _window(self, number: int) -> Window:
+        (pulls, errors), window = self._pulls, int(self._searched[number])
+        content, events = self.before.sums[window], self.before.groups[window]
+        share = self.change.sums[window] / abs(content) if content else math.inf
+        return Window(
+            self.views.words(window), *map(float, (pulls[number], errors[number], share, events))
         )
 
-    def worst(self, allowed: float = 0.0) -> tuple[Region, float]:
-        """The region most surely biased beyond `allowed` errors, and the chance of finding one
+    def worst(self, allowed: float = 0.0) -> tuple[Window, float]:
+        """The window most surely biased beyond `allowed` errors, and the chance of finding one
         like it anywhere if none is. That chance is Bonferroni's bound.
         """
         from scipy.special import ndtr
@@ -263,14 +272,14 @@ class RegionSearch:
         pulls, errors = self._pulls
         excess = (np.abs(pulls) - allowed) / errors
         worst = int(np.argmax(excess))
-        return self._region(worst), float(min(2 * len(self) * ndtr(-excess[worst]), 1))
+        return self._window(worst), float(min(2 * len(self) * ndtr(-excess[worst]), 1))
 
-    def largest(self, noise_scale: float) -> tuple[Region, float]:
-        """The region that changed most, and its `pull_beyond_noise`.
+    def largest(self, noise_scale: float) -> tuple[Window, float]:
+        """The window that changed most, and its `pull_beyond_noise`.
 
         A change may be up to `noise_scale` times as noisy as the original.
         """
         pulls, errors = self._pulls
         scales = np.clip(errors, 1, noise_scale)
-        sizes = pull_beyond_noise(pulls / scales, self.before[1, self._searched] / scales**2)
-        return self._region(int(np.argmax(sizes))), float(sizes.max())
+        sizes = pull_beyond_noise(pulls / scales, self.before.groups[self._searched] / scales**2)
+        return self._window(int(np.argmax(sizes))), float(sizes.max())

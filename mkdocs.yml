@@ -1,0 +1,69 @@
+site_name: cresval
+site_description: Fewer collider events to simulate, with tests of whether their distributions survive
+strict: true
+# So that the site can be read from the disk.
+use_directory_urls: false
+exclude_docs: |
+  /generate_reference.py
+  __pycache__/
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections]
+
+validation:
+  absolute_links: warn
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+hooks: [docs/generate_reference.py]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+
+nav:
+  - Start:
+      - What cresval does: index.md
+      - tutorial.md
+      - failing-verdict.md
+      - rivet.md
+      - glossary.md
+  - Guide:
+      - shrink.md
+      - verdicts.md
+      - learned.md
+      - cells.md
+      - study.md
+      - analyses.md
+      - resample.md
+      - formats.md
+      - columnar.md
+      - scale.md
+      - python.md
+      - plugins.md
+  - Background:
+      - statistics.md
+      - paper.md
+      - performance.md
+      - development.md
+  - Reference:
+      - reference/commands.md
+      - reference/study-keys.md
+      - reference/features.md
+      - reference/api.md
