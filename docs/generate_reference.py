@@ -74,9 +74,8 @@ def _name_blocks(
 
 
 def _blocks_in(annotation: Any) -> list[type[Settings]]:
-    if inspect.isclass(annotation) and not typing.get_args(annotation):
-        is_block = issubclass(annotation, Settings) and annotation not in _NOT_EXPANDED
-        return [annotation] if is_block else []
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
+        return [] if annotation in _NOT_EXPANDED else [annotation]
     return [block for inner in typing.get_args(annotation) for block in _blocks_in(inner)]
 
 

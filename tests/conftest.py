@@ -37,7 +37,9 @@ def surveyed(monkeypatch):
 
 @pytest.fixture(scope="session")
 def shared():
-    require((SHARED / "expected").is_dir(), f"needs the shared samples in {SHARED}")
+    # Not `require`: CI can install a program, but cannot make these.
+    if not (SHARED / "expected").is_dir():
+        pytest.skip(f"needs the shared samples in {SHARED}")
     return SHARED
 
 

@@ -1,9 +1,10 @@
-"""What version 0.1 stored, and the code written for it, still serve. It wrote data/format1."""
+"""What earlier releases stored, and the code written for them, still serve."""
 
 import json
 import shutil
 
 import numpy as np
+import pytest
 from helpers import CHECK, DATA
 
 import cresval
@@ -42,3 +43,18 @@ def test_its_yoda_file(tmp_path):
     cresval.analyse(CHECK, tmp_path / "new.yoda", analyses=str(STORED / "my_analysis.py"))
     results = cresval.compare(STORED / "histograms.yoda", tmp_path / "new.yoda")
     assert "no bin of any histogram has changed" in str(results)
+
+
+@pytest.mark.parametrize("kind", ["root", "parquet"])
+def test_its_tables_of_weights(kind):
+    source, stored = DATA / "cases/weight-tags.lhe", DATA / "format1-weights"
+    (table,) = stored.glob(f"*.{kind}")
+    from_table, from_events = (
+        cresval.compare(source, after, variations="all").histograms("after")
+        for after in (table, stored / source.name)
+    )
+    original = cresval.analyse(source)
+    assert from_table.keys() == from_events.keys() == original.keys()
+    for path, histogram in from_table.items():
+        np.testing.assert_allclose(histogram.values(), from_events[path].values(), 1e-6, 1e-6)
+    assert any(not np.allclose(from_table[p].values(), original[p].values()) for p in original)
