@@ -1,7 +1,7 @@
 from types import SimpleNamespace
 
 import pytest
-from helpers import CHECK, SHARED, read, require
+from helpers import CHECK, SHARED, read
 
 from cresval.cli import main
 from cresval.report.canvas import Picture

@@ -25,7 +25,7 @@ from cresval.stats.histogram import Filled
 
 # What a YODA path can hold.
 _NAME = re.compile(r"[^\s\[\]]+")
-# Bins farther apart than this hardly ever share a cell, and their covariance is not kept.
+# Bins farther apart than this hardly ever share a cell, and their covariance is not stored.
 _LARGEST_BLOCK = 256
 
 

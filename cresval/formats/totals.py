@@ -123,8 +123,8 @@ class FileTotals:
                     "every record. If it is bookkeeping, leave it out of --weights"
                 )
         if self.was_truncated:
-            kept = f"{self.sums.events:,} complete events ({self.sums.records:,} records)"
-            warn(f"{path} is cut off; its {kept} are kept")
+            whole = f"{self.sums.events:,} complete events ({self.sums.records:,} records)"
+            warn(f"{path} is cut off; its {whole} are used")
         # An LHE file lists its last member too, and may have been given another cross section.
         stated = list(filter(None, self.members))
         if self.strategy is None:

@@ -210,30 +210,30 @@ def _find_nearest(work: Floats, links: Ints, queue: Floats, i: int, radius: floa
 def _merge_with_nearest(
     work: Floats, links: Ints, queue: Floats, gone: int, power: int, radius: float
 ) -> None:
-    kept = int(np.int64(links[gone, _NEAREST]))
-    old_y = work[kept, _Y]
+    survivor = int(np.int64(links[gone, _NEAREST]))
+    old_y = work[survivor, _Y]
     for component in range(4):
-        work[kept, component] += work[gone, component]
-    _locate(work, kept, power)
-    y, phi = work[kept, _Y], work[kept, _PHI]
+        work[survivor, component] += work[gone, component]
+    _locate(work, survivor, power)
+    y, phi = work[survivor, _Y], work[survivor, _PHI]
     _unlink(links, gone)
-    _unlink(links, kept)
-    below = links[kept, _BELOW]
+    _unlink(links, survivor)
+    below = links[survivor, _BELOW]
     while work[below, _Y] > y:
         below = links[below, _BELOW]
     while work[links[below, _ABOVE], _Y] < y:
         below = links[below, _ABOVE]
-    _link_above(links, int(np.int64(below)), kept)
+    _link_above(links, int(np.int64(below)), survivor)
 
     low, high = min(y, old_y, work[gone, _Y]) - radius, max(y, old_y, work[gone, _Y]) + radius
     for side in (_ABOVE, _BELOW):
-        j = np.uint32(kept) if side == _ABOVE else below
+        j = np.uint32(survivor) if side == _ABOVE else below
         while low <= work[j, _Y] <= high:
             i = int(np.int64(j))
-            if i == kept or links[j, _NEAREST] == gone or links[j, _NEAREST] == kept:
+            if i == survivor or links[j, _NEAREST] == gone or links[j, _NEAREST] == survivor:
                 _find_nearest(work, links, queue, i, radius)
             else:
                 dr2 = separation2(y, phi, work[j, _Y], work[j, _PHI])
                 if dr2 < work[j, _NEAREST_DR2]:
-                    _set_nearest(work, links, queue, i, kept, dr2)
+                    _set_nearest(work, links, queue, i, survivor, dr2)
             j = links[j, side]

@@ -41,12 +41,12 @@ def find_leptons(particles: Particles, candidates: Bools, settings: Leptons) -> 
         rows = np.flatnonzero(candidates)
         leptons = np.searchsorted(rows, particles.offsets), rows
         _dress(particles.offsets, particles.momenta, *leptons, photons, radius2, momenta, owners)
-    kept, rows = candidates.copy(), np.flatnonzero(candidates)
-    kept[rows] = pass_cuts(
+    passing, rows = candidates.copy(), np.flatnonzero(candidates)
+    passing[rows] = pass_cuts(
         momenta.take(rows, axis=0), settings.min_pt, settings.max_eta, settings.max_rapidity
     )
-    collection = Collection(particles.offsets, momenta, particles.pids).select(kept)
-    return DressedLeptons(collection, np.flatnonzero(kept), owners)
+    collection = Collection(particles.offsets, momenta, particles.pids).select(passing)
+    return DressedLeptons(collection, np.flatnonzero(passing), owners)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Processes that run Rivet: one for each thread that needs one, kept a while for the next batch."""
+"""Processes that run Rivet: one for each thread that needs one, which waits for its next batch."""
 
 import atexit
 import contextlib

@@ -1,4 +1,4 @@
-"""Names for settings, under which their steps and files are kept."""
+"""Names for settings, under which their steps and files are stored."""
 
 import hashlib
 import inspect

@@ -1,4 +1,4 @@
-"""A segment: some whole events of one file, with all that reading has kept of them."""
+"""A segment: some whole events of one file, with all that reading has stored of them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 @dataclass
 class Columns:
-    """What is kept of consecutive records. What is None was not asked for, or is not there."""
+    """What is stored of consecutive records. What is None was not asked for, or is not there."""
 
     weights: Floats  # (records,), in the file's units
     variations: Floats  # (variations, records)

@@ -15,9 +15,11 @@ from helpers import (
     DATA,
     RELATIVE,
     assert_same_events,
+    lhe,
     process,
     program,
     read,
+    records_of,
     require,
     saved,
 )
@@ -223,6 +225,21 @@ def weights_in_pythia(path):
     while pythia.next():
         weights.append(pythia.infoPython().weightValueVector())
     return np.array(weights), pythia.infoPython().sigmaGen() * 1e9
+
+
+@pytest.mark.parametrize("strategy", [-3, -4])
+def test_weights_of_one_are_not_taken_for_pb_once_they_change(strategy, check, cli, tmp_path):
+    records = [
+        (number, [-1.0 if number % 4 == 0 else 1.0], particles)
+        for number, (_, _, particles) in enumerate(records_of(check))
+    ]
+    source = saved(tmp_path / "a.lhe", lhe(records, cross_section=10, strategy=strategy))
+    cli("resample", source, "-o", "out", *WIDE)
+    weights = read(tmp_path / "out/a.lhe").weights
+    assert len(set(np.abs(weights))) > 1
+    assert weights.mean() == pytest.approx(10)
+    found, said = info(cli, tmp_path / "out/a.lhe")
+    assert (found["cross_section"], said) == (pytest.approx(10), "")
 
 
 @pytest.mark.parametrize("thinned", [[], ["-w", 400, "--discard-weightless"]])

@@ -33,7 +33,7 @@ _RESCALED = "cresval_rescaled"
 _VARIATIONS = (
     "me_wgt and usr_wgts are scaled with each record's weight, so the nominal weight can be "
     "recomputed from them. Scale and PDF variations computed from them lose the cancellations "
-    "of the original, and their sums are not kept"
+    "of the original, and their sums change"
 )
 
 

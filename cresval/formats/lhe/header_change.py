@@ -58,7 +58,9 @@ def _rescale(files: Sequence[FileTotals], whole: WeightSummary) -> float:
     error = math.hypot(*(file.error * file.sums.events for file in files)) / before.events
     stated, mean = Stated(value, error), mean_weight(before)
     share_kept = after.events / before.events
-    if 3 in strategies and not agree(mean, stated, 1e-3) and mean.value * value > 0:
+    # Weights of ±1 are not in pb, whatever IDWTUP says, but new weights would be taken to be.
+    has_no_unit = 3 in strategies or (4 in strategies and before.absolute == before.records)
+    if has_no_unit and not agree(mean, stated, 1e-3) and mean.value * value > 0:
         return value / mean.value * share_kept
     return 1.0 if strategies == {2} or sums_to(before, stated) else share_kept
 

@@ -77,24 +77,24 @@ class Chunker:
         yield Chunk(self._text + b"\n" if added else self._text, layout, numbers, True, added)
 
     def _read_more(self) -> None:
-        kept = len(self._text)
+        filled = len(self._text)
         where = f"{self._path}, after {self._consumed:,} bytes of text"
-        if kept - self._text.rfind(b"\n") > limits.MAX_LINE_BYTES:
+        if filled - self._text.rfind(b"\n") > limits.MAX_LINE_BYTES:
             raise CresvalError(f"{where}: a line is past the limit of 16 MiB")
-        if kept >= limits.MAX_EVENT_BYTES:
+        if filled >= limits.MAX_EVENT_BYTES:
             raise CresvalError(f"{where}: an event or header is past the limit of 128 MiB")
-        text = _unfilled(None, min(max(self._chunk_bytes, 2 * kept), limits.MAX_EVENT_BYTES))
-        text[:kept] = self._text
+        text = _unfilled(None, min(max(self._chunk_bytes, 2 * filled), limits.MAX_EVENT_BYTES))
+        text[:filled] = self._text
         with memoryview(text) as view:
             try:
-                while kept < len(text) and not self._at_end:
-                    with view[kept : kept + _PIECE_BYTES] as free:
+                while filled < len(text) and not self._at_end:
+                    with view[filled : filled + _PIECE_BYTES] as free:
                         count = self._stream.readinto1(free)
                     self._at_end = count == 0
-                    kept += count
+                    filled += count
             except EOFError:
                 self._at_end = self.stream_was_cut = True
             except compression.DAMAGE as error:
                 raise CresvalError(f"{where}: the data is damaged ({error})") from error
-        del text[kept:]
+        del text[filled:]
         self._text = text

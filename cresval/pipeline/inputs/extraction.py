@@ -50,7 +50,7 @@ class _Job:
 
 @dataclass(frozen=True)
 class _Extract:
-    """What is kept of one batch."""
+    """What is stored of one batch."""
 
     totals: FileTotals
     columns: Columns | None  # None if it has no records

@@ -132,9 +132,9 @@ def _warn_of_moved_weight(
 
 
 def _new_weights(
-    job: _Job, names: WeightNames, kept: list[WeightSums], advance: progress.Advance
+    job: _Job, names: WeightNames, written: list[WeightSums], advance: progress.Advance
 ) -> Iterator[NewWeights]:
-    """For each batch of the file. The sums of what is written go to `kept`."""
+    """For each batch of the file. The sums of what is written go to `written`."""
     dropper, original = Dropper(job.source), OriginalWeights()
     keys = [names.nominal_key, *job.variations]
     if job.output.drops_records and names.trials is not None:
@@ -151,7 +151,7 @@ def _new_weights(
         if trials is not None:
             np.copyto(values[:, -1], trials, where=trials != segment.trials())
         starts = starts_among(segment.event_starts(), keep)
-        kept.append(WeightSums.of(nominal[keep], starts))
+        written.append(WeightSums.of(nominal[keep], starts))
         dropped = dropper.count_dropped(segment, keep)
         for start, stop in pairwise(offsets_of(segment.batch_lengths())):
             yield NewWeights(keys, values[start:stop], keep[start:stop], dropped[start:stop])
@@ -190,12 +190,12 @@ def _write_table(job: _Job) -> _Done:
 def _write_file(job: _Job, threads: int) -> _Done:
     if job.output.is_table:
         return _write_table(job)
-    path, kept = job.source.path, list[WeightSums]()
+    path, written = job.source.path, list[WeightSums]()
     with (
         open_events(path, job.options) as file,
         progress.task(path.name, job.source.totals.sums.records) as advance,
     ):
-        weights = _new_weights(job, file.names, kept, advance)
+        weights = _new_weights(job, file.names, written, advance)
         output = job.output
         copy = Copy(
             job.staged, output.path, job.compression, weights, job.plan, output.drops_records
@@ -203,4 +203,4 @@ def _write_file(job: _Job, threads: int) -> _Done:
         warnings = file.write(copy, threads)
     if file_state(path) != job.source.state:
         raise CresvalError(f"{path} changed while cresval was working on it")
-    return _Done(sum(kept, WeightSums()), warnings)
+    return _Done(sum(written, WeightSums()), warnings)

@@ -8,7 +8,7 @@ from cresval.scratch.segment import Segment
 
 
 def starts_among(event_starts: Bools, keep: Bools) -> Bools:
-    """Which of the records that are kept start an event."""
+    """Which of the records that are written start an event."""
     starts: Bools = np.diff(np.cumsum(event_starts)[keep], prepend=0) > 0
     return starts
 

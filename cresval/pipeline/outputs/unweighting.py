@@ -49,8 +49,8 @@ class Unweighted:
         threshold = self.min_weight.value * (1 if self.min_weight.in_pb else segment.factor)
         sizes = deciding_sizes(weights, self.before.variations(segment))
         chance = np.minimum(sizes / threshold, 1)
-        kept = generator.random(len(weights)) < chance
-        factors: Floats = np.divide(1, chance, out=np.zeros_like(chance), where=kept)
+        stays = generator.random(len(weights)) < chance
+        factors: Floats = np.divide(1, chance, out=np.zeros_like(chance), where=stays)
         if self.by_process:
             codes, rows = np.unique(segment.processes(), return_inverse=True)
             factors *= np.array([self.by_process.get(code, 1.0) for code in codes.tolist()])[rows]
