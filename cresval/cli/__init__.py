@@ -42,6 +42,8 @@ def _run(arguments: Sequence[str]) -> int:
             passed = (vars(commands) | vars(helpers))[f"run_{options.command}"](options)
         sys.stdout.flush()
     except CresvalError as error:
+        if interrupts.interrupted.is_set():  # which also ended a program that we run
+            raise KeyboardInterrupt from None
         return _fail(str(error))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

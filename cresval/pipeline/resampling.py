@@ -101,7 +101,7 @@ def _particles(sample: Sample) -> Iterator[Particles]:
 
 
 def _parted_warning(stream: Stream, weights: Weights, resampler: Resampler, unit: str) -> str:
-    """Words for the heavy records that were parted from their counterterms, if there are any."""
+    """Words for any heavy records that were parted from their subtraction terms."""
     sums = stream.sample.sums
     if sums.records == sums.events:
         return ""
@@ -121,8 +121,8 @@ def parted_in_words(
         instead = "Use a larger cell size, fewer kept histograms, or objects that are infrared safe"
     return (
         f"{records:,.0f} heavy records in {events:,.0f} of the events were parted from their "
-        f"counterterms. A weight of {weight:.3g}{unit} that cancelled there is now spread over "
-        f"other events; the error of the whole sample is {error:.2g}{unit}. {instead}"
+        f"subtraction terms. A weight of {weight:.3g}{unit} that cancelled there is now spread "
+        f"over other events; the error of the whole sample is {error:.2g}{unit}. {instead}"
     )
 
 

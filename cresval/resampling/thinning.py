@@ -15,6 +15,7 @@ from cresval.resampling.calibration.basis import Basis, plan_basis
 from cresval.resampling.calibration.calibrate import calibrate
 from cresval.resampling.calibration.census import take_census
 from cresval.resampling.calibration.noise import Calibrated
+from cresval.resampling.calibration.squares import understated_errors
 from cresval.resampling.outcome import Outcome
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
@@ -76,8 +77,14 @@ def thin(stream: Stream, resampled: Outcome) -> Outcome:
     sums = np.sum(stream.map("room", partial(_room, thinning, basis, grid)), axis=0)
     thinning = replace(thinning, by_column=_thresholds(sums, grid))
     weights, basis = calibrate(stream, basis, thinning, resampled.weights)
-    calibrated = replace(calibrated, basis=basis)
-    return replace(resampled, weights=weights, calibrated=calibrated, before_thinning=resampled)
+    warnings = *resampled.warnings, understated_errors(stream, basis, weights)
+    return replace(
+        resampled,
+        weights=weights,
+        warnings=tuple(filter(None, warnings)),
+        calibrated=replace(calibrated, basis=basis),
+        before_thinning=resampled,
+    )
 
 
 def _room(thinning: _Thinning, basis: Basis, grid: Floats, segments: Sequence[Segment]) -> Floats:

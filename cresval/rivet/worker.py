@@ -168,7 +168,8 @@ def attempt(function: Any, **arguments: Any) -> dict[str, Any]:
 
 
 def serve(events: str, output: str) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # as it is for a background job
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
     # Rivet prints to standard output, which from here on goes to the log.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)

@@ -54,11 +54,13 @@ class Unweighting:
     unit: float  # in pb
     records_left: Floats  # (thresholds,)
     events_left: Floats  # the same if each event were one record with the sum of its weights
+    records_with_weight: int
+    events_with_weight: int
     added: dict[str, Floats]  # (bins, thresholds) by histogram
 
     def as_it_is(self) -> "Gain":
         """Only the records without weight are left out."""
-        return Gain(0.0, round(self.records_left[0]), round(self.events_left[0]), 0.0)
+        return Gain(0.0, self.records_with_weight, self.events_with_weight, 0.0)
 
     def at_safe_threshold(
         self, variances: Mapping[str, Floats], at_most: float = math.inf

@@ -111,5 +111,5 @@ class LearnedSearch:
         first, *others = self.profiles
         said += f". It goes most with {first.words}: {first}"
         if others:
-            said += ". Next come " + " and ".join(profile.words for profile in others)
+            said += ". It also goes with " + " and ".join(profile.words for profile in others)
         return said

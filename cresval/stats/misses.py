@@ -1,5 +1,6 @@
 """The tests that can fail a sample, and what each says when it does."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -89,25 +90,34 @@ def histogram_misses(judged: Judged, noise_scale: float) -> Iterator[Miss]:
             elif not change.measures[name] <= limit:
                 sizes = np.abs(change.per_bin(name))
                 yield _miss(path, change, sizes, name, change.measures[name], limit)
-        if limits.keys() & BIAS_MEASURES and change.before.bin_events is not None:
-            scales = np.clip(change.pull_errors, 1, noise_scale)
-            events = change.before.bin_events[change.before.inner]
-            sizes = pull_beyond_noise(change.pulls / scales, events / scales**2)
-            if np.nanmax(sizes) > (limit := sigmas_for(SHARE / 2, bins)):
-                pull = abs(change.pulls[np.nanargmax(sizes)])
-                yield _miss(path, change, sizes, TOO_LARGE, pull, limit)
+        if limits.keys() & BIAS_MEASURES:
+            yield from _too_large(path, change, noise_scale, sigmas_for(SHARE / 2, bins))
 
 
-def typical_noise(judged: Judged) -> float:
+def _too_large(path: str, change: Change, noise_scale: float, limit: float) -> Iterator[Miss]:
+    if change.before.bin_events is None:
+        return
+    events = change.before.bin_events[change.before.inner]
+    for view in change.views:
+        # Thinning excuses none of the noise that was there before it.
+        scales = np.clip(view.pull_errors, 1, noise_scale if view is change else 1)
+        sizes = pull_beyond_noise(view.pulls / scales, events / scales**2)
+        if np.nanmax(sizes) > limit:
+            yield _miss(path, view, sizes, TOO_LARGE, abs(view.pulls[np.nanargmax(sizes)]), limit)
+            return
+
+
+def typical_noise(judged: Judged, thinning: float) -> float:
     """In units of the original's errors, how noisy a bin's change can be without a heavy event.
 
     Moving weight between events changes a bin by less than its error. Dropping events at random
-    can change it by more, but does so everywhere.
+    can change it by more, but does so everywhere, and by √(`thinning` − 1) errors on average.
     """
     errors = [change.pull_errors[change.counted] for change, _ in judged.values()]
     known = np.concatenate([np.empty(0), *errors])
     known = known[known > 0]
-    return max(1.0, 2 * float(np.quantile(known, 0.75)) - 0.5) if len(known) else 1.0
+    seen = float(np.quantile(known, 0.75)) if len(known) else 0.0
+    return max(1.0, 2 * min(seen, math.sqrt(max(thinning - 1, 0))) - 0.5)
 
 
 def _bias_miss(path: str, change: Change, name: str, limit: float, tries: int) -> Iterator[Miss]:

@@ -32,6 +32,7 @@ class Evidence:
     learned: LearnedSearch | None = None
     ratios: RatioChanges | None = None
     overlap: float | None = None  # of the histograms' noise; without it they are not pooled
+    thinning: float = 1.0  # the records with a weight before, over those after
 
 
 @dataclass(frozen=True)
@@ -213,7 +214,7 @@ class _Pool:
 
 
 def _misses(judged: Judged, evidence: Evidence, tolerances: Tolerances, pool: _Pool) -> list[Miss]:
-    noise_scale = tests.typical_noise(judged)
+    noise_scale = tests.typical_noise(judged, evidence.thinning)
     found = list(tests.histogram_misses(judged, noise_scale))
     if not found:
         found += pool.misses(len(judged) + 1)

@@ -383,6 +383,8 @@ def resample_files(
             raise CresvalError("--ptweight belongs to the absolute distance, which is not in use")
         analyses, objects = analyses or settings.analyses, settings.shown_objects
         rivet = settings.rivet.model_dump() | dict(rivet or {})
+        weights_only = weights_only or settings.weights_only
+        discard_weightless |= settings.discard_weightless and not weights_only
     method = validate(Variant, keys).method
     if seed is not None:
         if seed < 0:

@@ -56,7 +56,7 @@ class Results:
 
     @property
     def recommended(self) -> dict[str, float | None]:
-        """A scan's cell size for each variant; None where it can recommend none."""
+        """A scan's cell size, or strength, for each variant; None where it can recommend none."""
         return self._scan.recommended if self._scan else {}
 
     @property

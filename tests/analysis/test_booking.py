@@ -96,6 +96,8 @@ dependent_variables:
     results = cresval.run_study(study, data={"/A/pt": str(saved(tmp_path / "t.yaml", table))})
     found, widths = results.histograms()["/A/pt"], np.array([20, 120])
     gaps = found.values()[::2] / widths - [20, 2]
-    expected = np.mean(gaps**2 / (found.variances()[::2] / widths**2 + [25, 0.25]))
+    # As in YODA, the errors of each side are added, and the two sides then averaged.
+    first_error = (np.hypot(3, 5) + np.hypot(3, 3)) / 2
+    expected = np.mean(gaps**2 / (found.variances()[::2] / widths**2 + [first_error**2, 0.25]))
     found = results.to_dict()["original"]["chi2_per_dof_to_data"]
     assert found == pytest.approx({"/A/pt": expected})

@@ -88,7 +88,7 @@ def test_what_is_truly_negative_stays_negative(toy):
     assert np.mean(inside[inside != 0] < 0) > 0.95
 
 
-def test_weights_of_any_size_keep_their_light_tail(toy):
+def test_weights_of_any_size_keep_their_light_tail(toy, caplog):
     random, pt = np.random.default_rng(3), toy.observables["jet pT"]
     # Negative weights are the heavier, so counting signs would give the wrong mean.
     sizes = (pt / 20) ** -5 * random.lognormal(0, 0.3, len(pt)) * np.where(toy.weights < 0, 1.3, 1)
@@ -97,7 +97,10 @@ def test_weights_of_any_size_keep_their_light_tail(toy):
     thinned = resampled(toy, before, thin=True).weights
     assert np.count_nonzero(thinned) < 0.3 * len(pt)
     assert np.abs(binned(pt, thinned - before) / np.sqrt(binned(pt, before**2))).max() < 2.5
-    np.testing.assert_allclose(binned(pt, thinned**2), binned(pt, before**2), rtol=0.45)
+    heaviest, *lighter = binned(pt, thinned**2) / binned(pt, before**2)
+    np.testing.assert_allclose(lighter, 1, rtol=0.45)
+    # A hundred events are left to carry the first bin, whose mean sign is 0.09.
+    assert (heaviest < 0.7, "of the true error" in caplog.text) == (True, True)
 
 
 def test_the_strength_goes_from_the_original_to_the_learned_weights():
@@ -111,7 +114,7 @@ def test_the_strength_goes_from_the_original_to_the_learned_weights():
 
 
 @pytest.mark.slow
-def test_the_squares_of_thinned_weights_are_the_true_variance():
+def test_the_squares_of_thinned_weights_are_the_true_variance(caplog):
     """On independent replicas, against the known means."""
     offs, squares = [], []
     for seed in range(12):
@@ -125,7 +128,9 @@ def test_the_squares_of_thinned_weights_are_the_true_variance():
             )
             squares.append([binned(values, weights**2), binned(values, toy.weights**2)])
     after, before = np.sum(squares, axis=(0, 2))
-    assert after / before == pytest.approx(1, abs=0.06)
+    # In so small a sample, the calibration's corrections add some per cent.
+    assert 0.98 < after / before < 1.1
+    assert "of the true error" not in caplog.text
     assert np.sum(offs) / after == pytest.approx(1, abs=0.15)
 
 

@@ -1,5 +1,6 @@
 """A user's compiled analysis, with every kind of object and every way to fail."""
 
+import functools
 import os
 import signal
 import subprocess
@@ -149,7 +150,9 @@ def test_an_interrupt_leaves_no_process(ending, tmp_path):
     analysis = f"rivet:{NAME}:FAULT=HANG"
     command = [*CRESVAL, "analyse", "a.hepmc", "-A", analysis, "-o", "a.yoda", "-t", "2"]
     note = tmp_path / "hanging"
-    with subprocess.Popen(command, cwd=tmp_path, start_new_session=True) as run:
+    # If the tests run as a background job, the interrupt would be ignored.
+    heeding = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, cwd=tmp_path, start_new_session=True, preexec_fn=heeding) as run:
         try:
             while not (note.exists() and note.read_text()):
                 assert run.poll() is None

@@ -77,7 +77,10 @@ def test_the_three_outcomes_and_their_exit_statuses(toy, before, cli, tmp_path):
 
 
 def test_a_bias_in_soft_activity_is_named_unless_the_user_does_not_care(toy, before, tmp_path):
-    changed = after(toy, tmp_path, 1 + 0.2 * (toy.observables["soft H_T"] == 0))
+    # By the side of the hardest soft jet, which no recoil gives away.
+    hardest = 5 + toy.pt[:, 5:].argmax(axis=1)
+    sides = np.sign((toy.pt * toy.y)[np.arange(8000), hardest])
+    changed = after(toy, tmp_path, 1 + 0.15 * sides)
     results = cresval.compare(before, changed, **SHOWERED)
     variant = results.to_dict()["variants"]["after"]
     assert [miss["measure"] for miss in variant["verdict"]["misses"]] == ["learned_search"]

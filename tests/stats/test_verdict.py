@@ -91,7 +91,7 @@ def test_the_scan_widens_until_the_limit_is_bracketed(limit):
     assert scan.matched == pytest.approx(4, rel=0.01)
 
 
-def test_the_recommended_size_passes_and_the_next_does_not(tmp_path):
+def test_the_recommended_size_is_shown_to_hold_and_the_next_has_an_objection(tmp_path):
     other = {"abs": {"preset": "absolute-resonant", "max_cell_size": 50}}
     study = STUDY | {"variants": STUDY["variants"] | other}
     results = cresval.run_scan(study, tmp_path, scan={"match": "abs"})
@@ -103,9 +103,11 @@ def test_the_recommended_size_passes_and_the_next_does_not(tmp_path):
     assert matched["negative_fraction"] == pytest.approx(
         scan["match"]["negative_fraction"], abs=5e-4
     )
-    for setting, passes in ((size, True), (min(tried for tried in trials if tried > size), False)):
+    following = min(tried for tried in trials if tried > size)
+    assert (trials[size]["objection"], bool(trials[following]["objection"])) == (None, True)
+    for setting, outcome in ((size, "shown"), (following, trials[following]["outcome"])):
         changes = {"variants": {"rel": {"max_cell_size": setting}}, "tolerances": {"bias": 0.33}}
-        assert cresval.run_study(STUDY, **changes).passed == passes
+        assert cresval.run_study(STUDY, **changes).outcome == outcome
 
 
 @pytest.mark.usefixtures("surveyed")
@@ -121,8 +123,9 @@ def test_a_scan_builds_its_trees_once_and_gives_what_studies_give(preset, monkey
     for trial in (trials[0], *trials[-3:]):
         changes = {"scanned": {"max_cell_size": trial["max_cell_size"]}}
         alone = cresval.run_study(study, variants=changes).to_dict()["variants"]["scanned"]
-        assert alone["negative_fraction"] == trial["negative_fraction"]
-        assert alone["ess_fraction"] == trial["ess_fraction"]
+        # A scan also stores features, so its segments differ, and with them the order of sums.
+        for key in ("negative_fraction", "ess_fraction"):
+            assert alone[key] == pytest.approx(trial[key], rel=1e-13, abs=0)
 
 
 def test_diagnostics_add_up():

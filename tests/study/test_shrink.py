@@ -53,6 +53,10 @@ def test_the_written_events_are_those_judged_and_the_study_repeats_them(events, 
     )
     cli("study", "out/study.yaml", "-o", "again")
     assert (tmp_path / "again/events/shrunk" / events.name).read_bytes() == written.read_bytes()
+    cli("resample", "--study", "out/study.yaml", "-o", "unjudged")
+    np.testing.assert_allclose(
+        read(tmp_path / "unjudged" / events.name).weights, read(written).weights
+    )
 
 
 def test_partons_are_never_passed_off_as_safe(events, cli, tmp_path):

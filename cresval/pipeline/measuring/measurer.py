@@ -243,7 +243,11 @@ class Measurer:
             for path, filled in side.histograms.items()
         }
         changes = self._views.windows(noise.windows)
-        evidence = Evidence(WindowSearch(self._views, self._windows, changes, self._min_events))
+        left = max(int(found.arrays["records_with_weight"]), 1)
+        evidence = Evidence(
+            WindowSearch(self._views, self._windows, changes, self._min_events),
+            thinning=int(self._original.arrays["records_with_weight"]) / left,
+        )
         if self._limits_bias and self._known_bins:
             errors = np.sqrt(self._original.arrays["variance"][0])[:, None]
             replicas = [noise.replicas[bins] / errors[bins] for bins in self._known_bins.values()]
@@ -302,7 +306,12 @@ class Measurer:
                 self.booking, with_old_errors, found.sums.events, histograms, self.variations
             ),
             unweighting=Unweighting(
-                unit, found.arrays["records_left"], found.arrays["events_left"], added
+                unit,
+                found.arrays["records_left"],
+                found.arrays["events_left"],
+                int(found.arrays["records_with_weight"]),
+                int(found.arrays["events_with_weight"]),
+                added,
             ),
         )
 

@@ -127,10 +127,14 @@ def _unweighting(
     moments = [
         np.bincount(places, terms, booking.bins * SIZES) for terms in (first, first * entered)
     ]
+    of_records = deciding_sizes(weights, columns[1:])
+    of_events = np.abs(np.add.reduceat(weights, np.flatnonzero(starts)))
     return {
         "size_moments": np.array(moments).reshape(2, booking.bins, SIZES),
-        "records_left": left_by_threshold(deciding_sizes(weights, columns[1:])),
-        "events_left": left_by_threshold(np.abs(np.add.reduceat(weights, np.flatnonzero(starts)))),
+        "records_left": left_by_threshold(of_records),
+        "events_left": left_by_threshold(of_events),
+        "records_with_weight": np.array(np.count_nonzero(of_records)),
+        "events_with_weight": np.array(np.count_nonzero(of_events)),
     }
 
 

@@ -82,14 +82,16 @@ def test_the_slice_is_safe_and_the_papers_preset_is_warned_of(shared):
         preset: {"preset": preset, "max_cell_size": 0.2}
         for preset in ("safe-relative", "relative-resonant")
     }
+    variants["thinned"] = variants["relative-resonant"] | {"thin": True}
     study = {"analyses": "CRES_WJETS", "variants": variants, "tolerances": {"bias": 0.33}}
     found = cresval.run_study(study, inputs=shared / "samples/wj-slice.hepmc.zst").to_dict()
-    safe, paper = found["variants"].values()
+    safe, paper, thinned = found["variants"].values()
     assert safe["negative_fraction"] <= 0.452
     assert max(histogram["max_pull"] or 0 for histogram in safe["histograms"].values()) < 3
-    assert any(miss["histogram"] for miss in paper["verdict"]["misses"])
-    (warning,) = (text for text in found["warnings"] if "parted" in text)
-    assert warning.startswith("relative-resonant")
+    for variant in (paper, thinned):
+        assert any(miss["histogram"] for miss in variant["verdict"]["misses"])
+    warned = [text.partition(":")[0] for text in found["warnings"] if "parted" in text]
+    assert warned == ["relative-resonant", "thinned"]
 
 
 @pytest.mark.parametrize("memory", ["1GB", "1MB"])
@@ -135,7 +137,7 @@ def test_kept_histograms_earn_no_verdict():
     study = {"sample": CHECK, "analyses": "CRES_WJETS", "variants": {"a": variant}}
     results = cresval.run_study(study, tolerances={"bias": 0.33, "unbooked_bias": None})
     assert "INCONCLUSIVE" in str(results)
-    assert "Kept histograms prove nothing" in str(results)
+    assert "Kept histograms show nothing" in str(results)
 
 
 def test_a_first_study_has_the_objects_of_its_events(cli, tmp_path):

@@ -10,7 +10,7 @@ sample: SAMPLE
 #   born-virtual: bvi/*.hepmc.gz
 #   real: {files: rs/*.hepmc.gz, cross_section: -392}
 
-# Names from `cresval list`, or your own Python files. Such a file is code that gets run.
+# Names from `cresval list`, rivet:NAME, or your own Python files, which are code that gets run.
 analyses: [GENERIC, my_analysis.py]
 
 variants:
@@ -25,6 +25,8 @@ variants:
     preset: safe-absolute
     objects: *objects
     max_cell_size: 30
+  # For showered events of one record each, this gains far more than the cells above:
+  # learned: {resampler: learned, thin: true}
 
 # With tolerances the study passes or fails. 0.33 is a bias of a third of the original's error.
 tolerances:
