@@ -41,12 +41,16 @@ def _output(parser: Parser) -> None:
     parser.add_argument(
         "-o", "--outdir", metavar="DIR", help="for the results (default: under results/)"
     )
+    _figures(parser)
+
+
+def _figures(parser: Parser) -> None:
     parser.add_argument(
         "--figure",
         dest="figures",
         action="append",
         metavar="PATTERN",
-        help="of many histograms, draw these besides the worst; repeatable",
+        help="histograms to draw in full, where only the worst are; repeatable",
     )
 
 
@@ -201,7 +205,7 @@ _SAMPLE = (_parts, _reading, _rivet, _resources)
 COMMANDS = {
     "shrink": Command(
         "write fewer events with the same errors, and a report on whether that is safe",
-        [_files, _shrinking, _variations, _tolerances, _description, *_SAMPLE],
+        [_files, _shrinking, _figures, _variations, _tolerances, _description, *_SAMPLE],
     ),
     "study": Command(
         "resample, analyse before and after, and write tables, figures and a verdict",

@@ -80,8 +80,16 @@ class Gallery:
         return replace(shown, data=data | dict(judged.data))
 
     @property
+    def _worst_drawn(self) -> int:
+        wanted: int | None = self.judged.provenance["settings"].get("worst_figures")
+        if wanted is not None:
+            return wanted
+        return WORST if len(self.shown.filled_paths) > FEW else FEW
+
+    @property
     def is_large(self) -> bool:
-        return len(self.shown.filled_paths) > FEW
+        """Whether there are more histograms than are drawn in full."""
+        return len(self.shown.filled_paths) > self._worst_drawn
 
     @cached_property
     def worst_first(self) -> list[str]:
@@ -98,7 +106,7 @@ class Gallery:
         return [
             path
             for rank, path in enumerate(self.worst_first)
-            if rank < WORST or any(matches(pattern, path) for pattern in wanted)
+            if rank < self._worst_drawn or any(matches(pattern, path) for pattern in wanted)
         ]
 
     @cached_property

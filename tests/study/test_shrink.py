@@ -41,6 +41,8 @@ def test_the_written_events_are_those_judged_and_the_study_repeats_them(events, 
     assert f"{left:,} of 6,000 events to simulate" in said.out
     assert 6000 / left > 3
     assert "1 of the analyses' 2 filled histograms are kept exact" in said.err
+    assert len(list(tmp_path.glob("out/figures/[GM]*.pdf"))) == 2
+    assert "/MINE/fine</h4>" in (tmp_path / "out/index.html").read_text()
     variant = stored["variants"]["shrunk"]
     assert variant["computing"]["share"] == pytest.approx(0.99 * (1 - left / 6000))
     old, new = (

@@ -72,6 +72,8 @@ def shrink_sample(
         "title": f"{sample.files[0].name}{' and others' if len(sample.files) > 1 else ''}, shrunk",
         # Flavours take a second look at every hadron, and the learned search has them anyway.
         "objects": look.objects(with_tags=look.has_groups),
+        # Drawing every histogram in full would take longer than all the rest.
+        "worst_figures": 2,
         "write_events": True,
         "discard_weightless": True,
     }

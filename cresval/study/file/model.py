@@ -235,8 +235,10 @@ class Study(Settings):
     """What the verdict allows. Without them a study gives no verdict."""
     scan: ScanSettings = Field(default_factory=ScanSettings)
     """Settings for `cresval scan`."""
+    worst_figures: Annotated[int, Field(strict=True, ge=0)] | None = None
+    """Draw only so many histograms in full, the worst, and sketch all; by default 8 of over 40."""
     figures: Texts = Field(default=[])
-    """In a large report, patterns of histograms to draw in full besides the worst."""
+    """Patterns of histograms to draw in full besides the worst."""
     write_events: bool | Texts = False
     """`true`, or the names of the variants whose events are to be written."""
     discard_weightless: bool = False
