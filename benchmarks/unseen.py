@@ -14,7 +14,8 @@ PT = [0, 20, 35, 50, 70, 100, 140, 200, 300, 500]
 JET_PT = [20, 30, 45, 65, 90, 130, 200, 400]
 RAPIDITY = [-4.5, -2.5, -1.5, -0.7, 0, 0.7, 1.5, 2.5, 4.5]
 MASS = [0, 50, 90, 140, 200, 300, 450, 700, 1500]
-ANGLE = np.linspace(0, np.pi, 9)
+# The last bin includes π, where an event without any recoil lies.
+ANGLE = np.linspace(0, 3.2, 9)
 DISTANCE = [0, 0.8, 1.4, 2, 2.5, 3, 3.5, 4.5, 7]
 
 

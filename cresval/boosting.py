@@ -10,6 +10,8 @@ from cresval.arrays import Array, Bytes, Floats
 
 _LEVELS = 64
 _ABSENT = 0
+# A fit ends when so many trees in a row have found less than one split each.
+_ROUND = 10
 
 
 def tail_heavy_shares(steps: int) -> Floats:
@@ -47,12 +49,16 @@ class Levels:
 class Growth:
     """How far the trees go."""
 
-    trees: int
+    trees: int  # at most
     leaves: int
     rate: float
     least_gain: float  # of a split, as a χ²
     least_leaf: float  # its sum of curvatures: of weights, or of weights times p (1 − p)
     feature_share: float = 0.5  # that each tree may use
+
+
+def _splits(booster: Any) -> float:
+    return float(sum(booster.get_score(importance_type="weight").values()))
 
 
 @dataclass(frozen=True)
@@ -100,7 +106,13 @@ class Trees:
         common: dict[str, Any] = {"max_bin": _LEVELS, "nthread": 1}
         grid = xgboost.QuantileDMatrix(every_level, **common)
         data = xgboost.QuantileDMatrix(levels, targets, weight=weights, ref=grid, **common)
-        return cls(xgboost.train(settings, data, growth.trees))
+        booster = xgboost.Booster(settings, [data])
+        for number in range(1, growth.trees + 1):
+            booster.update(data, number - 1)
+            if number % _ROUND == 0 and _splits(booster[number - _ROUND : number]) < _ROUND:
+                break
+        # A slice holds on to none of the training data.
+        return cls(booster[: booster.num_boosted_rounds()])
 
     @classmethod
     def loaded(cls, saved: bytes) -> "Trees":

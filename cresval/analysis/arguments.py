@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints
+from cresval.arrays import Bools, Floats, Ints
 from cresval.errors import CresvalError
 
 
@@ -14,6 +14,9 @@ def flatten(
     count: int, where: Any, categories: Mapping[str, Sequence[str]], **given: Any
 ) -> tuple[Ints, dict[str, Floats]]:
     """The record of each entry, and its numbers. `categories` has the names on each such axis."""
+    if where is None and all(_is_plain(values, count) for values in given.values()):
+        numbers = {key: values.astype(float) for key, values in given.items()}
+        return _without_nan(np.arange(count), np.ones(count, bool), numbers)
     import awkward as ak
 
     arrays = {
@@ -47,6 +50,17 @@ def flatten(
             values = ak.flatten(values)
         flat[key] = np.ma.filled(ak.to_numpy(values).astype(float), np.nan)
     entered = wanted[records] & (flat.pop("where", 1) == 1)
+    return _without_nan(records, entered, flat)
+
+
+def _is_plain(values: Any, count: int) -> bool:
+    """Whether it is one number for each record, which needs no awkward."""
+    return type(values) is np.ndarray and values.shape == (count,) and values.dtype.kind in "fiub"
+
+
+def _without_nan(
+    records: Ints, entered: Bools, flat: dict[str, Floats]
+) -> tuple[Ints, dict[str, Floats]]:
     for values in flat.values():
         entered &= ~np.isnan(values)
     return records[entered], {key: values[entered] for key, values in flat.items()}

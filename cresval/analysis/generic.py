@@ -1,15 +1,14 @@
 """An analysis for any process: the multiplicities and kinematics of a study's objects."""
 
 from collections.abc import Iterator
-from typing import Any
 
-import awkward as ak
 import numpy as np
 
 from cresval.analysis.base import Analysis, Fill
 from cresval.analysis.events import Events
 from cresval.analysis.histograms import Histogram
 from cresval.objects.definitions import Objects
+from cresval.objects.kinematics import masses, rapidities, transverse_momenta
 
 _SOFT = [0, 5, 10, 15, 20, 25]
 _PT = [30, 40, 50, 65, 80, 100, 130, 170, 220, 300, 400, 600, 1000, 2000]
@@ -60,16 +59,20 @@ class Generic(Analysis):
         return [(f"{kind}{rank + 1}", rank) for rank in range(3 if kind == "jet" else 2)]
 
     def analyse(self, events: Events, fill: Fill) -> None:
+        # In plain arrays: this runs in every `shrink`, and awkward's cost for each call adds up.
+        everything = events.collection(self.objects)
         for kind in self._kinds:
-            objects: Any = events.objects(self.objects, kind)
-            pt, rapidity = objects.pt, objects.rapidity
-            for label, rank in self._ranks(kind):
-                fill(f"{label}_pt", pt[:, rank : rank + 1])
+            objects = everything.select(self.objects.is_of(kind, everything.codes))
+            ranks = self._ranks(kind)
+            leading = objects.hardest_momenta(max(len(ranks), 2))
+            for (label, _), momenta in zip(ranks, leading, strict=False):
+                pt = transverse_momenta(momenta)
+                fill(f"{label}_pt", pt)
                 if kind != "missing":
-                    fill(f"{label}_y", rapidity[:, rank : rank + 1])
+                    fill(f"{label}_y", np.where(np.isnan(pt), np.nan, rapidities(momenta)))
+            first, second, *_ = leading
             if kind not in self._single:
-                count = ak.num(objects)
-                fill(f"n_{kind}", count)
-                fill(f"{kind}12_mass", ak.sum(objects[:, :2], axis=1).mass, where=count >= 2)
+                fill(f"n_{kind}", objects.counts)
+                fill(f"{kind}12_mass", masses(first + second))
             elif kind != "missing":
-                fill(f"{kind}_mass", objects.mass)
+                fill(f"{kind}_mass", masses(first))

@@ -11,7 +11,7 @@ from cresval.formats.batch import Particles
 from cresval.formats.codes import FROM_B_HADRON
 from cresval.objects import definitions, species
 from cresval.objects.build import merge
-from cresval.objects.collection import Collection, sum_by_record
+from cresval.objects.collection import Collection, sum_by_record, taken
 from cresval.objects.jets import cluster, cluster_with_owners
 from cresval.objects.kinematics import masses, rapidities, transverse_masses, transverse_momenta
 from cresval.objects.leptons import find_leptons
@@ -68,23 +68,8 @@ class _Object:
         return np.maximum(masses(self.momenta), 0)
 
 
-def _hardest_rows(collection: Collection, count: int) -> list[Ints]:
-    """For each rank, the object of each record, or −1."""
-    scores, found = transverse_momenta(collection.momenta), []
-    for _ in range(count):
-        found.append(collection.best(scores))
-        scores[found[-1][found[-1] >= 0]] = -np.inf
-    return found
-
-
-def _taken(values: Array, rows: Ints) -> Floats:
-    """NaN where the row is −1."""
-    padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])
-    return padded.take(rows, axis=0)
-
-
 def _hardest(collection: Collection, count: int) -> list[_Object]:
-    return [_Object(_taken(collection.momenta, rows)) for rows in _hardest_rows(collection, count)]
+    return [_Object(momenta) for momenta in collection.hardest_momenta(count)]
 
 
 def _scalar_sum(collection: Collection) -> Floats:
@@ -134,7 +119,7 @@ class _Describer:
         self._free &= dressed.owners < 0
         leptons = dressed.collection
         first, second = self._two_hardest("lepton", leptons)
-        self.values["lepton1_id"] = _taken(leptons.codes, *_hardest_rows(leptons, 1))
+        self.values["lepton1_id"] = taken(leptons.codes, *leptons.hardest_rows(1))
         self.values["leptons_mass"] = (first + second).mass
         self._gaps("leptons", first, second)
         return leptons
@@ -174,14 +159,14 @@ class _Describer:
         self.values["jets_ht"] = _scalar_sum(hard)
         members = np.bincount(owners[owners >= 0], minlength=len(pt))[is_hard]
         ranked = []
-        for rank, rows in enumerate(_hardest_rows(hard, f.JETS_WITH_PT), 1):
-            ranked.append(jet := _Object(_taken(hard.momenta, rows)))
+        for rank, rows in enumerate(hard.hardest_rows(f.JETS_WITH_PT), 1):
+            ranked.append(jet := _Object(taken(hard.momenta, rows)))
             self.values[f"jet{rank}_pt"] = jet.pt
             if rank <= f.JETS_WITH_RAPIDITY:
                 self.values[f"jet{rank}_y"] = jet.y
             if rank <= 2:
                 self.values[f"jet{rank}_mass"] = jet.mass
-                self.values[f"n_in_jet{rank}"] = _taken(members, rows)
+                self.values[f"n_in_jet{rank}"] = taken(members, rows)
         first, second, *_ = ranked
         self.values["dijet_mass"] = (first + second).mass
         self._gaps("dijet", first, second)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints
+from cresval.arrays import Array, Bools, Floats, Ints
 from cresval.formats.batch import Particles
 from cresval.jit import kernel
 from cresval.objects.kinematics import transverse_momenta
@@ -45,12 +45,31 @@ class Collection:
         _best(self.offsets, scores, out)
         return out
 
+    def hardest_rows(self, count: int) -> list[Ints]:
+        """For each rank in pT, the object of each record, or −1."""
+        scores, found = transverse_momenta(self.momenta), []
+        for _ in range(count):
+            rows = self.best(scores)
+            scores[rows[rows >= 0]] = -np.inf
+            found.append(rows)
+        return found
+
+    def hardest_momenta(self, count: int) -> list[Floats]:
+        """For each rank in pT, a momentum for each record; NaN where it has no such object."""
+        return [taken(self.momenta, rows) for rows in self.hardest_rows(count)]
+
     def hardest_first(self) -> "Collection":
         order = self.order_by_pt()
         return Collection(self.offsets, self.momenta[order], self.codes[order])
 
     def order_by_pt(self) -> Ints:
         return np.lexsort((-transverse_momenta(self.momenta), self.records))
+
+
+def taken(values: Array, rows: Ints) -> Floats:
+    """NaN where the row is −1."""
+    padded = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])
+    return padded.take(rows, axis=0)
 
 
 def pass_cuts(

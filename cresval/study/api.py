@@ -365,7 +365,6 @@ def resample_files(
     }
     given = {key: value for key, value in given.items() if value not in (None, False)}
     if study is None:
-        # The default analysis would import awkward, which takes half a second.
         settings = validate(Study, given) if given else None
         objects = None
         if variant:

@@ -19,7 +19,7 @@ from cresval.scratch.weights import MeanSigns
 
 # Each sum adds a little noise to all others, so their number follows the sample's size.
 _STEPS, _MORE_STEPS_IF_DECISIVE, _AT_RECORDS, _LARGEST_GROWTH = 4, 14, 40_000, 3
-_PLANE_STEPS, _RECORDS_PER_STEP = 3, 400
+_PLANE_STEPS, _MOST_PLANE_STEPS, _RECORDS_PER_STEP = 3, 12, 400
 # The records of an exact sum that has fewer keep their weights.
 THIN_SUM = 20
 MOST_KEPT_BINS = 4000
@@ -30,6 +30,7 @@ class Plane:
     """Smooth sums over two features at once."""
 
     features: tuple[int, int]
+    steps: float  # between the knots of each, as wanted
     knots: tuple[Floats, Floats]
 
     @property
@@ -130,12 +131,16 @@ class Basis:
     def with_planes(
         self, pairs: Iterable[tuple[int, int]], census: Census, records: int
     ) -> "Basis":
-        def knots(feature: int) -> Floats:
-            return _knots(census.drawn[feature], _PLANE_STEPS * _growth(records) ** 0.75, records)
-
-        planes = [Plane((first, second), (knots(first), knots(second))) for first, second in pairs]
-        usable = [plane for plane in planes if all(map(len, plane.knots))]
-        return replace(self, planes=[*self.planes, *usable])
+        """A pair that has a plane already gets a finer one."""
+        planes = {plane.features: plane for plane in self.planes}
+        for pair in pairs:
+            steps = _PLANE_STEPS * _growth(records) ** 0.75
+            if pair in planes:
+                steps = min(2 * planes[pair].steps, _MOST_PLANE_STEPS)
+            first, second = (_knots(census.drawn[feature], steps, records) for feature in pair)
+            if len(first) and len(second):
+                planes[pair] = Plane(pair, steps, (first, second))
+        return replace(self, planes=list(planes.values()))
 
 
 def plan_basis(

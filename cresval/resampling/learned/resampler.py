@@ -29,7 +29,7 @@ FEWEST_EVENTS = 1000
 # as at least this share of the whole sample's, and in no case as less than the second.
 _LEAST_SHARE_OF_MEAN, _LEAST_FACTOR = 0.4, 0.02
 # A bias² in the probes beyond the first is brought down to the second.
-_TOO_BIASED, _AIMED_AT = 0.08, 0.04
+_TOO_BIASED, _AIMED_AT = 0.1, 0.05
 # A histogram spreads a plane's bias² over some ten bins, and few histograms show all of it.
 _PLANE_OVER_TYPICAL = 100
 _TURNS = 3
@@ -92,7 +92,7 @@ class LearnedResampler(Resampler):
         full, basis, pairs = _calibrated(calibrating, census, basis, proposal)
         calibrated = Calibrated(basis, OriginalWeights())
         bias_squared, error = probed_bias(calibrating, census, signs, calibrated, full)
-        biases = [bias_squared if bias_squared > 3 * error else 0.0]
+        biases = [bias_squared if bias_squared > max(3 * error, _TOO_BIASED + error) else 0.0]
         biases += [pair.bias_squared / _PLANE_OVER_TYPICAL for pair in pairs]
         strength, warnings = self._allowed(max(biases))
         if sample.sums.events < FEWEST_EVENTS:
@@ -136,11 +136,10 @@ def _calibrated(
         steps = stream.within(f"turn{turn}")
         weights, basis = calibrate(steps, basis, proposal, OriginalWeights())
         pairs = biased_pairs(steps, census, weights)
-        known = [plane.features for plane in basis.planes]
-        new = [pair.features for pair in pairs if pair.features not in known]
-        if not new or turn + 1 == _TURNS:
+        if not pairs or turn + 1 == _TURNS:
             break
-        basis = basis.with_planes(new, census, stream.sample.sums.records)
+        biased = [pair.features for pair in pairs]
+        basis = basis.with_planes(biased, census, stream.sample.sums.records)
     return weights, basis, pairs
 
 

@@ -83,7 +83,7 @@ def _growth(records: int) -> Growth:
     """Errors shrink as a sample grows, so the trees must follow the sign ever more closely."""
     scale = max(records / 27_000, 1)
     return Growth(
-        trees=60,
+        trees=100,
         leaves=min(round(8 * scale**0.4), 64),
         rate=min(0.12 * scale**0.15, 0.25),
         least_gain=4,
