@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class Particles:
     missing: Floats | None = None  # (records, 2): px and py, where the file lacks soft particles
     resonances: Resonances | None = None  # None if the format has no history, or it was not read
     listing: Listing | None = None
+    # Where `objects.jets` leaves what it has clustered, by algorithm and radius.
+    clusterings: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def of_graph(cls, graph: Graph) -> "Particles":

@@ -6,20 +6,22 @@ particles are linked in order of rapidity, which confines each search to a narro
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints
+from cresval.arrays import Bools, Floats, Ints, offsets_of
 from cresval.formats.batch import Particles
 from cresval.jit import inline, kernel
 from cresval.objects import tournament
 from cresval.objects.collection import Collection, pass_cuts
-from cresval.objects.definitions import Clustering
+from cresval.objects.definitions import JET, Clustering
 from cresval.objects.kinematics import rapidity, separation2
 
 _POWERS = {"anti-kt": -1, "cambridge-aachen": 0, "kt": 1}
 
 _FEW = 4
+_NO_OWNERS = np.empty(0, np.int64)
 
 # Columns of the work array, after the four-momentum.
 _Y, _PHI, _SCALE, _NEAREST_DR2 = range(4, 8)
@@ -27,10 +29,22 @@ _Y, _PHI, _SCALE, _NEAREST_DR2 = range(4, 8)
 _BELOW, _ABOVE, _NEAREST = range(3)
 
 
+@dataclass(frozen=True)
+class _Clustered:
+    chosen: Bools
+    min_pt: float
+    jets: Collection
+
+
 def cluster(particles: Particles, chosen: Bools, settings: Clustering, code: int) -> Collection:
     """The jets of the `chosen` particles that pass the cuts, in no particular order."""
-    jets, _ = _jets(particles, chosen, settings, code, np.empty(0, np.int64))
-    return jets
+    earlier = particles.clusterings.get((settings.algorithm, settings.radius))
+    if earlier and earlier.min_pt <= settings.min_pt:
+        jets = _reusing(earlier, particles, chosen, settings)
+    else:
+        jets = _jets(particles, chosen, settings, _NO_OWNERS)
+    jets = jets.select(_within_acceptance(jets, settings))
+    return Collection.of_type(code, jets.offsets, jets.momenta)
 
 
 def cluster_with_owners(
@@ -38,13 +52,37 @@ def cluster_with_owners(
 ) -> tuple[Collection, Ints]:
     """Also gives the jet of each particle, or −1."""
     owners = np.full(len(chosen), -1)
-    jets, passed = _jets(particles, chosen, settings, code, owners)
-    return jets, np.append(np.where(passed, np.cumsum(passed) - 1, -1), -1)[owners]
+    jets = _jets(particles, chosen, settings, owners)
+    key = settings.algorithm, settings.radius
+    particles.clusterings.setdefault(key, _Clustered(chosen.copy(), settings.min_pt, jets))
+    passed = _within_acceptance(jets, settings)
+    jets, numbers = jets.select(passed), np.where(passed, np.cumsum(passed) - 1, -1)
+    return Collection.of_type(code, jets.offsets, jets.momenta), np.append(numbers, -1)[owners]
 
 
-def _jets(
-    particles: Particles, chosen: Bools, settings: Clustering, code: int, owners: Ints
-) -> tuple[Collection, Bools]:
+def _within_acceptance(jets: Collection, settings: Clustering) -> Bools:
+    if settings.max_eta is None and settings.max_rapidity is None:
+        return np.ones(len(jets.codes), bool)
+    return pass_cuts(jets.momenta, 0, settings.max_eta, settings.max_rapidity)
+
+
+def _reusing(
+    earlier: _Clustered, particles: Particles, chosen: Bools, settings: Clustering
+) -> Collection:
+    """What `_jets` would give. Only records with other chosen particles are clustered again."""
+    differences = offsets_of(chosen != earlier.chosen)[particles.offsets]
+    differs = np.diff(differences) > 0
+    again = chosen & np.repeat(differs, np.diff(particles.offsets))
+    new, old = _jets(particles, again, settings, _NO_OWNERS), earlier.jets
+    is_hard = old.momenta[:, 0] ** 2 + old.momenta[:, 1] ** 2 > float(settings.min_pt) ** 2
+    old = old.select(is_hard & ~differs[old.records])
+    order = np.argsort(np.concatenate([old.records, new.records]), kind="stable")
+    momenta = np.concatenate([old.momenta, new.momenta])[order]
+    return Collection.of_type(JET, old.offsets + new.offsets, momenta)
+
+
+def _jets(particles: Particles, chosen: Bools, settings: Clustering, owners: Ints) -> Collection:
+    """Those above the least pT, at any rapidity."""
     # Two more rows end the list, at infinite rapidities.
     rows = int(np.diff(particles.offsets).max(initial=0)) + 2
     offsets = np.zeros(len(particles.offsets), np.int64)
@@ -64,11 +102,7 @@ def _jets(
         offsets,
         jets,
     )
-    found = Collection.of_type(code, offsets, jets[: offsets[-1]])
-    if settings.max_eta is None and settings.max_rapidity is None:
-        return found, np.ones(len(found.codes), bool)
-    passed = pass_cuts(found.momenta, 0, settings.max_eta, settings.max_rapidity)
-    return found.select(passed), passed
+    return Collection.of_type(JET, offsets, jets[: offsets[-1]])
 
 
 @kernel

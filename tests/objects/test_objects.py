@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import fastjet
 import numpy as np
 import pytest
@@ -6,7 +8,8 @@ from helpers import massless
 from cresval import Events
 from cresval.arrays import offsets_of
 from cresval.formats.batch import Particles
-from cresval.objects.definitions import Objects
+from cresval.objects.definitions import Clustering, Objects
+from cresval.objects.jets import cluster, cluster_with_owners
 
 ALGORITHMS = {
     "anti-kt": fastjet.antikt_algorithm,
@@ -92,3 +95,19 @@ def test_a_resonance_is_the_pair_in_the_window_nearest_the_peak():
         [pytest.approx(2 * np.sqrt(45 * 30))],
         [],
     ]
+
+
+@pytest.mark.parametrize("min_pt", [2, 5, 30])
+def test_jets_from_an_earlier_clustering_have_the_same_bits(min_pt):
+    random = np.random.default_rng(4)
+    offsets = np.append(0, np.cumsum(random.integers(0, 60, 200)))
+    count = offsets[-1]
+    momenta = massless(random.exponential(8, count), *random.uniform(-3, 3, (2, count)))
+    particles = Particles(offsets, np.full(count, 21), momenta, np.zeros(count, np.uint8))
+    fresh = replace(particles)
+    cluster_with_owners(particles, random.random(count) < 0.99, Clustering(min_pt=5, max_eta=1), 81)
+    assert (len(particles.clusterings), len(fresh.clusterings)) == (1, 0)
+    chosen, settings = random.random(count) < 0.99, Clustering(min_pt=min_pt, max_eta=2.5)
+    found, expected = (cluster(one, chosen, settings, 81) for one in (particles, fresh))
+    np.testing.assert_array_equal(found.offsets, expected.offsets)
+    np.testing.assert_array_equal(found.momenta, expected.momenta)

@@ -110,6 +110,9 @@ def _columns(batch: Batch, names: WeightNames, wanted: Extraction) -> Columns:
     )
     if names.trials is not None:
         columns.trials = batch.weights[:, names.trials].copy()
+    # First, since the others can use its jets, which have the lowest cut.
+    if wanted.describing:
+        columns.features = wanted.describing.values(batch.particles, events)
     for prefix, resampler in {wanted.prefix(one): one for one in wanted.resamplers}.items():
         columns.points[prefix] = describe(resampler, events)
     if wanted.fingerprints:
@@ -119,8 +122,6 @@ def _columns(batch: Batch, names: WeightNames, wanted: Extraction) -> Columns:
         columns.kinematics = wanted.kinematics.codes(objects)
         no_coordinates = np.empty((0, 0))
         columns.points[CLASSES] = Points.of_objects(objects.offsets, objects.codes, no_coordinates)
-    if wanted.describing:
-        columns.features = wanted.describing.values(batch.particles, events)
     if wanted.booking:
         entries = wanted.booking.observe(events)
         without_values = replace(entries, values=np.empty(0), y_values=np.empty(0))
