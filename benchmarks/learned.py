@@ -2,12 +2,14 @@
 
 python benchmarks/learned.py files '../shared/samples/ttbar/*'
 python benchmarks/learned.py files 'hadrons/*' --shapes
+python benchmarks/learned.py cost ../shared/samples/ttbar
 python benchmarks/learned.py toy 100000 1000000 10000000
 """
 
 import argparse
 import json
 import logging
+import os
 import resource
 import tempfile
 from collections.abc import Sequence
@@ -105,7 +107,8 @@ def report_files(options: argparse.Namespace) -> None:
     print(f"  before thinning: mean bias² {np.mean(list(found.biases.values())):.3f}; the largest:")
     print(*(f"    {path} {found.biases[path]:.3f}" for path in worst), sep="\n")
     print(f"  after it: scatter {found.scatter:.2f} and Σw² {found.squares:.2f} of the original's")
-    print(f"  ratios of variation to nominal move by {100 * found.ratio_change:.2f} %")
+    if not np.isnan(found.ratio_change):
+        print(f"  ratios of variation to nominal move by {100 * found.ratio_change:.2f} %")
 
 
 def toy_bias(records: int, seed: int, weights: Floats) -> dict[str, float]:
@@ -132,37 +135,54 @@ def toy_bias(records: int, seed: int, weights: Floats) -> dict[str, float]:
     }
 
 
-def _resample_toy(path: Path, *options: str) -> tuple[Floats, dict[str, Any], float, int]:
-    """The new weights, the summary, the CPU seconds and the peak memory."""
-    import pyarrow.parquet
+@dataclass(frozen=True)
+class Cost:
+    summary: dict[str, Any]
+    cpu_seconds: float  # from the file to the table of weights
+    memory: int
 
+    def __str__(self) -> str:
+        records, seconds = self.summary["original"]["records"], self.summary["seconds"]
+        # On one thread, so the time of a step is its CPU time.
+        spent = sum(seconds.values()) - seconds["reading"] - seconds["writing"]
+        return (
+            f"{1e6 * spent / records:.0f} µs a record to learn and thin, "
+            f"{1e6 * self.cpu_seconds / records:.0f} µs with reading and starting; "
+            f"{self.memory / 1e9:.2f} GB"
+        )
+
+
+def _cost(files: Sequence[Path], folder: Path, *options: object) -> Cost:
     def seconds() -> float:
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
         return usage.ru_utime + usage.ru_stime
 
-    out, started = path.parent / "out", seconds()
-    command = [*CRESVAL, "resample", path, "-o", out, "--weights-format", "parquet", "--json"]
-    run = measure([*command, "--stage", "showered", "--resampler", "learned", *options])
-    summary = json.loads(run.output)
-    weights = pyarrow.parquet.read_table(summary["files"][0]["output"]).column(0).to_numpy()
-    return weights, summary, seconds() - started, run.memory
+    started = seconds()
+    command = [*CRESVAL, "resample", *files, "-o", folder, "--weights-only", "--json", "--thin"]
+    run = measure([*command, "--threads", 1, *options])
+    return Cost(json.loads(run.output), seconds() - started, run.memory)
+
+
+def report_cost(options: argparse.Namespace) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        print(_cost(find_files(options.files), Path(folder), "--resampler", "learned"))
 
 
 def report_toy(options: argparse.Namespace) -> None:
+    plugin = Path(__file__).with_name("recording.py")
     for records in options.records:
-        with tempfile.TemporaryDirectory() as folder:
-            path = toy.write(Path(folder, "toy.hepmc.zst"), records, 1)
-            weights, summary, _, _ = _resample_toy(path, "--memory", options.memory)
-            biases = toy_bias(records, 1, weights)
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            path = toy.write(folder / "toy.hepmc.zst", records, options.seed)
+            os.environ["RECORDED_WEIGHTS"] = str(folder / "weights")
+            settings = "--resampler", plugin, "--stage", "showered", "--memory", options.memory
+            cost = _cost([path], folder / "out", *settings)
+            biases = toy_bias(records, options.seed, np.fromfile(folder / "weights"))
             print(
                 f"{records:,} records: mean bias² {np.mean(list(biases.values())):.3f}, largest "
                 f"{max(biases.values()):.3f} ({max(biases, key=biases.__getitem__)}), "
-                f"strength {summary['strength']:g}"
-            )
-            weights, _, seconds, memory = _resample_toy(path, "--memory", options.memory, "--thin")
-            print(
-                f"  with thinning, file to table: gain {records / np.count_nonzero(weights):.2f}, "
-                f"{1e6 * seconds / records:.0f} µs of CPU a record, {memory / 1e9:.2f} GB"
+                f"strength {cost.summary['strength']:g}\n  {cost}",
+                flush=True,
             )
 
 
@@ -177,7 +197,11 @@ def main() -> None:
     toys = jobs.add_parser("toy")
     toys.add_argument("records", nargs="+", type=int)
     toys.add_argument("--memory", default="3GB")
+    toys.add_argument("--seed", type=int, default=1)
     toys.set_defaults(job=report_toy)
+    cost = jobs.add_parser("cost")
+    cost.add_argument("files", nargs="+")
+    cost.set_defaults(job=report_cost)
     logging.disable(logging.WARNING)
     options = parser.parse_args()
     options.job(options)

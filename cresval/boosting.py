@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from cresval.arrays import Array, Bytes, Floats
+from cresval.jit import kernel
 
 _LEVELS = 64
-_ABSENT = 0
-# A fit ends when so many trees in a row have found less than one split each.
 _ROUND = 10
 
 
@@ -39,10 +38,24 @@ class Levels:
 
     def of_values(self, values: Array) -> Bytes:
         """(records, features) from (features, records)."""
+        return np.ascontiguousarray(self.by_feature(values).T)
+
+    def by_feature(self, values: Array) -> Bytes:
+        """(features, records), like the `values`."""
         levels = np.empty(values.shape, np.uint8)
         for out, row, edges in zip(levels, values, self.edges, strict=True):
-            out[:] = np.where(np.isnan(row), _ABSENT, np.searchsorted(edges, row) + 1)
-        return np.ascontiguousarray(levels.T)
+            _count_edges(np.ascontiguousarray(row, np.float32), edges.astype(np.float32), out)
+        return levels
+
+
+@kernel
+def _count_edges(values: Array, edges: Array, out: Bytes) -> None:
+    """0 for NaN, and otherwise one more than the edges below. In vectors this beats a search."""
+    for record in range(len(values)):
+        out[record] = 1 if values[record] == values[record] else 0
+    for edge in edges:
+        for record in range(len(values)):
+            out[record] += np.uint8(1) if values[record] > edge else np.uint8(0)
 
 
 @dataclass(frozen=True)
@@ -55,10 +68,14 @@ class Growth:
     least_gain: float  # of a split, as a χ²
     least_leaf: float  # its sum of curvatures: of weights, or of weights times p (1 − p)
     feature_share: float = 0.5  # that each tree may use
+    noise_gain: float = 0.0  # a fit ends when a round of trees has splits that gain no more
 
 
-def _splits(booster: Any) -> float:
-    return float(sum(booster.get_score(importance_type="weight").values()))
+def _gain_of_a_split(booster: Any) -> float:
+    splits, gain = (
+        sum(booster.get_score(importance_type=kind).values()) for kind in ("weight", "total_gain")
+    )
+    return float(gain / max(splits, 1))
 
 
 @dataclass(frozen=True)
@@ -109,7 +126,10 @@ class Trees:
         booster = xgboost.Booster(settings, [data])
         for number in range(1, growth.trees + 1):
             booster.update(data, number - 1)
-            if number % _ROUND == 0 and _splits(booster[number - _ROUND : number]) < _ROUND:
+            if (
+                number % _ROUND == 0
+                and _gain_of_a_split(booster[number - _ROUND : number]) <= growth.noise_gain
+            ):
                 break
         # A slice holds on to none of the training data.
         return cls(booster[: booster.num_boosted_rounds()])

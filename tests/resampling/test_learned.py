@@ -10,7 +10,7 @@ from toys import W_FXFX, Toy, binned, resampled, toy_file, toy_records, with_sca
 import cresval
 from cresval import Analysis, Histogram, Histogram2D, Resources
 from cresval.boosting import Trees
-from cresval.resampling.calibration.rows import Rows
+from cresval.resampling.calibration.rows import Rows, Slot, plane_slots
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,8 @@ def test_the_kernels_are_products_with_the_matrix_of_hats():
     matrix = np.column_stack([*map(np.nan_to_num, hats), plane, np.full(50, 2.0)])
     # Each record enters the last sum twice, as two jets can enter one bin.
     twice = 2 * np.arange(51), np.full(100, 22), np.ones(100)
-    rows = Rows(features, 3 * np.arange(5), np.tile(knots, 4), np.array([[0, 1, 6]]), *twice)
+    slots = [Slot.along(values, knots, 3 * number) for number, values in enumerate(features.T)]
+    rows = Rows.of([*slots, *plane_slots(features.T, [knots, knots], 6)], *twice)
     scales, amounts, half, sums = (
         random.random(50),
         random.random((50, 3)),
@@ -48,10 +49,17 @@ def test_the_kernels_are_products_with_the_matrix_of_hats():
     )
     rows.add_products(scales, half)
     rows.add_sums(amounts, sums)
-    np.testing.assert_allclose(half + half.T, matrix.T * scales @ matrix, atol=1e-12)
-    np.testing.assert_allclose(sums, matrix.T @ amounts, atol=1e-12)
+    # The shares are in single precision.
+    np.testing.assert_allclose(half + half.T, matrix.T * scales @ matrix, atol=1e-6)
+    np.testing.assert_allclose(sums, matrix.T @ amounts, atol=1e-6)
+    bins, crossed = random.integers(0, 4, 50), np.zeros((4, 23))
+    rows.add_crossed(scales, np.arange(51), bins, np.ones(50), crossed)
+    np.testing.assert_allclose(crossed, np.eye(4)[bins].T * scales @ matrix, atol=1e-6)
+    by_column = random.random(23)
+    least = np.where(matrix >= 0.5, by_column, np.inf).min(axis=1)
+    np.testing.assert_array_equal(rows.least(by_column), least)
     np.testing.assert_allclose(
-        rows.combined(scales, sums), scales[:, None] * matrix @ sums, atol=1e-9
+        rows.combined(scales, sums), scales[:, None] * matrix @ sums, rtol=1e-6
     )
 
 

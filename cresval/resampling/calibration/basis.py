@@ -12,7 +12,7 @@ from cresval.boosting import tail_heavy_shares
 from cresval.description.description import Description
 from cresval.errors import CresvalError
 from cresval.resampling.calibration.census import Census
-from cresval.resampling.calibration.rows import Rows
+from cresval.resampling.calibration.rows import Rows, Slot, plane_slots
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
 from cresval.scratch.weights import MeanSigns
@@ -75,20 +75,18 @@ class Basis:
         return self._first_kept + len(self.kept_bins)
 
     def rows(self, segment: Segment) -> Rows:
-        values = segment.features(self.description)
+        values = list(segment.features(self.description))
         if self.mean_signs:
-            values = np.vstack([values, self.mean_signs.load(segment)], dtype=np.float32)
-        axes = [*self.knots, *(knots for plane in self.planes for knots in plane.knots)]
-        starts = zip(self.planes, self._plane_starts, strict=False)
-        return Rows(
-            np.ascontiguousarray(values.T),
-            offsets_of(np.array([len(knots) for knots in axes], np.int64)),
-            np.concatenate([np.empty(0), *axes]),
-            np.array([(*plane.features, start) for plane, start in starts], np.int64).reshape(
-                -1, 3
-            ),
-            *self.exact_entries(segment),
-        )
+            values.append(self.mean_signs.load(segment))
+        starts = offsets_of(np.array([len(knots) for knots in self.knots], np.int64)).tolist()
+        slots = [
+            Slot.along(of_feature, knots, start)
+            for of_feature, knots, start in zip(values, self.knots, starts, strict=False)
+            if len(knots)
+        ]
+        for plane, start in zip(self.planes, self._plane_starts.tolist(), strict=False):
+            slots += plane_slots([values[number] for number in plane.features], plane.knots, start)
+        return Rows.of(slots, *self.exact_entries(segment))
 
     def exact_entries(self, segment: Segment) -> tuple[Ints, Ints, Floats]:
         """Offsets by record, columns and shares."""

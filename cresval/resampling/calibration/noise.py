@@ -57,8 +57,10 @@ def removed_noise(
     bins: int,
     *,
     with_replicas: bool,
+    stride: int = 1,
 ) -> RemovedNoise:
-    add_up = partial(_add_up, calibrated, weights, entries_of, bins, with_replicas)
+    """For bins that all have many records, every `stride`-th record is enough."""
+    add_up = partial(_add_up, calibrated, weights, entries_of, bins, with_replicas, stride)
     pieces = stream.map("removed-noise", add_up, "testing", _MOST_TASKS)
     half, basis = np.sum([piece.half for piece in pieces], axis=0), calibrated.basis
     equations = Equations(half + half.T, basis.smooth)
@@ -78,6 +80,7 @@ def _add_up(
     entries_of: Callable[[Segment], Entries],
     bins: int,
     with_replicas: bool,
+    stride: int,
     segments: Sequence[Segment],
 ) -> _Sums:
     basis, squares, fourth_powers = calibrated.basis, 0.0, 0.0
@@ -86,7 +89,8 @@ def _add_up(
     for segment in segments:
         rows, entries = basis.rows(segment), entries_of(segment)
         changes = weights.nominal(segment) - calibrated.before.nominal(segment)
-        scales = changes**2
+        scales = np.zeros(len(changes))
+        scales[::stride] = stride * changes[::stride] ** 2
         if with_replicas:
             rows.add_sums(replica_signs(segment.events()) * changes[:, None], replicas)
         rows.add_products(scales, half)

@@ -1,177 +1,245 @@
 """Kernels on the matrix A, which says how much of each record goes into each calibrated sum.
 
-A is never stored. A feature gives a record to the two knots around its value, in shares that
-change linearly, and a plane of two features gives it to the four around it. So a record's row is
-made anew wherever it is needed.
+A feature gives a record to the two knots around its value, in shares that change linearly. Those
+are neighbouring columns, and make one slot of the record's row. A plane of two features gives it
+to four knots, in two slots. The few entries of the exact sums are listed apart.
 """
 
-import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Array, Floats, Ints
+from cresval.arrays import Array, Floats, Ints, offsets_of
 from cresval.jit import inline, kernel
+
+# The kernels take so many records at a time, which then stay in the cache from slot to slot.
+_BLOCK = 512
+
+
+class Slot(NamedTuple):
+    """For each record, a column and the shares of that column and of the next."""
+
+    columns: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def along(cls, values: Array, knots: Floats, first_column: int = 0) -> "Slot":
+        """A record without a value has no share in any of the `knots`."""
+        count = len(values)
+        slot = cls(np.zeros(count, np.uint32), *np.empty((2, count), np.float32))
+        _locate(np.ascontiguousarray(values, np.float32), knots, first_column, *slot)
+        return slot
+
+
+def plane_slots(values: Sequence[Array], knots: Sequence[Floats], first_column: int) -> list[Slot]:
+    """On each of the two axes, a record without a value has a place after the knots."""
+
+    def axis(of_axis: Array, its_knots: Floats) -> Slot:
+        slot, is_absent = Slot.along(of_axis, its_knots), np.isnan(of_axis)
+        slot.columns[is_absent], slot.lower[is_absent] = len(its_knots), 1
+        return slot
+
+    down, across = map(axis, values, knots)
+    _, knots_across = knots
+    width = len(knots_across) + 1
+    corner = first_column + down.columns * width + across.columns
+    # Where the next row has no share, it may not exist.
+    below = np.where(down.upper > 0, corner + width, corner)
+    return [
+        Slot(columns, share * across.lower, share * across.upper)
+        for columns, share in ((corner, down.lower), (below, down.upper))
+    ]
 
 
 class Rows(NamedTuple):
-    """The rows of one segment."""
+    """The rows of one segment. The exact sums have the last columns, and there is at least one."""
 
-    features: Array  # (records, features)
-    # (features + 2 · planes + 1,): the knots of each feature, whose places are also their columns,
-    # and then those of each plane's two axes.
-    knot_starts: Ints
-    knots: Floats
-    planes: Ints  # (planes, 3): the two features, and the first column
+    slot_columns: Array  # (slots, records)
+    lower: Array
+    upper: Array
     offsets: Ints  # (records + 1,): into the two arrays of the exact sums
     columns: Ints
     shares: Floats
 
-    def _work(self) -> tuple[Ints, Floats]:
-        longest = (
-            2 * self.features.shape[1]
-            + 4 * len(self.planes)
-            + int(np.diff(self.offsets).max(initial=0))
+    @classmethod
+    def of(cls, slots: Sequence[Slot], offsets: Ints, columns: Ints, shares: Floats) -> "Rows":
+        shape = len(slots), len(offsets) - 1
+        return cls(
+            np.array([slot.columns for slot in slots], np.uint32).reshape(shape),
+            np.array([slot.lower for slot in slots], np.float32).reshape(shape),
+            np.array([slot.upper for slot in slots], np.float32).reshape(shape),
+            offsets,
+            columns,
+            shares,
         )
-        return np.empty(longest, np.uint32), np.empty(longest)
 
     def add_sums(self, amounts: Floats, sums: Floats) -> None:
         """Adds Aᵀ · amounts (records, k) to sums (columns, k)."""
-        _add_sums(self, *self._work(), np.ascontiguousarray(amounts), sums)
+        _add_sums(self, np.ascontiguousarray(amounts), sums)
 
     def add_products(self, scales: Floats, half: Floats) -> None:
         """Adds to a matrix which, with its transpose added, is Aᵀ · diag(scales) · A."""
-        _add_products(self, *self._work(), scales, half)
+        _add_exact_products(self, scales, half)
+        used = np.flatnonzero(scales)
+        columns, lower, upper = (
+            table.take(used, axis=1) for table in (self.slot_columns, self.lower, self.upper)
+        )
+        _add_slot_products(columns, lower, upper, scales[used], half)
 
     def add_crossed(
         self, scales: Floats, offsets: Ints, bins: Ints, factors: Floats, out: Floats
     ) -> None:
         """Adds Fᵀ · diag(scales) · A to `out`, where F has `factors` in the columns `bins`."""
-        _add_crossed(self, *self._work(), scales, offsets, bins.astype(np.int32), factors, out)
+        records = np.repeat(np.arange(len(scales), dtype=np.uint32), np.diff(offsets))
+        used = scales[records] != 0
+        amounts = (factors * scales[records])[used]
+        offsets = offsets_of(used)[offsets]
+        _add_crossed(self, offsets, records[used], bins[used].astype(np.uint32), amounts, out)
 
     def combined(self, scales: Floats, coefficients: Floats) -> Floats:
         """diag(scales) · A · coefficients (columns, k)."""
         out = np.zeros((len(scales), coefficients.shape[1]))
-        _combine(self, *self._work(), scales, np.ascontiguousarray(coefficients), out)
-        return out
+        _combine(self, np.ascontiguousarray(coefficients), out)
+        return scales[:, None] * out
 
     def least(self, by_column: Floats) -> Floats:
         """For each record, the least value among the columns that have most of it."""
-        out = np.empty(len(self.features))
-        _least(self, *self._work(), by_column, out)
+        out = np.full(len(self.offsets) - 1, np.inf)
+        _least(self, by_column, out)
         return out
 
 
-@inline
-def _locate(rows: Rows, axis: int, value: float) -> tuple[int, float]:
-    """The last knot of an axis that is not above the value, and the share of the next one.
-
-    A record without a value has a place of its own, after the knots.
-    """
-    first, end = rows.knot_starts[axis], rows.knot_starts[axis + 1]
-    if math.isnan(value):
-        return end - first, 0.0
-    below = first
-    for knot in range(first + 1, end):
-        below += value >= rows.knots[knot]
-    if below + 1 < end and value > rows.knots[below]:
-        step = rows.knots[below + 1] - rows.knots[below]
-        return below - first, (value - rows.knots[below]) / step
-    return below - first, 0.0
-
-
-@inline
-def _put(column: int, share: float, columns: Ints, shares: Floats, count: int) -> int:
-    columns[count], shares[count] = column, share
-    return count + 1 if share else count
-
-
 @kernel
-def _row(rows: Rows, record: int, columns: Ints, shares: Floats) -> int:
-    """Returns how many columns it has written."""
-    count, values = 0, rows.features[record]
-    for feature in range(len(values)):
-        first = rows.knot_starts[feature]
-        if first < rows.knot_starts[feature + 1] and not math.isnan(values[feature]):
-            place, upper = _locate(rows, feature, values[feature])
-            count = _put(first + place, 1 - upper, columns, shares, count)
-            count = _put(first + place + 1, upper, columns, shares, count)
-    for plane in range(len(rows.planes)):
-        axis = len(values) + 2 * plane
-        row, upper = _locate(rows, axis, values[rows.planes[plane, 0]])
-        place, right = _locate(rows, axis + 1, values[rows.planes[plane, 1]])
-        width = rows.knot_starts[axis + 2] - rows.knot_starts[axis + 1] + 1
-        corner = rows.planes[plane, 2] + row * width + place
-        count = _put(corner, (1 - upper) * (1 - right), columns, shares, count)
-        count = _put(corner + 1, (1 - upper) * right, columns, shares, count)
-        count = _put(corner + width, upper * (1 - right), columns, shares, count)
-        count = _put(corner + width + 1, upper * right, columns, shares, count)
-    for entry in range(rows.offsets[record], rows.offsets[record + 1]):
-        columns[count], shares[count] = rows.columns[entry], rows.shares[entry]
-        count += 1
-    return count
+def _locate(
+    values: Array, knots: Floats, first_column: int, columns: Array, lower: Array, upper: Array
+) -> None:
+    for number in range(1, len(knots)):
+        knot = knots[number]
+        for record in range(len(values)):
+            columns[record] += np.uint32(1) if values[record] >= knot else np.uint32(0)
+    for record in range(len(values)):
+        value, below, share = values[record], columns[record], 0.0
+        if below + 1 < len(knots):
+            share = max(value - knots[below], 0.0) / (knots[below + 1] - knots[below])
+        is_present = value == value
+        upper[record] = share if is_present else 0.0
+        lower[record] = 1 - share if is_present else 0.0
+        columns[record] += first_column
 
 
 @inline
-def _add_row(columns: Ints, shares: Floats, count: int, scale: float, out: Floats) -> None:
-    for i in range(count):
-        out[columns[i]] += scale * shares[i]
+def _block(start: int, records: int) -> range:
+    """Unsigned, which spares numba a test for negative indices."""
+    return range(np.uint64(start), np.uint64(min(start + _BLOCK, records)))
+
+
+@inline
+def _next(column: int) -> np.uint64:
+    return np.uint64(column) + np.uint64(1)
 
 
 @kernel
-def _add_sums(rows: Rows, columns: Ints, shares: Floats, amounts: Floats, sums: Floats) -> None:
-    for record in range(len(amounts)):
-        for i in range(_row(rows, record, columns, shares)):
-            share, target, source = shares[i], sums[columns[i]], amounts[record]
-            for k in range(len(target)):
-                target[k] += share * source[k]
+def _add_sums(rows: Rows, amounts: Floats, sums: Floats) -> None:
+    records, width = amounts.shape
+    for start in range(0, records, _BLOCK):
+        for slot in range(len(rows.slot_columns)):
+            columns, lower, upper = rows.slot_columns[slot], rows.lower[slot], rows.upper[slot]
+            for record in _block(start, records):
+                column, low, up = columns[record], lower[record], upper[record]
+                for k in range(width):
+                    sums[column, k] += low * amounts[record, k]
+                for k in range(width):
+                    sums[_next(column), k] += up * amounts[record, k]
+    for record in range(records):
+        for entry in range(rows.offsets[record], rows.offsets[record + 1]):
+            for k in range(width):
+                sums[rows.columns[entry], k] += rows.shares[entry] * amounts[record, k]
 
 
 @kernel
-def _add_products(rows: Rows, columns: Ints, shares: Floats, scales: Floats, half: Floats) -> None:
+def _add_slot_products(
+    columns: Array, lower: Array, upper: Array, scales: Floats, half: Floats
+) -> None:
+    """Pair by pair, since two slots fill only a small patch of the matrix."""
+    for start in range(0, len(scales), _BLOCK):
+        for one in range(len(columns)):
+            rows, row_lower, row_upper = columns[one], lower[one], upper[one]
+            for other in range(one + 1):
+                places, left, right = columns[other], lower[other], upper[other]
+                factor = 0.5 if one == other else 1.0
+                for record in _block(start, len(scales)):
+                    row, place, scale = rows[record], places[record], factor * scales[record]
+                    top, bottom = scale * row_lower[record], scale * row_upper[record]
+                    first, second = left[record], right[record]
+                    half[row, place] += top * first
+                    half[row, _next(place)] += top * second
+                    half[_next(row), place] += bottom * first
+                    half[_next(row), _next(place)] += bottom * second
+
+
+@kernel
+def _add_exact_products(rows: Rows, scales: Floats, half: Floats) -> None:
+    """Those of an exact sum with any other."""
     for record in range(len(scales)):
-        if scales[record]:
-            for i in range(_row(rows, record, columns, shares)):
-                scale = scales[record] * shares[i]
-                _add_row(columns, shares, i, scale, half[columns[i]])
-                half[columns[i], columns[i]] += 0.5 * scale * shares[i]
+        first = rows.offsets[record]
+        for entry in range(first, rows.offsets[record + 1] if scales[record] else first):
+            scale, target = scales[record] * rows.shares[entry], half[rows.columns[entry]]
+            for slot in range(len(rows.slot_columns)):
+                column = rows.slot_columns[slot, record]
+                target[column] += scale * rows.lower[slot, record]
+                target[_next(column)] += scale * rows.upper[slot, record]
+            for earlier in range(first, entry):
+                target[rows.columns[earlier]] += scale * rows.shares[earlier]
+            target[rows.columns[entry]] += 0.5 * scale * rows.shares[entry]
 
 
 @kernel
 def _add_crossed(
-    rows: Rows,
-    columns: Ints,
-    shares: Floats,
-    scales: Floats,
-    offsets: Ints,
-    bins: Ints,
-    factors: Floats,
-    out: Floats,
+    rows: Rows, offsets: Ints, records: Array, bins: Array, factors: Floats, out: Floats
 ) -> None:
-    for record in range(len(scales)):
-        if scales[record]:
-            count = _row(rows, record, columns, shares)
-            for entry in range(offsets[record], offsets[record + 1]):
-                _add_row(columns, shares, count, scales[record] * factors[entry], out[bins[entry]])
+    """`records`, `bins` and `factors` are by entry, and `offsets` cuts them into records."""
+    count = len(offsets) - 1
+    for start in range(0, count, _BLOCK):
+        first, end = np.uint64(offsets[start]), np.uint64(offsets[min(start + _BLOCK, count)])
+        for slot in range(len(rows.slot_columns)):
+            columns, lower, upper = rows.slot_columns[slot], rows.lower[slot], rows.upper[slot]
+            for entry in range(first, end):
+                record, row, factor = records[entry], bins[entry], factors[entry]
+                out[row, columns[record]] += factor * lower[record]
+                out[row, _next(columns[record])] += factor * upper[record]
+    for entry in range(len(records)):
+        for exact in range(rows.offsets[records[entry]], rows.offsets[records[entry] + 1]):
+            out[bins[entry], rows.columns[exact]] += factors[entry] * rows.shares[exact]
 
 
 @kernel
-def _combine(
-    rows: Rows, columns: Ints, shares: Floats, scales: Floats, coefficients: Floats, out: Floats
-) -> None:
-    for record in range(len(scales)):
-        if scales[record]:
-            for i in range(_row(rows, record, columns, shares)):
-                share, target = scales[record] * shares[i], out[record]
-                source = coefficients[columns[i]]
-                for k in range(len(target)):
-                    target[k] += share * source[k]
+def _combine(rows: Rows, coefficients: Floats, out: Floats) -> None:
+    records, width = out.shape
+    for start in range(0, records, _BLOCK):
+        for slot in range(len(rows.slot_columns)):
+            columns, lower, upper = rows.slot_columns[slot], rows.lower[slot], rows.upper[slot]
+            for record in _block(start, records):
+                column, low, up = columns[record], lower[record], upper[record]
+                for k in range(width):
+                    here, above = coefficients[column, k], coefficients[_next(column), k]
+                    out[record, k] += low * here + up * above
+    for record in range(records):
+        for entry in range(rows.offsets[record], rows.offsets[record + 1]):
+            for k in range(width):
+                out[record, k] += rows.shares[entry] * coefficients[rows.columns[entry], k]
 
 
 @kernel
-def _least(rows: Rows, columns: Ints, shares: Floats, by_column: Floats, out: Floats) -> None:
+def _least(rows: Rows, by_column: Floats, out: Floats) -> None:
+    for slot in range(len(rows.slot_columns)):
+        columns, lower, upper = rows.slot_columns[slot], rows.lower[slot], rows.upper[slot]
+        for record in range(len(out)):
+            here = by_column[columns[record]] if lower[record] >= 0.5 else np.inf
+            above = by_column[_next(columns[record])] if upper[record] >= 0.5 else np.inf
+            out[record] = min(out[record], here, above)
     for record in range(len(out)):
-        out[record] = math.inf
-        for i in range(_row(rows, record, columns, shares)):
-            if abs(shares[i]) >= 0.5:
-                out[record] = min(out[record], by_column[columns[i]])
+        for entry in range(rows.offsets[record], rows.offsets[record + 1]):
+            if abs(rows.shares[entry]) >= 0.5:
+                out[record] = min(out[record], by_column[rows.columns[entry]])

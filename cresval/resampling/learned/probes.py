@@ -21,6 +21,7 @@ from cresval.scratch.segment import Segment
 from cresval.scratch.weights import OriginalWeights, Weights
 
 _PROBES, _BINS, _TERMS = 32, 8, 3
+_RECORDS_FOR_NOISE = 40_000
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class _Probes:
     edges: Floats  # (probes, bins − 1)
 
     def values(self, features: Floats) -> Floats:
-        levels = self.levels.of_values(features).T
+        levels = self.levels.by_feature(features)
         pairs = zip(self.features, self.slopes, strict=True)
         return np.array(
             [(levels[chosen] * slopes[:, None]).sum(axis=0) for chosen, slopes in pairs]
@@ -55,7 +56,13 @@ def probed_bias(
         stream.map("probes", partial(_fill, probes, weights)), axis=0
     )
     removed = removed_noise(
-        stream, calibrated, weights, probes.entries, _PROBES * _BINS, with_replicas=False
+        stream,
+        calibrated,
+        weights,
+        probes.entries,
+        _PROBES * _BINS,
+        with_replicas=False,
+        stride=max(stream.sample.sums.records // _RECORDS_FOR_NOISE, 1),
     )
     noise = removed.factor * np.maximum(noise - (removed.bins**2).sum(axis=1), 0)
     squares = np.divide(

@@ -11,10 +11,10 @@ from pydantic import Field
 from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError
 from cresval.resampling.calibration.basis import Basis, plan_basis
-from cresval.resampling.calibration.calibrate import Proposal, calibrate
+from cresval.resampling.calibration.calibrate import calibrate
 from cresval.resampling.calibration.census import Census, take_census
 from cresval.resampling.calibration.noise import Calibrated
-from cresval.resampling.learned.pairs import BiasedPair, biased_pairs
+from cresval.resampling.learned.pairs import BiasedPair, biased_pairs, varied
 from cresval.resampling.learned.probes import probed_bias
 from cresval.resampling.learned.signs import learn_signs
 from cresval.resampling.outcome import Outcome
@@ -28,7 +28,7 @@ FEWEST_EVENTS = 1000
 # Where the mean sign is near zero, a weight of 1 / μ would make rare spikes. For thinning it counts
 # as at least this share of the whole sample's, and in no case as less than the second.
 _LEAST_SHARE_OF_MEAN, _LEAST_FACTOR = 0.4, 0.02
-# A bias² in the probes beyond the first is brought down to the second.
+# A bias² in the probes that is surely beyond the first is brought down to the second.
 _TOO_BIASED, _AIMED_AT = 0.1, 0.05
 # A histogram spreads a plane's bias² over some ten bins, and few histograms show all of it.
 _PLANE_OVER_TYPICAL = 100
@@ -92,7 +92,7 @@ class LearnedResampler(Resampler):
         full, basis, pairs = _calibrated(calibrating, census, basis, proposal)
         calibrated = Calibrated(basis, OriginalWeights())
         bias_squared, error = probed_bias(calibrating, census, signs, calibrated, full)
-        biases = [bias_squared if bias_squared > max(3 * error, _TOO_BIASED + error) else 0.0]
+        biases = [bias_squared if bias_squared - 2 * error > _TOO_BIASED else 0.0]
         biases += [pair.bias_squared / _PLANE_OVER_TYPICAL for pair in pairs]
         strength, warnings = self._allowed(max(biases))
         if sample.sums.events < FEWEST_EVENTS:
@@ -129,17 +129,17 @@ class LearnedResampler(Resampler):
 
 
 def _calibrated(
-    stream: Stream, census: Census, basis: Basis, proposal: Proposal
+    stream: Stream, census: Census, basis: Basis, proposal: "_MeanSignWeights"
 ) -> tuple[Weights, Basis, list[BiasedPair]]:
     """Planes that are found biased join the basis. Also returns those that still are."""
+    pairs = biased_pairs(stream, census, proposal.nominal)
     for turn in range(_TURNS):
+        basis = basis.with_planes(varied(pairs), census, stream.sample.sums.records)
         steps = stream.within(f"turn{turn}")
         weights, basis = calibrate(steps, basis, proposal, OriginalWeights())
-        pairs = biased_pairs(steps, census, weights)
-        if not pairs or turn + 1 == _TURNS:
+        pairs = biased_pairs(steps, census, weights.nominal, [pair.features for pair in pairs])
+        if not pairs:
             break
-        biased = [pair.features for pair in pairs]
-        basis = basis.with_planes(biased, census, stream.sample.sums.records)
     return weights, basis, pairs
 
 
@@ -149,6 +149,10 @@ class _MeanSignWeights:
 
     mean_signs: MeanSigns
     follows: Sequence[bool]
+
+    def nominal(self, segment: Segment) -> Floats:
+        weights: Floats = np.abs(OriginalWeights().nominal(segment)) * self.mean_signs.load(segment)
+        return weights
 
     def propose(self, segment: Segment, basis: Basis, before: Floats) -> tuple[Floats, Floats]:
         nominal, signs = before[:, 0], self.mean_signs.load(segment).astype(float)

@@ -17,7 +17,7 @@ from cresval.scratch.segment import Segment
 from cresval.scratch.weights import MeanSigns, OriginalWeights
 
 # Three folds train on more of a small sample. Two cost half as much.
-_MOST_FOR_THREE_FOLDS = 250_000
+_MOST_FOR_THREE_FOLDS = 100_000
 _BYTES_PER_FEATURE, _BYTES_PER_RECORD = 3, 100
 _SMALLEST_BLOCK = 20_000
 _DRAWN = 100_000
@@ -88,6 +88,8 @@ def _growth(records: int) -> Growth:
         rate=min(0.12 * scale**0.15, 0.25),
         least_gain=4,
         least_leaf=20,
+        # About the χ² of the best of a thousand splits of pure noise.
+        noise_gain=10,
     )
 
 

@@ -1,0 +1,18 @@
+"""`learned` as a plugin that also saves its weights before thinning, so that one run gives both."""
+
+import os
+
+import numpy as np
+
+from cresval import Outcome
+from cresval.resampling.learned import resampler
+from cresval.resampling.stream import Stream
+
+
+class Recording(resampler.LearnedResampler):
+    def resample_stream(self, stream: Stream) -> Outcome:
+        outcome = super().resample_stream(stream)
+        with open(os.environ["RECORDED_WEIGHTS"], "wb") as file:  # noqa: PTH123
+            for segment in stream.sample.segments:
+                file.write(np.ascontiguousarray(outcome.weights.nominal(segment)))
+        return outcome
