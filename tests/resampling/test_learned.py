@@ -161,7 +161,7 @@ def test_a_sign_that_goes_only_with_a_product_of_two_features_leaves_no_bias(toy
 
 def test_a_bias_that_the_trees_cannot_follow_lowers_the_strength(toy, monkeypatch, caplog):
     monkeypatch.setattr(Trees, "predict", lambda _, levels: np.full(len(levels), 0.75))
-    monkeypatch.setattr("cresval.resampling.learned.resampler._TURNS", 1)
+    monkeypatch.setattr("cresval.resampling.learned.pairs._MOST_PAIRS", 0)
     product = np.sign(toy.observables["lepton y"] * toy.observables["jet y"])
     before = np.where(
         np.random.default_rng(7).uniform(-1, 1, 20_000) < 0.5 + 0.3 * product, 1.0, -1
