@@ -8,11 +8,7 @@ class CresvalError(Exception):
     """Bad usage or input. The message names the file, the place and the cause.
 
     The command line prints the message without a traceback, and exits with status 2.
-
-    Parameters
-    ----------
-    message
-        What is wrong, in words for the user. `str(error)` gives it.
+    In Python, `str(error)` gives it.
 
     Examples
     --------

@@ -17,6 +17,7 @@ from toys import Toy, toy_records
 
 import cresval
 from cresval.cli import main
+from cresval.formats import registry
 from cresval.study.file.loading import load_study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -138,6 +139,18 @@ def test_the_example_of_passes(readers_folder):
     cresval.resample_files("before.hepmc", "out", resampler="passes.py")
     mean = read("before.hepmc").weights.mean()
     np.testing.assert_allclose(read("out/before.hepmc").weights, mean)
+
+
+def test_the_example_format(tmp_path, monkeypatch):
+    exec(*blocks("development.md", "python"), names := {})
+    monkeypatch.setattr(registry, "_OTHERS", (names["open_lines"], *registry._OTHERS))
+    text = "LINES\n-1 21 60 0 0 60\n3 21 61 0 0 61\n5 21 0 300 0 300 11 0 -40 0 40\n"
+    path = saved(tmp_path / "events.lines", text)
+    assert read(path).weights.ravel().tolist() == [-1, 3, 5]
+    summary = cresval.resample_files(path, tmp_path / "out", preset="cres", weights_only=True)
+    assert summary.to_dict()["resampled"]["negative_fraction"] == 0
+    with pytest.raises(cresval.CresvalError, match=r"events\.lines, line 5: not an event"):
+        read(saved(path, text + "1 21 0\n"))
 
 
 @pytest.mark.slow
