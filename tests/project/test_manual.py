@@ -148,7 +148,7 @@ def test_the_example_format(tmp_path, monkeypatch):
     path = saved(tmp_path / "events.lines", text)
     assert read(path).weights.ravel().tolist() == [-1, 3, 5]
     summary = cresval.resample_files(path, tmp_path / "out", preset="cres", weights_only=True)
-    assert summary.to_dict()["resampled"]["negative_fraction"] == 0
+    assert summary["resampled"]["negative_fraction"] == 0
     with pytest.raises(cresval.CresvalError, match=r"events\.lines, line 5: not an event"):
         read(saved(path, text + "1 21 0\n"))
 
