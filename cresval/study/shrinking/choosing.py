@@ -12,7 +12,7 @@ from cresval.resampling.calibration.basis import MOST_KEPT_BINS, THIN_SUM
 from cresval.resampling.outcome import Outcome
 from cresval.settings import validate
 from cresval.stats.comparison import AFTER_COLOUR, Comparison
-from cresval.stats.verdict import INCONCLUSIVE
+from cresval.stats.verdict import INCONCLUSIVE, SHOWN
 from cresval.study.commands.scan import Scanner
 from cresval.study.file.loading import Loaded
 from cresval.study.file.model import Variant
@@ -26,6 +26,8 @@ _STRENGTHS = (1.0, 0.85, 0.7, 0.55, 0.4, 0.25)
 _KEPT_BINS, _SPARED_RECORDS = 0.01, 0.005
 # Keeping histograms exact may cost this share of the gain.
 _PRICE_OF_KEEPING = 0.2
+# A setting that is shown to be safe is worth this share of the gain of one that is not.
+_PRICE_OF_SHOWING = 0.02
 
 _log = logging.getLogger("cresval")
 
@@ -43,6 +45,11 @@ class Attempt:
         return float(np.nan_to_num(self.comparison.gain_factor(NAME)))
 
     @property
+    def is_shown(self) -> bool:
+        """Whether the tolerances are shown to hold."""
+        return self.comparison.verdicts[NAME].outcome == SHOWN
+
+    @property
     def objection(self) -> str:
         """Why the verdict does not allow it; empty if it does."""
         verdict, tolerances = self.comparison.verdicts[NAME], self.comparison.tolerances
@@ -51,6 +58,20 @@ class Attempt:
         is_strict = tolerances is not None and tolerances.strict
         against = [*verdict.misses, *(verdict.doubts if is_strict else verdict.suspicions)]
         return str(against[0]) if against else ""
+
+
+def _shown_instead(allowed: Attempt, weaker: Iterator[Attempt]) -> Attempt:
+    """A weaker setting that is shown to be safe and gains about as much, if there is one.
+
+    `learned` often has one: its bias falls with the strength, but its gain only once weights stay
+    negative.
+    """
+    for attempt in weaker:
+        if attempt.gain < max((1 - _PRICE_OF_SHOWING) * allowed.gain, LEAST_GAIN):
+            break
+        if attempt.is_shown:
+            return attempt
+    return allowed
 
 
 @dataclass(frozen=True)
@@ -70,10 +91,12 @@ class Chooser:
 
     def strongest(self) -> Attempt:
         """One that the verdict allows or, if no gain is allowed, the last one tried."""
-        for keys in self._settings():
-            attempt = self.attempt(keys | {"thin": True})
-            if not attempt.objection or attempt.gain < LEAST_GAIN:
+        attempts = (self.attempt(keys | {"thin": True}) for keys in self._settings())
+        for attempt in attempts:
+            if attempt.gain < LEAST_GAIN:
                 break
+            if not attempt.objection:
+                return attempt if attempt.is_shown else _shown_instead(attempt, attempts)
             setting = attempt.comparison.variants[NAME].setting_in_words or " at full strength"
             _log.info(f"trying a weaker setting, since{setting}: {attempt.objection}")
         return attempt
