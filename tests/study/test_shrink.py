@@ -61,6 +61,20 @@ def test_the_written_events_are_those_judged_and_the_study_repeats_them(events, 
     )
 
 
+def test_a_weaker_setting_is_taken_if_it_is_shown_to_be_safe_and_gains_as_much(events, tmp_path):
+    def shrunk(bias):
+        found = cresval.shrink(
+            events, tmp_path, stage="showered", weights_only=True, tolerances={"bias": bias}
+        )
+        return found.results.to_dict()["variants"]["shrunk"], found.gain
+
+    strongest, most_gain = shrunk(5)
+    weaker, gain = shrunk(0.99 * strongest["verdict"]["pooled"]["upper"])
+    assert (strongest["strength"], strongest["verdict"]["outcome"]) == (1, "shown")
+    assert (weaker["strength"], weaker["verdict"]["outcome"]) == (0.85, "shown")
+    assert gain > 0.98 * most_gain
+
+
 def test_partons_are_never_passed_off_as_safe(events, cli, tmp_path):
     said = cli("shrink", DATA / "cases/fxfx-multiplicities.lhe", "-o", "out", status=1).out
     assert "Shower them and shrink the result" in said

@@ -79,7 +79,7 @@ class Chooser:
     loaded: Loaded  # whose variants are the candidates
     candidates: Mapping[str, dict[str, Any]]  # their keys
     measurer: Measurer
-    reservations: Sequence[str]
+    reservations: Sequence[str]  # why no setting can be shown to be safe
 
     def attempt(self, keys: dict[str, Any]) -> Attempt:
         variant = validate(Variant, keys)
@@ -96,7 +96,9 @@ class Chooser:
             if attempt.gain < LEAST_GAIN:
                 break
             if not attempt.objection:
-                return attempt if attempt.is_shown else _shown_instead(attempt, attempts)
+                if attempt.is_shown or self.reservations:
+                    return attempt
+                return _shown_instead(attempt, attempts)
             setting = attempt.comparison.variants[NAME].setting_in_words or " at full strength"
             _log.info(f"trying a weaker setting, since{setting}: {attempt.objection}")
         return attempt
