@@ -29,16 +29,20 @@ class _Lines:
 
     @contextlib.contextmanager
     def task(self, description: str, total: int) -> Iterator[progress.Advance]:
-        done, started = 0, time.monotonic()
+        # The pace is timed from the end of the first step, which may have had to compile.
+        done, first_amount, first_ended = 0, 0, 0.0
 
         def advance(amount: int) -> None:
-            nonlocal done
+            nonlocal done, first_amount, first_ended
+            now = time.monotonic()
+            if not done:
+                first_amount, first_ended = amount, now
             done += amount
-            if total and time.monotonic() - self._last > _SECONDS_BETWEEN_LINES:
-                self._last = time.monotonic()
+            if total and now - self._last > _SECONDS_BETWEEN_LINES:
+                self._last = now
                 said = f"cresval: {one_line(description)}: {done / total:.0%}"
-                if 0 < done < total:
-                    left = round((self._last - started) * (total - done) / done)
+                if first_amount < done < total:
+                    left = round((now - first_ended) * (total - done) / (done - first_amount))
                     said += f", about {datetime.timedelta(seconds=left)} left"
                 print(said, file=sys.stderr)
 
