@@ -5,5 +5,5 @@ sample: ../reference/samples/w-fxfx/*.hepmc.zst
 analyses: [CRES_WJETS]
 variants:
   absolute: {preset: absolute, max_cell_size: 50}
-  absolute-resonant: {preset: absolute-resonant, max_cell_size: 50, label: absolute + resonant}
-  relative-resonant: {preset: relative-resonant, max_cell_size: 0.2, label: relative + resonant}
+  absolute-resonant: {preset: absolute-resonant, max_cell_size: 104, label: absolute + resonant}
+  relative-resonant: {preset: relative-resonant, max_cell_size: 0.5, label: relative + resonant}

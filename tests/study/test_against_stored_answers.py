@@ -61,6 +61,16 @@ def test_the_papers_studies(name, cli):
     assert "histograms agree" in cli("check", ROOT / f"configs/{name}.yaml").out
 
 
+def test_at_equal_gain_a_w_in_the_metric_protects_its_pt():
+    variants = cresval.run_study("w_fxfx").to_dict()["variants"]
+    gains = [variant["unweighting"]["gain"] for variant in variants.values()]
+    assert max(gains) - min(gains) < 0.01
+    chi2 = {
+        name: v["histograms"]["/CRES_WJETS/ptW"]["chi2_per_dof"] for name, v in variants.items()
+    }
+    assert chi2["absolute"] > 10 * max(chi2["absolute-resonant"], chi2["relative-resonant"])
+
+
 def yoda_tables(text):
     """Rows of sumw, sumw2, sumwx, sumwx2 of the nominal, finalised histograms."""
     blocks = re.findall(
