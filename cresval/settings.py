@@ -80,7 +80,8 @@ def _in_plain_words(found: Any) -> str:
         return f"'{found['loc'][-1]}' is missing"
     if found["type"] in ("model_type", "dict_type"):
         return f"expected a block of `key: value` lines, but got {given}"
-    message = found["msg"].replace("Input should be", "expected").replace("a valid", "a")
+    message = found["msg"].replace("Input should be", "expected")
+    message = message.replace("a valid integer", "an integer").replace("a valid", "a")
     if found["type"] == "literal_error":
         choices = found["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         return f"{given} is not allowed here. {suggest(found['input'], choices)}"

@@ -46,6 +46,14 @@ def test_a_malformed_object_is_named_and_the_rest_compared(row, cli, tmp_path):
     assert "/A/good" in run.out
 
 
+def test_an_unreadable_cross_section_and_an_empty_file_are_named(cli, tmp_path):
+    good = DATA / "cases/total-error-before.yoda"
+    bad = saved(tmp_path / "bad.yoda", good.read_text().replace("1.000000e+02", "many", 1))
+    assert "bad.yoda, line 1: /_XSEC does not begin with a number" in cli("compare", bad, good).err
+    empty = saved(tmp_path / "empty.yoda", "")
+    assert "empty.yoda has none" in cli("compare", empty, good, status=2).err
+
+
 def test_three_axes_are_compared_bin_by_bin(tmp_path):
     def written(name, value):
         edges = "".join(f"Edges(A{axis}): [0, 2]\n" for axis in (1, 2, 3))

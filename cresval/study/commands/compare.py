@@ -38,8 +38,12 @@ def compare_files(
     own_normalisation: bool,
 ) -> Comparison:
     are_yoda = is_yoda(old[0])
-    if are_yoda != is_yoda(new[0]) or (are_yoda and len(old + new) > 2):
-        raise CresvalError("compare takes two YODA files, or event files on both sides")
+    takes = "compare takes two YODA files, or event files on both sides"
+    if are_yoda != is_yoda(new[0]):
+        yoda, other = (old[0], new[0]) if are_yoda else (new[0], old[0])
+        raise CresvalError(f"{yoda} has YODA objects and {other} has none; {takes}")
+    if are_yoda and len(old + new) > 2:
+        raise CresvalError(f"{takes}; `rivet-merge` makes one YODA file of several")
     names = one_as_list(keys.pop("analyses", [])) if are_yoda else []
     source = study or {"title": "Before and after resampling"}
     loaded = load_study(source, None, keys, without_sample=True, any_histogram=are_yoda)

@@ -201,7 +201,11 @@ def _cross_sections(old: YodaFile, new: YodaFile, warnings: list[str]) -> tuple[
     has_sums = not math.isnan(old_sum + new_sum)
     if math.isnan(old_stated + new_stated):
         instead = "the sums of weights stand in" if has_sums else "the totals are not compared"
-        warnings.append(f"a file has no /_XSEC with a value, so {instead}")
+        side, objects = ("before", old) if math.isnan(old_stated) else (AFTER, new)
+        cause = f"the file '{side}' has no /_XSEC"
+        if "/_XSEC" in objects:
+            cause = f"{objects['/_XSEC'].place}: /_XSEC does not begin with a number"
+        warnings.append(f"{cause}, so {instead}")
         return old_sum, new_sum
     if math.isclose(old_stated, new_stated, rel_tol=2e-6) and has_sums and old_sum:
         return old_stated, old_stated * new_sum / old_sum
