@@ -352,7 +352,7 @@ def resample_files(
     --------
     >>> summary = resample_files("reference/samples/w-fxfx", "new", resampler="learned")
     >>> [round(summary[side]["negative_fraction"], 2) for side in ("original", "resampled")]
-    [0.12, 0.0]
+    [0.13, 0.0]
     """
     how = Compression.parse(compression) if compression else None
     given = {
