@@ -4,15 +4,15 @@ import os
 
 import numpy as np
 
-from cresval import Outcome
+from cresval import ResampledStream
 from cresval.resampling.learned import resampler
 from cresval.resampling.stream import Stream
 
 
 class Recording(resampler.LearnedResampler):
-    def resample_stream(self, stream: Stream) -> Outcome:
-        outcome = super().resample_stream(stream)
+    def resample_stream(self, stream: Stream) -> ResampledStream:
+        resampled = super().resample_stream(stream)
         with open(os.environ["RECORDED_WEIGHTS"], "wb") as file:  # noqa: PTH123
             for segment in stream.sample.segments:
-                file.write(np.ascontiguousarray(outcome.weights.nominal(segment)))
-        return outcome
+                file.write(np.ascontiguousarray(resampled.weights.nominal(segment)))
+        return resampled

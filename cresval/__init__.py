@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     )
     from cresval.errors import CresvalError
     from cresval.pipeline.execution.resources import Resources
-    from cresval.resampling.outcome import Outcome
     from cresval.resampling.plugin import Records, Resampled, Resampler
+    from cresval.resampling.resampled_stream import ResampledStream
     from cresval.study.api import analyse, compare, resample_files, run_scan, run_study, shrink
     from cresval.study.in_memory import check_metric, resample_arrays, resample_events
     from cresval.study.results import Results
@@ -43,11 +43,11 @@ __all__ = [
     "Histogram",
     "Histogram2D",
     "Integers",
-    "Outcome",
     "Profile",
     "Ratio",
     "Records",
     "Resampled",
+    "ResampledStream",
     "Resampler",
     "Resources",
     "Results",
@@ -80,7 +80,7 @@ _MODULES = {
     "analysis.events": ("Events",),
     "errors": ("CresvalError",),
     "pipeline.execution.resources": ("Resources",),
-    "resampling.outcome": ("Outcome",),
+    "resampling.resampled_stream": ("ResampledStream",),
     "resampling.plugin": ("Records", "Resampled", "Resampler"),
     "study.api": ("analyse", "compare", "resample_files", "run_scan", "run_study", "shrink"),
     "study.in_memory": ("check_metric", "resample_arrays", "resample_events"),

@@ -38,12 +38,12 @@ class Describing:
         return found
 
     def settle(
-        self, names: set[str], signs: ShowerSigns, format_says: str | None, *, has_groups: bool
+        self, names: set[str], signs: ShowerSigns, format_holds: str | None, *, has_groups: bool
     ) -> "Description":
         """From what reading the whole sample has found."""
         stage, grounds = self.stage, ""
         if stage is None:
-            stage, grounds = guess_stage(signs, format_says, has_groups=has_groups)
+            stage, grounds = guess_stage(signs, format_holds, has_groups=has_groups)
         features = [one for one in features_named(names) if one.is_safe or stage == SHOWERED]
         return Description(tuple(features), stage, grounds)
 

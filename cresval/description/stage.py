@@ -74,15 +74,15 @@ class ShowerSigns:
 
 
 def guess_stage(
-    signs: ShowerSigns, format_says: str | None, *, has_groups: bool
+    signs: ShowerSigns, format_holds: str | None, *, has_groups: bool
 ) -> tuple[Stage, str]:
     """The stage, and the grounds for it. `has_groups`: whether any event has several records."""
-    if format_says == "showered":
+    if format_holds == "showered":
         return SHOWERED, "that is what this format holds"
-    if format_says is None and signs.evidence:
+    if format_holds is None and signs.evidence:
         return SHOWERED, signs.evidence
     if has_groups:
         return FIXED_ORDER, "they have subtraction terms"
-    if format_says is None:
+    if format_holds is None:
         return BEFORE_SHOWER, "they have few partons and no hadrons"
     return BEFORE_SHOWER, "that is what this format holds"

@@ -60,7 +60,7 @@ class Probe:
         return text
 
     @property
-    def what_else(self) -> str:
+    def why_unknown(self) -> str:
         """Why no format took the file."""
         if self.container:
             trees = ""

@@ -38,7 +38,7 @@ def open_events(path: Path, options: ReadOptions | None = None) -> Iterator[Even
         openers = _IN_CONTAINERS if probe.container else _OTHERS
         source = next(filter(None, (opener(probe) for opener in openers)), None)
         if source is None:
-            raise CresvalError(f"{path}: {probe.what_else}")
+            raise CresvalError(f"{path}: {probe.why_unknown}")
         if len(source.names.names) > limits.MAX_WEIGHTS:
             raise CresvalError(f"{path}: past the limit of {limits.MAX_WEIGHTS:,} weights")
         if probe.options.nominal is not None and source.has_records:

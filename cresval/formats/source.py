@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from cresval.formats.columnar.mapping import ColumnMapping
 
 R = TypeVar("R")
-Stage = Literal["showered", "unshowered"]
+Contents = Literal["showered", "partons"]
 
 
 def are_equal_beams(beams: Sequence[Sequence[float]]) -> bool | None:
@@ -68,7 +68,7 @@ class EventSource(ABC):
     format_name: str
     names: WeightNames
     has_records: bool
-    stage: Stage | None = None  # what the format alone tells
+    holds: Contents | None = None  # if the format alone tells
     was_truncated = False
     is_text = False  # whether a copy can be compressed
     drops_records = True  # whether a copy can leave some out

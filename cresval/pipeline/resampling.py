@@ -17,8 +17,8 @@ from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.sample import Sample
 from cresval.resampling.keeping import Classes, kept_bins
 from cresval.resampling.method import Method
-from cresval.resampling.outcome import Outcome
 from cresval.resampling.plugin import Resampler
+from cresval.resampling.resampled_stream import ResampledStream
 from cresval.resampling.stream import Scanning, StoredSample, Stream
 from cresval.resampling.thinning import thin
 from cresval.scratch.digest import digest
@@ -70,16 +70,16 @@ def stream_for(
     return Stream(session, name, sample)
 
 
-def resample(stream: Stream, method: Method, unit: str = "") -> Outcome:
+def resample(stream: Stream, method: Method, unit: str = "") -> ResampledStream:
     """`unit` is that of the weights, for messages."""
     if not stream.sample.sums.records:
-        return Outcome(OriginalWeights())
-    outcome = method.resampler.resample_stream(stream)
-    parted = _parted_warning(stream, outcome.weights, method.resampler, unit)
-    outcome = replace(outcome, warnings=tuple(filter(None, [parted, *outcome.warnings])))
+        return ResampledStream(OriginalWeights())
+    resampled = method.resampler.resample_stream(stream)
+    parted = _parted_warning(stream, resampled.weights, method.resampler, unit)
+    resampled = replace(resampled, warnings=tuple(filter(None, [parted, *resampled.warnings])))
     if method.thin and stream.sample.sums.event_squares:
-        return thin(stream.within("thinned"), outcome)
-    return outcome
+        return thin(stream.within("thinned"), resampled)
+    return resampled
 
 
 def _strata(dataset: Dataset) -> list[int]:

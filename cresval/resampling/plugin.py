@@ -7,8 +7,8 @@ from cresval.arrays import Floats
 from cresval.errors import CresvalError
 from cresval.objects.definitions import Objects
 from cresval.objects.points import Points, record_bytes
-from cresval.resampling.outcome import Outcome
 from cresval.resampling.records import Records, Resampled
+from cresval.resampling.resampled_stream import ResampledStream
 from cresval.resampling.stream import StoredSample, Stream
 from cresval.resampling.whole import resample_whole
 from cresval.settings import Settings
@@ -74,7 +74,7 @@ class Resampler(Settings):
             record_bytes(shape.objects, sample.sums.records, len(shape.types), shape.width)
         )
 
-    def resample_stream(self, stream: Stream) -> Outcome:
+    def resample_stream(self, stream: Stream) -> ResampledStream:
         """Override this to work in passes, on a sample of any size. It calls `resample`."""
         label, needed = self.name or type(self).__name__, self.bytes_needed(stream.sample)
         if needed > stream.runner.budget:
@@ -97,12 +97,12 @@ class Resampler(Settings):
         return Dial("max_cell_size", "cell size", size or _TYPICAL_CELL_SIZE)
 
     @property
-    def shshown_objects(self) -> Objects | None:
+    def shown_objects(self) -> Objects | None:
         """The objects that a study shows, if it names none itself."""
         return None
 
     @property
-    def rehearsal(self) -> str | None:
+    def warmup_job(self) -> str | None:
         """The job of `warmup` that compiles its kernels ahead."""
         return None
 
@@ -112,7 +112,7 @@ class Resampler(Settings):
         return False
 
     @property
-    def unaware(self) -> Self:
+    def without_keep(self) -> Self:
         """On which the method is judged, if keeping a histogram would only hide a bias there."""
         return self
 

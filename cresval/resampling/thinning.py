@@ -16,7 +16,7 @@ from cresval.resampling.calibration.calibrate import calibrate
 from cresval.resampling.calibration.census import take_census
 from cresval.resampling.calibration.noise import Calibrated
 from cresval.resampling.calibration.squares import understated_errors
-from cresval.resampling.outcome import Outcome
+from cresval.resampling.resampled_stream import ResampledStream
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
 from cresval.scratch.weights import OriginalWeights
@@ -35,7 +35,7 @@ _LEAST_FREEDOM = 0.02
 
 @dataclass(frozen=True)
 class _Thinning:
-    resampled: Outcome
+    resampled: ResampledStream
     seed: int
     by_column: Floats | None = None  # the thresholds that each sum's variance allows
 
@@ -66,7 +66,7 @@ class _Thinning:
         return before * factors[:, None], np.where(stays & ~basis.spared(segment), freedom, 0)
 
 
-def thin(stream: Stream, resampled: Outcome) -> Outcome:
+def thin(stream: Stream, resampled: ResampledStream) -> ResampledStream:
     sample = stream.sample
     assert sample.description
     calibrated = resampled.calibrated or Calibrated(

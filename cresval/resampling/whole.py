@@ -11,8 +11,8 @@ from cresval.arrays import Array, Floats, Ints, offsets_of
 from cresval.errors import CresvalError
 from cresval.memory import release_free_memory
 from cresval.plugins import describe_failure, source_file
-from cresval.resampling.outcome import Outcome
 from cresval.resampling.records import Records, Resampled
+from cresval.resampling.resampled_stream import ResampledStream
 from cresval.resampling.stream import StoredSample, Stream
 from cresval.scratch.regions import RegionResult, RegionWeights, load_points
 from cresval.stats.diagnostics import CellCounts
@@ -26,7 +26,7 @@ class _Done:
     scaled_variations: bool
 
 
-def resample_whole(stream: Stream, resample: Resample, label: str) -> Outcome:
+def resample_whole(stream: Stream, resample: Resample, label: str) -> ResampledStream:
     """`resample` is the method of the resampler that goes by `label`."""
     (done,) = stream.run("whole", _resample, [(resample, stream.sample, stream.folder)])
     if done.scaled_variations:
@@ -34,7 +34,7 @@ def resample_whole(stream: Stream, resample: Resample, label: str) -> Outcome:
             f"the resampler '{label}' treats only the nominal weights; variations are scaled "
             "like them, which changes their sums"
         )
-    return Outcome(RegionWeights(stream.folder), done.cells)
+    return ResampledStream(RegionWeights(stream.folder), done.cells)
 
 
 def _resample(item: tuple[Resample, StoredSample, Path], threads: int) -> _Done:

@@ -223,13 +223,13 @@ def _streamed(
         dataset = store_batches(session, batches, WeightNames.of(names), extraction)
         stream = stream_for(session, dataset, method, extraction.variations)
         stream = replace(stream, sample=replace(stream.sample, particles=particles.__iter__))
-        outcome = resample(stream, method)
+        resampled = resample(stream, method)
         (segment,) = dataset.segments
         if variation is not None:
-            return outcome.weights.variations(segment).ravel()
-        for warning in outcome.warnings:
+            return resampled.weights.variations(segment).ravel()
+        for warning in resampled.warnings:
             _log.warning(warning)
-        return outcome.weights.nominal(segment)
+        return resampled.weights.nominal(segment)
 
 
 def check_metric(

@@ -21,7 +21,7 @@ from cresval.formats.registry import open_events
 
 def first_batch(path):
     with open_events(path) as file:
-        return next(filter(len, file.batches())), file.stage
+        return next(filter(len, file.batches())), file.holds
 
 
 def test_top_pairs_are_described_as_fastjet_and_pyhepmc_see_them(tmp_path):
@@ -104,9 +104,9 @@ def test_an_unresolved_parton_changes_no_feature_that_counts_at_fixed_order(emis
     ],
 )
 def test_the_stage_is_guessed(path, stage):
-    batch, format_says = first_batch(path)
+    batch, format_holds = first_batch(path)
     signs, has_groups = ShowerSigns.of(batch.particles), not batch.event_starts.all()
-    assert guess_stage(signs, format_says, has_groups=has_groups)[0] == stage
+    assert guess_stage(signs, format_holds, has_groups=has_groups)[0] == stage
 
 
 FEATURE = """

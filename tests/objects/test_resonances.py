@@ -80,11 +80,11 @@ def test_resonances_of_the_first_scan_are_those_of_the_graph(name, shared):
 
 
 def test_the_stage_is_what_the_format_alone_tells():
-    stages = {CHECK: None, DATA / "cases/weight-tags.lhe": "unshowered"}
+    stages = {CHECK: None, DATA / "cases/weight-tags.lhe": "partons"}
     stages[DATA / "cases/nano-skim.root"] = "showered"
     for path, stage in stages.items():
         with open_events(path) as file:
-            assert file.stage == stage
+            assert file.holds == stage
 
 
 def test_the_first_scan_marks_what_b_hadrons_decayed_to(shared):

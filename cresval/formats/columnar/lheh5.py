@@ -91,7 +91,7 @@ class _Columns:
 
 class LHEH5(ColumnSource):
     format_name, unwritable, drops_records = "LHEH5", "", False
-    stage = "unshowered"
+    holds = "partons"
 
     def __init__(self, probe: Probe, file: Any) -> None:
         path, self._file = probe.path, file

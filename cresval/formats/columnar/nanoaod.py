@@ -76,7 +76,7 @@ def _mapping(columns: Sequence[str]) -> ColumnMapping:
 
 
 class NanoAOD(MappedTable):
-    stage = "showered"
+    holds = "showered"
 
     def __init__(self, probe: Probe, file: Container, table: ColumnTable) -> None:
         super().__init__(probe, table, _mapping(table.columns))

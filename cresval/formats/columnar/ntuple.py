@@ -61,7 +61,7 @@ def _count_events(rows: Rows) -> int:
 
 class NTuple(ColumnSource):
     format_name, unwritable = "NTuple", ""
-    stage = "unshowered"
+    holds = "partons"
     _bytes_per_record = 200
 
     def __init__(self, probe: Probe, file: Container, table: RootTable) -> None:

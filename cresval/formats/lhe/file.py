@@ -34,7 +34,7 @@ def open_lhe(probe: Probe) -> "LHEFile | None":
 
 
 class LHEFile(TextFile):
-    stage = "unshowered"
+    holds = "partons"
 
     def __init__(self, probe: Probe) -> None:
         head = probe.text.read_until(_has_first_record)

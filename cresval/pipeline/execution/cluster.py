@@ -86,8 +86,8 @@ def _messenger() -> Callable[..., _Answer]:
                 f"the worker {address} cannot import cresval ({error}); install it there",
                 False,
             )
-        outcome: _Answer = run(*arguments)
-        return outcome
+        answer: _Answer = run(*arguments)
+        return answer
 
     return call
 

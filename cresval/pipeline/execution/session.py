@@ -64,12 +64,12 @@ class Session:
         due = [task for task in tasks if task.marker not in results]
         at_once = max(min(at_once, self.threads, len(due)), 1)
         if self.cluster:
-            outcomes = self.cluster.run(due)
+            finished = self.cluster.run(due)
         else:
             share = -(-self.threads // at_once)
-            outcomes = ordered_map(lambda task: (task, task.run(share)), due, at_once)
-        with progress.task(phase, len(due)) as advance, contextlib.closing(outcomes):
-            for task, result in outcomes:
+            finished = ordered_map(lambda task: (task, task.run(share)), due, at_once)
+        with progress.task(phase, len(due)) as advance, contextlib.closing(finished):
+            for task, result in finished:
                 results[task.marker] = result
                 advance(1)
         self.seconds[phase] += time.perf_counter() - started

@@ -67,7 +67,7 @@ class _FileRead:
     sha256: str | None = None
     features: set[str] = field(default_factory=set)
     signs: ShowerSigns = field(default_factory=ShowerSigns)
-    format_stage: str | None = None
+    format_holds: str | None = None
 
     def add(self, extract: _Extract) -> None:
         self.totals.extend(extract.totals)
@@ -171,7 +171,7 @@ def _read_file(job: _Job, threads: int) -> _FileRead:
             record = read.totals.sums.records + error.record + 1
             raise CresvalError(f"{job.path}, record {record}: {error}") from None
         file.conclude(read.totals)
-        read.format_stage = file.stage
+        read.format_holds = file.holds
     if read.totals.sums.records:
         flush()
     read.sha256 = checksum(job.path) if wanted.checksums else None
@@ -249,7 +249,7 @@ def _description(describing: Describing, files: Sequence[_FileRead]) -> Descript
     description = describing.settle(
         {name for file in files for name in file.features},
         sum((file.signs for file in files), ShowerSigns()),
-        files[0].format_stage,
+        files[0].format_holds,
         has_groups=any(file.totals.sums.events < file.totals.sums.records for file in files),
     )
     if description.grounds:

@@ -51,10 +51,12 @@ def warn_of_normalisation(part: Part, files: Sequence[FileTotals], warn: Warn) -
         share = math.fsum(file.sums.total for file in files) / generated
         others = f" and {len(files) - 1} more" if len(files) > 1 else ""
         if part.cross_section is None:
-            outcome = "A cross section that you give counts as that of the whole"
+            consequence = "A cross section that you give counts as that of the whole"
         else:
-            outcome = f"They get {share * part.cross_section:.6g} of its {part.cross_section:g} pb"
+            consequence = (
+                f"They get {share * part.cross_section:.6g} of its {part.cross_section:g} pb"
+            )
         warn(
             f"{part.files[0]}{others}: the events have {100 * share:.4g} % of the weight that was "
-            f"generated, by Runs.genEventSumw. {outcome}"
+            f"generated, by Runs.genEventSumw. {consequence}"
         )

@@ -29,7 +29,7 @@ from cresval.pipeline.resampling import resample, stream_for
 from cresval.resampling.calibration.noise import RemovedNoise, removed_noise
 from cresval.resampling.keeping import kept_paths
 from cresval.resampling.method import Method
-from cresval.resampling.outcome import Outcome
+from cresval.resampling.resampled_stream import ResampledStream
 from cresval.resampling.stream import Scanning, Stream
 from cresval.scratch.segment import Segment
 from cresval.scratch.weights import OriginalWeights, Weights
@@ -104,63 +104,68 @@ class Measurer:
 
     def resampled(
         self, method: Method, label: str, colour: str, scanning: Scanning | None = None
-    ) -> tuple[Side, Outcome]:
+    ) -> tuple[Side, ResampledStream]:
         dataset, resampler, stream = self.dataset, method.resampler, self.stream(method, scanning)
         unit = " pb" if dataset.in_pb else ""
-        outcome = resample(stream, method, unit)
+        resampled = resample(stream, method, unit)
         keep, by_process = resampler.boundaries
-        side = self._of_outcome(stream, outcome, keep, label, colour)
+        side = self._side_of(stream, resampled, keep, label, colour)
         # The method is judged where neither thinning's noise nor `keep` hides its bias.
-        bare, bare_stream, bare_keep = outcome.before_thinning, stream.within("bare"), keep
-        if resampler.unaware != resampler:
-            unaware = Method(resampler.unaware, thin=False, seed=method.seed)
+        bare, bare_stream, bare_keep = resampled.before_thinning, stream.within("bare"), keep
+        if resampler.without_keep != resampler:
+            unaware = Method(resampler.without_keep, thin=False, seed=method.seed)
             bare, bare_keep = resample(self.stream(unaware), unaware, unit), ()
         behind = side
         if bare:
-            behind = self._of_outcome(bare_stream, bare, bare_keep, label, colour)
+            behind = self._side_of(bare_stream, bare, bare_keep, label, colour)
             histograms = {
                 path: replace(filled, bare=behind.histograms[path])
                 for path, filled in side.histograms.items()
             }
             evidence = replace(side.evidence, overlap=behind.evidence.overlap)
             side = replace(side, histograms=histograms, evidence=evidence)
-        searched = [(dataset, Reweighting((bare or outcome).weights))]
+        searched = [(dataset, Reweighting((bare or resampled).weights))]
         described = (
             {one.name: one for one in dataset.description.features} if dataset.description else {}
         )
         side = replace(
             self._with_search(side, stream.name, searched, behind),
-            cells=outcome.cells,
+            cells=resampled.cells,
             processes=side.processes if by_process else {},
             max_cell_size=getattr(resampler, "max_cell_size", None),
-            regions=outcome.regions,
-            border_seeds=outcome.border_seeds,
+            regions=resampled.regions,
+            border_seeds=resampled.border_seeds,
             has_objects=bool(stream.sample.shape.objects),
-            strength=outcome.strength,
+            strength=resampled.strength,
             is_thinned=method.thin,
             sign_features={
                 name: (described[name].words, share)
-                for name, share in outcome.sign_features.items()
+                for name, share in resampled.sign_features.items()
             },
-            ignored_features=outcome.ignored_features,
+            ignored_features=resampled.ignored_features,
         )
-        return side, outcome
+        return side, resampled
 
-    def _of_outcome(
-        self, stream: Stream, outcome: Outcome, keep: Sequence[str], label: str, colour: str
+    def _side_of(
+        self,
+        stream: Stream,
+        resampled: ResampledStream,
+        keep: Sequence[str],
+        label: str,
+        colour: str,
     ) -> Side:
         removed = None
-        if outcome.calibrated:
+        if resampled.calibrated:
             removed = removed_noise(
                 stream,
-                outcome.calibrated,
-                outcome.weights,
+                resampled.calibrated,
+                resampled.weights,
                 Segment.entries,
                 self.booking.bins,
                 with_replicas=self._limits_bias,
             )
-        found = tally(self.session, stream.name, self.dataset, outcome.weights, self.variations)
-        sources = [(self.dataset, Reweighting(outcome.weights))]
+        found = tally(self.session, stream.name, self.dataset, resampled.weights, self.variations)
+        sources = [(self.dataset, Reweighting(resampled.weights))]
         side = self._with_noise(
             self._side(found, label, colour), found, stream.name, sources, removed
         )

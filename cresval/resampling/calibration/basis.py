@@ -21,7 +21,7 @@ from cresval.scratch.weights import MeanSigns
 _STEPS, _MORE_STEPS_IF_DECISIVE, _AT_RECORDS, _LARGEST_GROWTH = 4, 14, 40_000, 3
 _PLANE_STEPS, _MOST_PLANE_STEPS, _RECORDS_PER_STEP = 3, 12, 400
 # The records of an exact sum that has fewer keep their weights.
-THIN_SUM = 20
+FEWEST_IN_A_SUM = 20
 MOST_KEPT_BINS = 4000
 
 
@@ -181,7 +181,7 @@ def plan_basis(
         np.empty(0, np.int64),
     )
     counts = np.sum(stream.map("members", partial(_members, basis)), axis=0)
-    return basis.sparing(np.flatnonzero((counts > 0) & (counts < THIN_SUM)))
+    return basis.sparing(np.flatnonzero((counts > 0) & (counts < FEWEST_IN_A_SUM)))
 
 
 def _growth(records: int) -> float:

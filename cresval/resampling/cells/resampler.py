@@ -15,9 +15,9 @@ from cresval.resampling.cells.regions.passes import resample_in_regions
 from cresval.resampling.cells.symmetry import fit_symmetry
 from cresval.resampling.metrics.asymmetry import asymmetry_sums, check_symmetry
 from cresval.resampling.metrics.metric import Metric
-from cresval.resampling.outcome import Outcome
 from cresval.resampling.plugin import Dial, Records, Resampled, Resampler
 from cresval.resampling.presets import PRESETS, overlay
+from cresval.resampling.resampled_stream import ResampledStream
 from cresval.resampling.stream import Stream
 from cresval.resampling.whole import resample_whole
 from cresval.settings import Limit, SettingError, Texts
@@ -96,11 +96,11 @@ class CellResampler(Resampler):
         return Dial("max_cell_size", "cell size", start)
 
     @property
-    def shshown_objects(self) -> Objects:
+    def shown_objects(self) -> Objects:
         return self.objects
 
     @property
-    def rehearsal(self) -> str:
+    def warmup_job(self) -> str:
         options = {"symmetric": self.metric.symmetric, "own_event": self.own_event_first}
         return " ".join(["cells", *(name for name, is_set in options.items() if is_set)])
 
@@ -120,7 +120,7 @@ class CellResampler(Resampler):
         origins = log.origins(records.weights) if records.wants_origins else None
         return Resampled(weights, log.replay, log.counts, origins)
 
-    def resample_stream(self, stream: Stream) -> Outcome:
+    def resample_stream(self, stream: Stream) -> ResampledStream:
         """On the whole sample if that fits the budget, else region by region."""
         fitted = self
         if self.metric.symmetric:
@@ -129,13 +129,13 @@ class CellResampler(Resampler):
         needed = self.bytes_needed(stream.sample)
         capacity = min(stream.runner.budget, _LARGEST_REGION)
         if needed > capacity:
-            outcome = resample_in_regions(stream, fitted._maker, needed, capacity)
+            resampled = resample_in_regions(stream, fitted._maker, needed, capacity)
         else:
-            outcome = resample_whole(stream, fitted.resample, self.name)
-        if outcome.cells and (count := outcome.cells.negative_without_objects):
+            resampled = resample_whole(stream, fitted.resample, self.name)
+        if resampled.cells and (count := resampled.cells.negative_without_objects):
             warning = f"{count:,} negative records have no objects, and stay as they are"
-            return replace(outcome, warnings=(warning,))
-        return outcome
+            return replace(resampled, warnings=(warning,))
+        return resampled
 
     def doubts_about(self, records: Records) -> list[str]:
         if not self.metric.symmetric or records.event_starts is None:

@@ -17,8 +17,8 @@ from cresval.resampling.calibration.noise import Calibrated
 from cresval.resampling.learned.pairs import BiasedPair, biased_pairs, varied
 from cresval.resampling.learned.probes import probed_bias
 from cresval.resampling.learned.signs import learn_signs
-from cresval.resampling.outcome import Outcome
 from cresval.resampling.plugin import Dial, Resampler
+from cresval.resampling.resampled_stream import ResampledStream
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
 from cresval.scratch.weights import MeanSigns, OriginalWeights, Weights
@@ -64,10 +64,10 @@ class LearnedResampler(Resampler):
         return Dial("strength", "strength", 1.0, largest=1.0)
 
     @property
-    def unaware(self) -> Self:
+    def without_keep(self) -> Self:
         return self.model_copy(update={"keep": []})
 
-    def resample_stream(self, stream: Stream) -> Outcome:
+    def resample_stream(self, stream: Stream) -> ResampledStream:
         sample = stream.sample
         assert sample.description
         if sample.sums.events < sample.sums.records:
@@ -78,7 +78,9 @@ class LearnedResampler(Resampler):
                 "--independent-records says so"
             )
         if not sample.sums.negative_records:
-            return Outcome(OriginalWeights(), warnings=("no weight is negative, so none changes",))
+            return ResampledStream(
+                OriginalWeights(), warnings=("no weight is negative, so none changes",)
+            )
         description = sample.description.without(self.ignore)
         if not description.features:
             raise CresvalError("`ignore` leaves no feature to learn from")
@@ -104,7 +106,7 @@ class LearnedResampler(Resampler):
             )
         weights = _Blend(full, strength, abs(sample.sums.total) / sample.sums.absolute)
         shares = dict(zip(description.names, signs.importances.tolist(), strict=True))
-        return Outcome(
+        return ResampledStream(
             weights,
             warnings=tuple(warnings),
             thresholds=weights.thresholds,

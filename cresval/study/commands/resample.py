@@ -71,10 +71,10 @@ def rewrite(
             wanted = Extraction((resampler,), stored, booking, describing=describing)
             dataset = read_sample(session, "sample", sample, wanted)
         stream = stream_for(session, dataset, method, averaged)
-        outcome = resample(stream, method, " pb" if dataset.in_pb else "")
-        for warning in outcome.warnings:
+        resampled = resample(stream, method, " pb" if dataset.in_pb else "")
+        for warning in resampled.warnings:
             session.warn(warning)
-        weights: Weights = outcome.weights
+        weights: Weights = resampled.weights
         if options.min_weight.value:
             weights = unweight(session, dataset, weights, options.min_weight, method.seed)
         written = write_events(
@@ -99,11 +99,11 @@ def rewrite(
         "thin": method.thin,
         "seed": method.seed,
         "stage": dataset.description and dataset.description.stage,
-        "strength": outcome.strength,
-        "sign_features": dict(outcome.sign_features),
+        "strength": resampled.strength,
+        "sign_features": dict(resampled.sign_features),
         "memory_budget": session.budget,
-        "regions": outcome.regions,
-        "border_seeds": outcome.border_seeds,
+        "regions": resampled.regions,
+        "border_seeds": resampled.border_seeds,
         "seconds": dict(session.seconds),
         "warnings": session.warnings,
     }

@@ -106,15 +106,15 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
         variants = {}
         for name, style in styles(loaded).items():
             method = study.variants[name].method
-            variants[name], outcome = measurer.resampled(method, *style)
-            for warning in outcome.warnings:
+            variants[name], resampled = measurer.resampled(method, *style)
+            for warning in resampled.warnings:
                 session.warn(f"{name}: {warning}")
             if output and name in targets:
                 from cresval.report.folder import withdraw_report
 
                 withdraw_report(output)
                 write_events(
-                    session, measurer.stream(method).name, dataset, outcome.weights, targets[name]
+                    session, measurer.stream(method).name, dataset, resampled.weights, targets[name]
                 )
             elif not targets:
                 measurer.discard(method)

@@ -64,9 +64,9 @@ class Scanner:
             if setting is not None:
                 resampler = method.resampler.model_copy(update={dial.key: setting})
                 method = replace(method, resampler=resampler)
-        side, outcome = self._measurer.resampled(method, *self._styles[name], scanning)
+        side, resampled = self._measurer.resampled(method, *self._styles[name], scanning)
         self._measurer.discard(method)
-        self._tried[name, setting] = _Tried(side, outcome.warnings)
+        self._tried[name, setting] = _Tried(side, resampled.warnings)
         comparison = self._measurer.comparison(self._study.title, {name: side})
         assert side.sums
         beyond_help = side.cells.negative_without_objects if side.cells else 0

@@ -127,7 +127,7 @@ def _shrink(
         attempt = chooser.strongest()
         if not (refusal := _why_not(attempt, dataset)):
             attempt = chooser.keeping(attempt, _named_paths(request, measurer))
-        for warning in attempt.outcome.warnings:
+        for warning in attempt.resampled.warnings:
             session.warn(warning)
 
         folder.clear()
@@ -142,7 +142,7 @@ def _shrink(
             session.warn(f"no events are written: {refusal}")
         else:
             step = measurer.stream(final.study.variants[NAME].method).name
-            write_events(session, step, dataset, attempt.outcome.weights, outputs)
+            write_events(session, step, dataset, attempt.resampled.weights, outputs)
         results = Results(_as_reported(attempt.comparison, final, measurer, refusal))
         results.write(folder.path)
         gain = 1.0 if refusal else attempt.gain

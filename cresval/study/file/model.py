@@ -347,7 +347,7 @@ class Study(Settings):
     def shown_objects(self) -> Objects:
         """The objects of the generic analysis and of the multiplicity classes."""
         shown = filter(
-            None, (variant.resampler.shshown_objects for variant in self.variants.values())
+            None, (variant.resampler.shown_objects for variant in self.variants.values())
         )
         return self.objects or next(shown, None) or Objects(**PRESETS["absolute"]["objects"])
 

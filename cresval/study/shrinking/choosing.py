@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from cresval.pipeline.measuring.measurer import Measurer
-from cresval.resampling.calibration.basis import MOST_KEPT_BINS, THIN_SUM
-from cresval.resampling.outcome import Outcome
+from cresval.resampling.calibration.basis import FEWEST_IN_A_SUM, MOST_KEPT_BINS
+from cresval.resampling.resampled_stream import ResampledStream
 from cresval.settings import validate
 from cresval.stats.comparison import AFTER_COLOUR, Comparison
 from cresval.stats.verdict import INCONCLUSIVE, SHOWN
@@ -38,7 +38,7 @@ class Attempt:
 
     keys: dict[str, Any]  # of the variant
     comparison: Comparison
-    outcome: Outcome
+    resampled: ResampledStream
 
     @property
     def gain(self) -> float:
@@ -83,11 +83,11 @@ class Chooser:
 
     def attempt(self, keys: dict[str, Any]) -> Attempt:
         variant = validate(Variant, keys)
-        side, outcome = self.measurer.resampled(
+        side, resampled = self.measurer.resampled(
             variant.method, variant.resampler.name, AFTER_COLOUR
         )
         comparison = self.measurer.comparison(self.loaded.study.title, {NAME: side})
-        return Attempt(keys, replace(comparison, reservations=self.reservations), outcome)
+        return Attempt(keys, replace(comparison, reservations=self.reservations), resampled)
 
     def strongest(self) -> Attempt:
         """One that the verdict allows or, if no gain is allowed, the last one tried."""
@@ -140,7 +140,7 @@ class Chooser:
         for path in paths:
             events, booked = histograms[path].bin_events, booking.histograms[path]
             if events is not None and events.any() and not booked.is_mean:
-                filled, thin = np.count_nonzero(events), events[events < THIN_SUM].sum()
+                filled, thin = np.count_nonzero(events), events[events < FEWEST_IN_A_SUM].sum()
                 size = booked.bins.stop - booked.bins.start
                 shares = filled * booked.sums_per_bin / _KEPT_BINS, thin / _SPARED_RECORDS
                 prices[path] = np.array([*np.divide(shares, records), size / MOST_KEPT_BINS])

@@ -20,8 +20,8 @@ from cresval.objects.points import Points
 from cresval.resampling.cells.log import CellLog
 from cresval.resampling.cells.maker import CellMaker
 from cresval.resampling.cells.regions.borders import Borders, plan_borders
-from cresval.resampling.outcome import Outcome
 from cresval.resampling.records import Records
+from cresval.resampling.resampled_stream import ResampledStream
 from cresval.resampling.stream import StoredSample, Stream
 from cresval.resampling.whole import varied
 from cresval.scratch.objects import ObjectFile
@@ -82,7 +82,9 @@ class _RegionDone:
     near_border: int
 
 
-def resample_in_regions(stream: Stream, maker: CellMaker, needed: float, capacity: int) -> Outcome:
+def resample_in_regions(
+    stream: Stream, maker: CellMaker, needed: float, capacity: int
+) -> ResampledStream:
     """The sample needs `needed` bytes as a whole, and a region may take `capacity`."""
     planned_on = max(_SAMPLE_PER_REGION * needed / capacity, _SMALLEST_SAMPLE)
     stride = max(int(stream.sample.sums.records / planned_on), 1)
@@ -107,7 +109,7 @@ def resample_in_regions(stream: Stream, maker: CellMaker, needed: float, capacit
         if not near_border:
             break
     assert weights
-    return Outcome(weights, cells, most_regions, near_border)
+    return ResampledStream(weights, cells, most_regions, near_border)
 
 
 def _draw(this_pass: _Pass, stride: int, segments: Sequence[Segment]) -> None:

@@ -11,7 +11,7 @@ from cresval.stats.diagnostics import CellCounts
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ResampledStream:
     """What `Resampler.resample_stream` returns. A plugin needs only `weights` and `warnings`.
 
     Attributes
@@ -37,7 +37,7 @@ class Outcome:
     ignored_features
         Those that the resampler was told not to use.
     before_thinning
-        The outcome that this one was thinned from.
+        The same before it was thinned.
 
     Examples
     --------
@@ -49,7 +49,7 @@ class Outcome:
     ...             factor = 2 * segment.factor  # which converts to pb
     ...             nominal, variations = segment.weights(), segment.variations()
     ...             new_weights.save(segment, factor * nominal, factor * variations)
-    ...         return Outcome(new_weights)
+    ...         return ResampledStream(new_weights)
     >>> jet = [[50, 0, 0, 50]]
     >>> cresval.resample_arrays([3], [1], [21], jet, resampler=Doubling).weights.tolist()
     [6.0]
@@ -65,4 +65,4 @@ class Outcome:
     strength: float | None = None
     sign_features: Mapping[str, float] = field(default_factory=dict)
     ignored_features: tuple[str, ...] = ()
-    before_thinning: "Outcome | None" = None
+    before_thinning: "ResampledStream | None" = None
