@@ -2,8 +2,6 @@
 
 import os
 
-import numpy as np
-
 from cresval import ResampledStream
 from cresval.resampling.learned import resampler
 from cresval.resampling.stream import Stream
@@ -14,5 +12,5 @@ class Recording(resampler.LearnedResampler):
         resampled = super().resample_stream(stream)
         with open(os.environ["RECORDED_WEIGHTS"], "wb") as file:  # noqa: PTH123
             for segment in stream.sample.segments:
-                file.write(np.ascontiguousarray(resampled.weights.nominal(segment)))
+                file.write(resampled.weights.nominal(segment).tobytes())
         return resampled

@@ -15,7 +15,11 @@ _LEVELS = ("off", "error", "warn", "info", "debug", "trace")
 def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-o", "--outdir", metavar="DIR", required=True, help="for the copies")
-    add("--resampler", metavar="NAME", help="learned, for showered events; or cells (default)")
+    add(
+        "--resampler",
+        metavar="NAME",
+        help="cells (default); learned, for showered events; or a plugin",
+    )
     add("--strength", type=float, metavar="X", help="of learned, from 0 to 1 (default)")
     add(
         "--thin",

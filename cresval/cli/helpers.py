@@ -5,6 +5,7 @@ import logging
 import shlex
 from argparse import Namespace
 from collections import defaultdict
+from itertools import groupby
 from pathlib import Path
 
 from cresval.errors import CresvalError
@@ -68,6 +69,7 @@ def _rivet_in_words(options: Namespace) -> str:
 
 
 def run_list(options: Namespace) -> None:
+    from cresval.description.features import BUILT_IN as FEATURES
     from cresval.plugins import find_plugin, plugin_names
     from cresval.shipped import shipped_studies
     from cresval.study.file.yaml_file import YamlFile
@@ -90,6 +92,10 @@ def run_list(options: Namespace) -> None:
         "resamplers": described("resampler"),
         "metrics": built_in | described("metric"),
         "presets": DESCRIPTIONS,
+        "features, by group": {
+            group: ", ".join(feature.name for feature in members)
+            for group, members in groupby(FEATURES.values(), lambda feature: feature.group)
+        },
         "studies": {name: YamlFile(path).data["title"] for name, path in shipped_studies().items()},
     }
     for heading, entries in sections.items():

@@ -22,6 +22,17 @@ TOLERANCE_FLAGS = {
     "process_cross_section": ("--max-process-change",),
     "unbooked_bias": ("--max-unbooked-bias",),
 }
+_TOLERANCE_HELP = {
+    "bias": "of a typical bin, in units of the original's error; usually 0.33",
+    "bias_percent": "the same in per cent of the bin",
+    "max_pull": "the change of any bin, in units of the original's error",
+    "chi2_per_dof": "the mean of the squared pulls of a histogram",
+    "cumulative_chi2_per_dof": "the same for running sums of the bins",
+    "relative_change": "the change of any bin, over its content",
+    "cross_section": "relative, of the total (default: 0.001)",
+    "process_cross_section": "the same for each class of a merged sample",
+    "unbooked_bias": "of whatever the searches find (default: three times --max-bias)",
+}
 
 Parser = argparse.ArgumentParser
 
@@ -135,9 +146,9 @@ def _variations(parser: Parser) -> None:
 
 
 def _tolerances(parser: Parser) -> None:
-    add = parser.add_argument_group("tolerances, in place of the study's").add_argument
+    add = parser.add_argument_group("tolerances; these override a study's").add_argument
     for key, flags in TOLERANCE_FLAGS.items():
-        add(*flags, dest=f"tolerance_{key}", type=float, metavar="X", help=f"sets `{key}`")
+        add(*flags, dest=f"tolerance_{key}", type=float, metavar="X", help=_TOLERANCE_HELP[key])
     add(
         "--min-events",
         type=int,

@@ -111,7 +111,7 @@ def _systems() -> Iterator[Feature]:
 
 
 def _soft() -> Iterator[Feature]:
-    soft_jets = f"soft jets, of {SOFT_PT:g} to {HARD_PT:g} GeV"
+    soft_jets = f"soft jets ({SOFT_PT:g} to {HARD_PT:g} GeV)"
     yield _count("soft_jets", soft_jets)
     yield Feature("soft_ht", f"H_T of the {soft_jets}", unit="GeV")
     yield Feature("soft_jet1_pt", "pT of the hardest soft jet", unit="GeV")

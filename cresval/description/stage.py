@@ -67,7 +67,7 @@ class ShowerSigns:
         if self.with_hadrons > common:
             return "they have hadrons"
         if self.with_ready_made_jets > common:
-            return "they have ready-made jets"
+            return "they hold clustered jets in place of hadrons"
         if self.by_partons[-1] > common or (len(seen) and np.ptp(seen) >= _WIDE_RANGE):
             return "they have more partons than a matrix element gives"
         return ""

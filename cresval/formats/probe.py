@@ -3,7 +3,7 @@
 import contextlib
 from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from cresval.errors import CresvalError
 from cresval.formats.columnar.tables import Container
@@ -21,9 +21,18 @@ class Probe:
         try:
             self._file = stack.enter_context(open_input(path))
             self.magic = self._file.peek(8)[:8]
-            self.stream = stack.enter_context(decompressed(self._file))
+            self._stream = stack.enter_context(decompressed(self._file))
         except OSError as error:
             raise CresvalError(f"cannot read {path}: {error.strerror}") from error
+
+    @property
+    def stream(self) -> Any:
+        """The decompressed file, from its start."""
+        if "text" in vars(self):
+            raise RuntimeError(
+                "`text` has taken the start of the stream; list this opener in `_BY_FIRST_BYTES`"
+            )
+        return self._stream
 
     def position(self) -> int:
         return self._file.tell() if self._file.seekable() else 0
@@ -54,7 +63,8 @@ class Probe:
 
     @cached_property
     def text(self) -> Chunker:
-        text = Chunker(self.path, self.stream, self.options.chunk_bytes)
+        """The file as text. It reads ahead, so `stream` is of no use afterwards."""
+        text = Chunker(self.path, self._stream, self.options.chunk_bytes)
         if text.start and b"\r" in text.head[:1000] and b"\n" not in text.head:
             raise CresvalError(f"{self.path}: {ONLY_CARRIAGE_RETURNS}")
         return text

@@ -27,7 +27,9 @@ _IN_CONTAINERS: Sequence[_Opener] = (
     open_nanoaod,
     refuse_weight_table,
 )
-_OTHERS: Sequence[_Opener] = (open_lheh5, open_hepevt, open_hepmc, open_lhe)
+_BY_FIRST_BYTES: Sequence[_Opener] = (open_lheh5, open_hepevt)
+# These come last, since they read far into the file.
+_BY_TEXT: Sequence[_Opener] = (open_hepmc, open_lhe)
 
 
 @contextlib.contextmanager
@@ -35,7 +37,7 @@ def open_events(path: Path, options: ReadOptions | None = None) -> Iterator[Even
     """Open an event file, whose format is told by its content."""
     with contextlib.ExitStack() as stack:
         probe = Probe(path, options or ReadOptions(), stack)
-        openers = _IN_CONTAINERS if probe.container else _OTHERS
+        openers = _IN_CONTAINERS if probe.container else (*_BY_FIRST_BYTES, *_BY_TEXT)
         source = next(filter(None, (opener(probe) for opener in openers)), None)
         if source is None:
             raise CresvalError(f"{path}: {probe.why_unknown}")

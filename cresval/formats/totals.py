@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cresval.arrays import Floats
+from cresval.errors import RecordError
 from cresval.formats.batch import Batch, Stated
 from cresval.formats.sums import WeightSums
 from cresval.formats.weights import SCALE, VARIATION, WeightNames
@@ -60,6 +61,8 @@ class FileTotals:
     @classmethod
     def of_batch(cls, batch: Batch, names: WeightNames) -> "FileTotals":
         weights = np.ascontiguousarray(batch.weights[:, names.nominal])
+        if not (is_finite := np.isfinite(weights)).all():
+            raise RecordError("the nominal weight is not finite", int(np.argmin(is_finite)))
         total, remainder = _compensated_sum(weights)
         totals = cls(replace(WeightSums.of(weights, batch.event_starts), total=total), remainder)
         totals.had_long_run = batch.had_long_run

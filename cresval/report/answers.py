@@ -65,8 +65,8 @@ def _safe(comparison: Comparison, name: str) -> str:
     said = "yes, shown to be within the tolerance."
     if pooled := verdict.pooled:
         said += (
-            f" The bias of a typical bin is at most {rounded_up(pooled.upper)} errors, and "
-            f"{pooled.limit:g} is allowed."
+            " Over all histograms together, the bias of a typical bin is at most "
+            f"{rounded_up(pooled.upper)} errors, and {pooled.limit:g} is allowed."
         )
     if comparison.stage == BEFORE_SHOWER:
         said += " That holds for these partons, and says nothing of them after a shower."

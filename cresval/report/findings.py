@@ -65,11 +65,14 @@ def _in_a_few_words(status: str, outcome: str) -> str:
 
 
 def _conditions(comparison: Comparison, unjudged: dict[str, str]) -> Iterator[str]:
+    yield from comparison.notes
     if comparison.tolerances:
         yield f"Tolerances: {comparison.tolerances}."
-        if unjudged:
-            count = len(comparison.original.histograms)
-            yield f"{len(unjudged)} of the {count} histograms could not be judged."
+        count = len(comparison.original.histograms)
+        if filled := len(set(unjudged) & set(comparison.filled_paths)):
+            yield f"{filled} of the {count} histograms could not be judged."
+        if empty := len(unjudged) - filled:
+            yield f"{empty} of the {count} histograms are empty."
     else:
         yield "No tolerances are set; `tolerances:` or --max-bias 0.33 would give a verdict."
     if comparison.skipped:
@@ -100,8 +103,10 @@ def _measured(comparison: Comparison, name: str) -> Iterator[str]:
     side, verdict = comparison.variants[name], comparison.verdicts[name]
     if (before := comparison.original.sums) and side.sums:
         yield f"r₋ {before.negative_fraction:.4f} → {side.sums.negative_fraction:.4f}"
+    if kept := sum(side.histograms[path].kept for path in comparison.filled_paths):
+        yield f"histograms kept exact: {kept}"
     if leading := list(side.sign_features.values())[:_SIGN_FEATURES_SHOWN]:
-        yield "the sign goes most with " + "; ".join(words for words, _ in leading)
+        yield "the sign of a weight depends most on: " + "; ".join(words for words, _ in leading)
     if pooled := verdict.pooled:
         size = f"bias {pooled.bias:.2f} errors, at most {rounded_up(pooled.upper)}"
         yield f"all histograms together, {pooled.bins:,} bins: {size}"
@@ -110,7 +115,8 @@ def _measured(comparison: Comparison, name: str) -> Iterator[str]:
     windows, learned = side.evidence.windows, side.evidence.learned
     if learned and LEARNED_SEARCH not in missed:
         searched = f"the learned search over {learned.features} features"
-        yield f"{searched} sees {learned}" if _is_seen(learned) else f"{searched} sees no bias"
+        nothing = f"no bias, to within ± {learned.error:.1f} errors"
+        yield f"{searched} sees {learned if _is_seen(learned) else nothing}"
     if windows and windows.change.sums.any() and not missed & {"bias", "too_large"}:
         window, chance = windows.worst()
         searched = f"{len(windows):,} unbooked windows"
@@ -139,8 +145,10 @@ def _worst_histogram(comparison: Comparison, name: str) -> Iterator[str]:
         test = tests[path]
         size = f"bias {test.estimate:.2f} errors, at most {rounded_up(test.upper)}"
         said = f"worst histogram: {path}, {size}"
+        if changes[path].after.kept:
+            said += " if it were not kept exact"
         is_noise = test.estimate and test.p_value() * len(tests) >= FALSE_ALARMS
-        yield f"{said}; among {len(tests)}, noise alone can give that" if is_noise else said
+        yield f"{said}; the worst of {len(tests)} can be so by noise alone" if is_noise else said
     elif (chi2 := comparison.worst(name, "chi2_per_dof")) > 0:
         path = next(path for path, one in changes.items() if one.measures["chi2_per_dof"] == chi2)
         yield f"worst histogram: {path}, χ²/dof {chi2:.3g}"

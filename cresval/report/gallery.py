@@ -189,4 +189,6 @@ class Gallery:
             return "No bin has changed."
         measure = "bias" if change.bias_tests else "χ²/dof"
         *_, size = badness(judged, name, path)
-        return f"Worst in {label}: {measure} {size:.2f}."
+        if len(judged.variants) == 1:
+            return f"Its {measure} is {size:.2f}."
+        return f"The largest {measure} is {size:.2f}, in {label}."

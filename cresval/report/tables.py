@@ -141,19 +141,28 @@ def _weights(comparison: Comparison) -> Table:
     columns = ["sample", f"σ [{comparison.unit}]", "records", "r₋", "r₋ (paper)"]
     columns += ["f_ESS", "f_ESS (paper)", "threshold", "records left", "gain"]
     used = [i for i in range(len(rows[0])) if any(row[i] is not None for row in rows)]
-    note = (
-        "Records left: those to simulate after unweighting at the threshold, the largest that adds "
-        "at most 12 % to any histogram's errors. Gain: how many times fewer they are. Thinned "
-        "weights need no unweighting, and their gain is counted from all records."
-    )
-    if not comparison.gains:
-        note = ""
     return Table(
         "Negative weights and gain" if before else "Cross section",
         [columns[i] for i in used],
         [[row[i] for i in used] for row in rows],
-        note + _paper_note(comparison) if before else "",
+        _weights_note(comparison) + _paper_note(comparison) if before else "",
     )
+
+
+def _weights_note(comparison: Comparison) -> str:
+    note = (
+        "r₋: the negative weights' share in the sum of abs(w). f_ESS: the effective sample size, "
+        "(Σw)² / Σw², over the number of records, the dropped ones included."
+    )
+    are_thinned = [side.is_thinned for side in comparison.variants.values()]
+    if comparison.gains and not all(are_thinned):
+        note += (
+            " Records left: those to simulate after unweighting at the threshold, the largest that "
+            "adds at most 12 % to any histogram's errors. Gain: how many times fewer they are."
+        )
+    if any(are_thinned):
+        note += " Thinned weights need no unweighting; their gain is all records over those left."
+    return note
 
 
 def _cells(comparison: Comparison) -> Table:
@@ -180,7 +189,7 @@ def _classes(comparison: Comparison) -> Table:
     names = sorted(classes, key=lambda name: -classes[name].records)
     groups = {name: [name] for name in names[:_MOST_CLASSES]}
     if rest := names[_MOST_CLASSES:]:
-        groups[f"{len(rest)} rarer classes"] = rest
+        groups[f"{len(rest)} rarer sets"] = rest
     rows: list[list[Cell]] = []
     for label, members in groups.items():
         before, *after = (
@@ -188,7 +197,9 @@ def _classes(comparison: Comparison) -> Table:
             for side in sides
         )
         rows.append([label, before.records, *(sums.negative_fraction for sums in (before, *after))])
-    return Table("r₋ per multiplicity class", ["class", "records", *(s.label for s in sides)], rows)
+    return Table(
+        "r₋ by the objects of a record", ["class", "records", *(s.label for s in sides)], rows
+    )
 
 
 def bin_table(comparison: Comparison, path: str) -> Table:

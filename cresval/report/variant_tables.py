@@ -23,10 +23,18 @@ def caveat(comparison: Comparison) -> str:
     whole = "χ²/dof and pulls measure the whole change, bias and noise; they are not tests."
     if comparison.no_bias_test:
         return whole
+    if any(_is_judged_as_unkept(comparison, name) for name in comparison.variants):
+        whole += " A kept histogram has not changed; its bias is what it would have if not kept."
     return (
-        "Bias: that of a typical bin, in units of the original's error, with its 95 % upper limit; "
-        f"p is the chance of so large a change without any. {whole}"
+        "Bias: that of a typical bin, in units of the original's error, with its 95 % upper limit. "
+        "One histogram has few bins, so its limit is wider than that of all together. "
+        f"p: the chance that noise alone gives so large a change. {whole}"
     )
+
+
+def _is_judged_as_unkept(comparison: Comparison, name: str) -> bool:
+    changes = comparison.changes[name].values()
+    return any(change.after.kept and not change.is_only_kept for change in changes)
 
 
 def variant_table(comparison: Comparison, name: str) -> Table:

@@ -103,7 +103,7 @@ class Resampler(Settings):
 
     @property
     def warmup_job(self) -> str | None:
-        """The job of `warmup` that compiles its kernels ahead."""
+        """The job in `pipeline/execution/warmup.py` that compiles its kernels ahead, if any."""
         return None
 
     @property
@@ -113,7 +113,7 @@ class Resampler(Settings):
 
     @property
     def without_keep(self) -> Self:
-        """On which the method is judged, if keeping a histogram would only hide a bias there."""
+        """The same resampler with no histogram kept exact. The verdict takes the bias from it."""
         return self
 
     @property
@@ -123,7 +123,10 @@ class Resampler(Settings):
 
     @property
     def boundaries(self) -> tuple[tuple[str, ...], bool]:
-        """What makes `Records.classes`: the bins of these histograms, and whether processes do."""
+        """What weight must not cross: the bins of some histograms, and the processes.
+
+        The pair has the patterns of those histograms, and whether processes are kept apart.
+        """
         return (), True
 
     @property

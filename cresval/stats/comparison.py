@@ -107,6 +107,7 @@ class Comparison:
     stage_in_words: str = ""
     reservations: Sequence[str] = ()  # which keep any pass from showing that it is safe
     refusal: str = ""  # why `shrink` wrote no events
+    notes: Sequence[str] = ()  # sentences on what `shrink` has chosen and written
     costs: Costs | None = None
     writes_as_is: bool = False  # whether the variants are files, which no one will unweight
     warnings: list[str] = field(default_factory=list)

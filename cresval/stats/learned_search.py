@@ -69,11 +69,11 @@ class Profile:
 
     def __str__(self) -> str:
         worst = int(np.argmax(np.abs(self.moved.significances)))
-        value = f"is {self.bin_in_words(worst)} {self.unit}".rstrip()
+        where = f"where that is {self.bin_in_words(worst)} {self.unit}".rstrip()
         if worst > len(self.edges):
-            value = "does not exist"
+            where = "in events that have none"
         size = f"{self.moved.pulls[worst]:+.1f} errors, or {self.moved.percent[worst]:+.2g} %"
-        return f"where {self.words} {value}, the change is {size}"
+        return f"{where}, the change is {size}"
 
 
 @dataclass(frozen=True)

@@ -114,6 +114,8 @@ class Tolerances(HistogramTolerances):
 
     def __str__(self) -> str:
         limits = {LIMITS[name]: limit for name, limit in self.limits.items()}
+        if self.window_limit is not None and math.isfinite(self.window_limit):
+            limits["bias that the searches find"] = self.window_limit
         if self.cross_section is not None:
             limits["relative change of the cross section"] = self.cross_section
         said = [f"{label} ≤ {limit:g}" for label, limit in limits.items()]

@@ -79,7 +79,7 @@ def test_resonances_of_the_first_scan_are_those_of_the_graph(name, shared):
         assert set(np.diff(expected.offsets)) == {2}
 
 
-def test_the_stage_is_what_the_format_alone_tells():
+def test_some_formats_alone_tell_whether_events_are_showered():
     stages = {CHECK: None, DATA / "cases/weight-tags.lhe": "partons"}
     stages[DATA / "cases/nano-skim.root"] = "showered"
     for path, stage in stages.items():

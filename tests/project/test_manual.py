@@ -141,9 +141,10 @@ def test_the_example_of_passes(readers_folder):
     np.testing.assert_allclose(read("out/before.hepmc").weights, mean)
 
 
-def test_the_example_format(tmp_path, monkeypatch):
+def test_the_example_format(cli, tmp_path, monkeypatch):
     exec(*blocks("development.md", "python"), names := {})
-    monkeypatch.setattr(registry, "_OTHERS", (names["open_lines"], *registry._OTHERS))
+    openers = (*registry._BY_FIRST_BYTES, names["open_lines"])
+    monkeypatch.setattr(registry, "_BY_FIRST_BYTES", openers)
     text = "LINES\n-1 21 60 0 0 60\n3 21 61 0 0 61\n5 21 0 300 0 300 11 0 -40 0 40\n"
     path = saved(tmp_path / "events.lines", text)
     assert read(path).weights.ravel().tolist() == [-1, 3, 5]
@@ -151,6 +152,17 @@ def test_the_example_format(tmp_path, monkeypatch):
     assert summary["resampled"]["negative_fraction"] == 0
     with pytest.raises(cresval.CresvalError, match=r"events\.lines, line 5: not an event"):
         read(saved(path, text + "1 21 0\n"))
+    saved(path, text + "nan 21 60 0 0 60\n")
+    for command in (["info"], ["resample", "-o", "out", "--weights-only", "--preset", "cres"]):
+        said = cli(*command, path, status=2).err
+        assert "events.lines, record 4: the nominal weight is not finite" in said
+
+
+def test_an_opener_in_the_wrong_place_loses_no_events(tmp_path, monkeypatch):
+    exec(*blocks("development.md", "python"), names := {})
+    monkeypatch.setattr(registry, "_BY_TEXT", (*registry._BY_TEXT, names["open_lines"]))
+    with pytest.raises(RuntimeError, match="_BY_FIRST_BYTES"):
+        read(saved(tmp_path / "events.lines", "LINES\n-1 21 60 0 0 60\n"))
 
 
 @pytest.mark.slow

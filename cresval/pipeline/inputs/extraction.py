@@ -130,9 +130,10 @@ def _columns(batch: Batch, names: WeightNames, wanted: Extraction) -> Columns:
 
 
 def _extract(batch: Batch, names: WeightNames, wanted: Extraction) -> _Extract:
+    totals = FileTotals.of_batch(batch, names)
     columns = _columns(batch, names, wanted) if len(batch) else None
     signs = ShowerSigns.of(batch.particles) if wanted.describing else ShowerSigns()
-    return _Extract(FileTotals.of_batch(batch, names), columns, signs)
+    return _Extract(totals, columns, signs)
 
 
 def _read_file(job: _Job, threads: int) -> _FileRead:

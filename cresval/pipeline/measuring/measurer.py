@@ -113,8 +113,8 @@ class Measurer:
         # The method is judged where neither thinning's noise nor `keep` hides its bias.
         bare, bare_stream, bare_keep = resampled.before_thinning, stream.within("bare"), keep
         if resampler.without_keep != resampler:
-            unaware = Method(resampler.without_keep, thin=False, seed=method.seed)
-            bare, bare_keep = resample(self.stream(unaware), unaware, unit), ()
+            plain = Method(resampler.without_keep, thin=False, seed=method.seed)
+            bare, bare_keep = resample(self.stream(plain), plain, unit), ()
         behind = side
         if bare:
             behind = self._side_of(bare_stream, bare, bare_keep, label, colour)

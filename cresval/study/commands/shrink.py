@@ -14,12 +14,11 @@ from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.sample import Part
 from cresval.pipeline.measuring.measurer import Measurer
 from cresval.pipeline.outputs.copies import write_events
-from cresval.pipeline.outputs.paths import plan_outputs
+from cresval.pipeline.outputs.paths import Output, plan_outputs
 from cresval.resampling.learned.resampler import FEWEST_EVENTS
 from cresval.settings import one_as_list
-from cresval.stats.comparison import Comparison
 from cresval.study.commands.run import open_study, with_record
-from cresval.study.file.loading import Loaded, load_study
+from cresval.study.file.loading import load_study
 from cresval.study.first_look import FirstLook, first_look
 from cresval.study.results import Results
 from cresval.study.shrinking.choosing import LEAST_GAIN, NAME, Attempt, Chooser
@@ -143,7 +142,9 @@ def _shrink(
         else:
             step = measurer.stream(final.study.variants[NAME].method).name
             write_events(session, step, dataset, attempt.resampled.weights, outputs)
-        results = Results(_as_reported(attempt.comparison, final, measurer, refusal))
+        notes = [] if refusal else _notes(attempt, outputs)
+        comparison = with_record(attempt.comparison, final, measurer)
+        results = Results(replace(comparison, refusal=refusal, notes=notes))
         results.write(folder.path)
         gain = 1.0 if refusal else attempt.gain
         outcome = results.outcome
@@ -153,10 +154,18 @@ def _shrink(
         return Shrunk(files, gain, refusal, results)
 
 
-def _as_reported(
-    comparison: Comparison, final: Loaded, measurer: Measurer, refusal: str
-) -> Comparison:
-    return replace(with_record(comparison, final, measurer), refusal=refusal)
+def _notes(attempt: Attempt, outputs: Sequence[Output]) -> list[str]:
+    """What to do with the files, and why the setting is not the strongest."""
+    written = "the new events"
+    if not all(output.drops_records for output in outputs):
+        written = "the new weights, with 0 for the events that need no simulation"
+    advice = f"The folder events/ has {written}. The weights vary, so later steps must use them."
+    sums = attempt.comparison.variants[NAME].sums
+    if sums and sums.negative_records:
+        advice += f" {sums.negative_records:,} are still negative."
+    if attempt.why_weaker:
+        return [advice, f"The setting is not the strongest, since {attempt.why_weaker}."]
+    return [advice]
 
 
 def _named_paths(request: _Request, measurer: Measurer) -> list[str]:

@@ -39,6 +39,7 @@ class Attempt:
     keys: dict[str, Any]  # of the variant
     comparison: Comparison
     resampled: ResampledStream
+    why_weaker: str = ""  # than the strongest setting, if it is
 
     @property
     def gain(self) -> float:
@@ -70,7 +71,8 @@ def _shown_instead(allowed: Attempt, weaker: Iterator[Attempt]) -> Attempt:
         if attempt.gain < max((1 - _PRICE_OF_SHOWING) * allowed.gain, LEAST_GAIN):
             break
         if attempt.is_shown:
-            return attempt
+            why = "a stronger one gains about the same, and is not shown to be safe"
+            return replace(attempt, why_weaker=why)
     return allowed
 
 
@@ -92,15 +94,18 @@ class Chooser:
     def strongest(self) -> Attempt:
         """One that the verdict allows or, if no gain is allowed, the last one tried."""
         attempts = (self.attempt(keys | {"thin": True}) for keys in self._settings())
+        why_weaker = ""
         for attempt in attempts:
             if attempt.gain < LEAST_GAIN:
                 break
             if not attempt.objection:
-                if attempt.is_shown or self.reservations:
-                    return attempt
-                return _shown_instead(attempt, attempts)
+                allowed = replace(attempt, why_weaker=why_weaker)
+                if allowed.is_shown or self.reservations:
+                    return allowed
+                return _shown_instead(allowed, attempts)
             setting = attempt.comparison.variants[NAME].setting_in_words or " at full strength"
-            _log.info(f"trying a weaker setting, since{setting}: {attempt.objection}")
+            why_weaker = f"the verdict objects{setting}: {attempt.objection}"
+            _log.info(f"trying a weaker setting, since {why_weaker}")
         return attempt
 
     def _settings(self) -> Iterator[dict[str, Any]]:
@@ -125,7 +130,7 @@ class Chooser:
             if attempt.objection or attempt.gain < enough:
                 kept = []
             else:
-                chosen = attempt
+                chosen = replace(attempt, why_weaker=chosen.why_weaker)
         if len(kept) < len(wanted):
             self.measurer.session.warn(
                 f"{len(kept)} of the analyses' {len(wanted)} filled histograms are kept exact. The "
