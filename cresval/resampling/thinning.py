@@ -27,6 +27,9 @@ _THRESHOLDS = 2.0 ** (np.arange(-36, 9) / 2)
 # Records far lighter than the rest cost a simulation and tell next to nothing. Dropping them may
 # add this share to the variance anywhere, about half of which the calibration takes back.
 _ALLOWANCE = 0.05
+# Each sum keeps so many records. Its variance may come from a few heavy events, and then says
+# little about that of a bin which has none of them.
+_FEWEST_LEFT = 100
 # A weight that has nearly cancelled may have variations that have not.
 _LEAST_CHANCE = 0.05
 # Records that are sure to stay take this little part in the calibration.
@@ -37,7 +40,8 @@ _LEAST_FREEDOM = 0.02
 class _Thinning:
     resampled: ResampledStream
     seed: int
-    by_column: Floats | None = None  # the thresholds that each sum's variance allows
+    guarded: Basis  # the sums whose variance must not grow
+    by_column: Floats | None = None  # the threshold that each of them allows
 
     def chances(self, segment: Segment, basis: Basis, table: Floats) -> tuple[Floats, Floats]:
         """Each record's chance to stay, and its size if it does."""
@@ -49,7 +53,7 @@ class _Thinning:
             usual = np.divide(squares, thresholds, out=np.zeros_like(sizes), where=thresholds > 0)
             sizes = np.maximum(sizes, np.minimum(usual, _LEAST_CHANCE * thresholds))
         if self.by_column is not None:
-            thresholds = np.maximum(thresholds, basis.rows(segment).least(self.by_column))
+            thresholds = np.maximum(thresholds, self.guarded.rows(segment).least(self.by_column))
         thresholds[basis.spared(segment)] = 0
         grown = np.maximum(sizes, thresholds)
         return np.divide(sizes, grown, out=np.zeros_like(sizes), where=sizes > 0), grown
@@ -72,10 +76,12 @@ def thin(stream: Stream, resampled: ResampledStream) -> ResampledStream:
     calibrated = resampled.calibrated or Calibrated(
         plan_basis(stream, take_census(stream, sample.description)), resampled.weights
     )
-    basis, thinning = calibrated.basis, _Thinning(resampled, sample.seed)
+    basis = calibrated.basis
+    # A generator may fill a tail with many light records, which one wide sum would not notice.
+    thinning = _Thinning(resampled, sample.seed, basis.with_fine_tails())
     grid = _THRESHOLDS * np.sqrt(sample.sums.event_squares / sample.sums.events)
-    sums = np.sum(stream.map("room", partial(_room, thinning, basis, grid)), axis=0)
-    thinning = replace(thinning, by_column=_thresholds(sums, grid))
+    sums = np.sum(stream.map("room", partial(_room, thinning, grid)), axis=0)
+    thinning = replace(thinning, by_column=_Room.of(sums).thresholds(grid))
     weights, basis = calibrate(stream, basis, thinning, resampled.weights)
     warnings = *resampled.warnings, understated_errors(stream, basis, weights)
     return replace(
@@ -87,31 +93,55 @@ def thin(stream: Stream, resampled: ResampledStream) -> ResampledStream:
     )
 
 
-def _room(thinning: _Thinning, basis: Basis, grid: Floats, segments: Sequence[Segment]) -> Floats:
-    """By sum: its events, its variance before and now, and what each threshold would add."""
-    sums, weights = np.zeros((basis.size, 3 + len(grid))), thinning.resampled.weights
+@dataclass(frozen=True)
+class _Room:
+    """What there is to thin, with a row for each guarded sum."""
+
+    events: Floats
+    before: Floats  # the original's variance
+    now: Floats  # the variance with the resampler's thresholds
+    added: Floats  # (sums, grid): the variance that each threshold would add to that
+    left: Floats  # (sums, grid): the records that it would leave
+
+    @classmethod
+    def of(cls, table: Floats) -> "_Room":
+        """Its parts are views of the table."""
+        return cls(*table[:, :3].T, *np.hsplit(table[:, 3:], 2))
+
+    def thresholds(self, grid: Floats) -> Floats:
+        found = np.full(len(self.events), np.inf)
+        for column in np.flatnonzero(self.events):
+            found[column] = self._threshold(column, grid)
+        return found
+
+    def _threshold(self, column: int, grid: Floats) -> float:
+        before, left = self.before[column], self.left[column]
+        # Where nothing is added the curve is flat, and the largest threshold is wanted.
+        rising = np.append(0, self.added[column]) + 1e-12 * before * np.arange(len(grid) + 1)
+        free, allowed = np.interp(
+            [before - self.now[column], _ALLOWANCE * before], rising, [0, *grid]
+        )
+        # Beyond the typical weight, fewer events are paid for by as much variance.
+        typical = np.sqrt(before / self.events[column])
+        leaving_enough = grid[left >= _FEWEST_LEFT].max(initial=0)
+        return float(min(max(free, min(allowed, typical)), leaving_enough))
+
+
+def _room(thinning: _Thinning, grid: Floats, segments: Sequence[Segment]) -> Floats:
+    """The table of a `_Room`."""
+    basis, weights = thinning.guarded, thinning.resampled.weights
+    sums = np.zeros((basis.size, 3 + 2 * len(grid)))
     for segment in segments:
         nominal, starts = weights.nominal(segment), np.flatnonzero(segment.event_starts())
         chances, grown = thinning.chances(segment, basis, nominal[:, None])
         amounts = np.zeros((segment.records, sums.shape[1]))
-        events, before, now = amounts[:, :3].T
-        events[starts] = 1
-        before[starts] = np.add.reduceat(OriginalWeights().nominal(segment), starts) ** 2
-        now[starts] = np.add.reduceat(nominal, starts) ** 2
-        now += np.abs(nominal) * grown * (1 - chances)
-        amounts[:, 3:] = np.abs(nominal)[:, None] * np.maximum(grid - grown[:, None], 0)
+        room = _Room.of(amounts)
+        room.events[starts] = 1
+        room.before[starts] = np.add.reduceat(OriginalWeights().nominal(segment), starts) ** 2
+        room.now[starts] = np.add.reduceat(nominal, starts) ** 2
+        room.now[:] += np.abs(nominal) * grown * (1 - chances)
+        room.added[:] = np.abs(nominal)[:, None] * np.maximum(grid - grown[:, None], 0)
+        room.left[:] = chances[:, None] * np.minimum(grown[:, None] / grid, 1)
         rows = basis.rows(segment)
         rows._replace(shares=np.abs(rows.shares)).add_sums(amounts, sums)
     return sums
-
-
-def _thresholds(sums: Floats, grid: Floats) -> Floats:
-    found = np.full(len(sums), np.inf)
-    for column, (events, before, now, *added) in enumerate(sums):
-        if events:
-            # Where nothing is added the curve is flat, and the largest threshold is wanted.
-            rising = np.array([0, *added]) + 1e-12 * before * np.arange(len(grid) + 1)
-            free, allowed = np.interp([before - now, _ALLOWANCE * before], rising, [0, *grid])
-            # Beyond the typical weight, fewer events are paid for by as much variance.
-            found[column] = max(free, min(allowed, np.sqrt(before / events)))
-    return found

@@ -105,14 +105,16 @@ def test_the_studies(readers_folder):
 
 @pytest.mark.slow
 def test_the_tutorial(shared, tmp_path):
-    program("rivet")
+    rivets_folder = Path(program("rivet")).parent
     shutil.copy(shared / "samples/ttbar-lhe/ttbar.lhe.gz", tmp_path / "events.lhe.gz")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     variables = os.environ | {"PATH": path, "CRESVAL": str(ROOT), "EVENTS": "1500"}
     # Hadrons would take ten times as long.
     quicker = '--mc-at-nlo "PartonLevel:MPI = off" "HadronLevel:all = off"'
-    script = "\n".join(blocks("tutorial.md", "sh")).replace("--mc-at-nlo", quicker)
-    process("bash", "-ec", script, cwd=tmp_path, env=variables)
+    for block in blocks("tutorial.md", "sh"):
+        script = block.replace("--mc-at-nlo", quicker)
+        first = f"{rivets_folder}{os.pathsep}" if block.startswith("rivet") else ""
+        process("bash", "-ec", script, cwd=tmp_path, env=variables | {"PATH": first + path})
     gain = json.loads((tmp_path / "shrunk/shrink.json").read_text())["gain"]
     left = len(read(tmp_path / "shrunk/events/showered.hepmc").weights)
     assert (left, gain > 1.5) == (pytest.approx(1500 / gain, rel=0.01), True)

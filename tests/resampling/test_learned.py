@@ -258,6 +258,19 @@ def test_subtraction_terms_are_left_to_cells(cli):
     assert "cells are the method" in said
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_thinning_keeps_the_errors_of_a_far_tail_of_light_records(seed):
+    random, records = np.random.default_rng(seed), 60_000
+    pt = 30 * random.pareto(1.5, records) + 30
+    before = (pt / 30) ** -5 * random.lognormal(0, 2, records)
+    jets = np.column_stack([pt, np.zeros((records, 2)), pt])
+    ones = np.ones(records, int)
+    after = cresval.resample_arrays(before, ones, 21 * ones, jets, preset="cres", thin=True).weights
+    bins = np.log2(pt / 30).astype(int)
+    assert np.count_nonzero(after) < 0.5 * records
+    assert np.max(np.bincount(bins, after**2) / np.bincount(bins, before**2).clip(1e-300)) < 1.3
+
+
 def test_thinning_after_cells_drops_light_records_and_keeps_the_errors(cli, tmp_path):
     cells = ["--preset", "safe-relative", "--max-cell-size", 0.1, "--json"]
     summary = json.loads(

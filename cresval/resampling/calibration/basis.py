@@ -20,6 +20,8 @@ from cresval.scratch.weights import MeanSigns
 # Each sum adds a little noise to all others, so their number follows the sample's size.
 _STEPS, _MORE_STEPS_IF_DECISIVE, _AT_RECORDS, _LARGEST_GROWTH = 4, 14, 40_000, 3
 _PLANE_STEPS, _MOST_PLANE_STEPS, _RECORDS_PER_STEP = 3, 12, 400
+# Fine tails have a knot at each such factor, up to this many times the outermost usual knot.
+_TAIL_STEP, _TAIL_REACH = 1.2, 10
 # The records of an exact sum that has fewer keep their weights.
 FEWEST_IN_A_SUM = 20
 MOST_KEPT_BINS = 4000
@@ -125,6 +127,18 @@ class Basis:
 
     def sparing(self, columns: Ints) -> "Basis":
         return replace(self, thin_sums=np.union1d(self.thin_sums, columns - self.smooth))
+
+    def with_fine_tails(self) -> "Basis":
+        """With knots far out along each feature that has a tail, however few records are there."""
+        knots = list(self.knots)
+        for number, feature in enumerate(self.description.features):
+            if feature.has_tail and len(positive := knots[number][knots[number] > 0]):
+                start, end = np.median(positive), _TAIL_REACH * positive[-1]
+                steps = np.arange(np.log(end / start) / np.log(_TAIL_STEP))
+                knots[number] = np.append(
+                    knots[number][knots[number] < start], start * _TAIL_STEP**steps
+                )
+        return replace(self, knots=knots)
 
     def with_planes(
         self, pairs: Iterable[tuple[int, int]], census: Census, records: int
