@@ -136,8 +136,12 @@ def test_the_example_features(readers_folder):
     assert "largest_eta" in found["sign_features"]
 
 
-def test_the_example_of_passes(readers_folder):
-    saved(Path("passes.py"), *blocks("plugins.md", "python"))
+def test_the_example_resamplers(readers_folder):
+    at_once, in_passes = blocks("plugins.md", "python")
+    sides = cresval.resample_files("before.hepmc", "a", resampler=str(saved(Path("a.py"), at_once)))
+    assert sides["resampled"]["cross_section"] == pytest.approx(sides["original"]["cross_section"])
+    assert sides["resampled"]["negative_fraction"] < sides["original"]["negative_fraction"]
+    saved(Path("passes.py"), in_passes)
     cresval.resample_files("before.hepmc", "out", resampler="passes.py")
     mean = read("before.hepmc").weights.mean()
     np.testing.assert_allclose(read("out/before.hepmc").weights, mean)
