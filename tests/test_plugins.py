@@ -26,6 +26,7 @@ EXAMPLE = ROOT / "docs/examples/plugin"
 FILE = f"{EXAMPLE}/cresval_example_plugin.py"
 
 
+@pytest.mark.slow
 def test_plugins_of_a_separate_package(tmp_path):
     process(
         sys.executable,

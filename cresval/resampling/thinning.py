@@ -110,7 +110,7 @@ class _Room:
 
     def thresholds(self, grid: Floats) -> Floats:
         found = np.full(len(self.events), np.inf)
-        for column in np.flatnonzero(self.events):
+        for column in np.flatnonzero(self.events).tolist():
             found[column] = self._threshold(column, grid)
         return found
 

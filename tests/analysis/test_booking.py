@@ -39,6 +39,7 @@ VARIANTS = {"a": {"preset": "safe-relative", "max_cell_size": 1}}
 
 
 @pytest.mark.renders
+@pytest.mark.slow
 def test_every_kind_is_tested_drawn_and_compared_from_yoda(tmp_path):
     keys = {"analyses": [str(saved(tmp_path / "a.py", SOURCE))]}
     results = cresval.run_study(

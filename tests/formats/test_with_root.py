@@ -14,6 +14,8 @@ from helpers import ROOT, UNTIED, process, read, require
 
 import cresval
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = {"preset": "safe-relative", "max_cell_size": 0.6}
 SCALED = {"weight", "weight2", "me_wgt", "me_wgt2", "usr_wgts"}
 STYLES = ["uproot", "zlib", "zstd", "lz4", "plain", "unfinished", "nested"]

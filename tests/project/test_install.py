@@ -7,7 +7,10 @@ import shutil
 import sys
 import zipfile
 
+import pytest
 from helpers import CHECK, CRESVAL, ROOT, process, program, require
+
+pytestmark = pytest.mark.slow
 
 PIP = [sys.executable, "-m", "pip", "-q"]
 

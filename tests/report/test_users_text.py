@@ -69,6 +69,7 @@ def test_latex_compiles(report, tmp_path):
 
 
 @pytest.mark.parametrize("width", [360, 1280])
+@pytest.mark.slow
 def test_the_page_in_a_browser(width, report):
     with chromium() as browser:
         page = browser.new_context(

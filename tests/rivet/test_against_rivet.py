@@ -34,7 +34,7 @@ ON_PARTONS = ["MC_JETS", "MC_WJETS", "MC_WINC", "ATLAS_2011_I925932", "ATLAS_201
 UNSCALED = ["/MC_WINC/lepton_dsigplus_deta"]
 CELLS = {"preset": "absolute", "max_cell_size": "none", "metric": {"split": False}}
 
-pytestmark = pytest.mark.usefixtures("rivet")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("rivet")]
 
 
 @pytest.fixture(scope="module")

@@ -14,6 +14,8 @@ from helpers import CRESVAL, DATA, hepmc3, massless, saved
 
 import cresval
 
+pytestmark = pytest.mark.slow
+
 NAME = "USER_KINDS"
 
 

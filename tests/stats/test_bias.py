@@ -62,6 +62,7 @@ def test_real_bias_is_found_and_named():
     assert "unbooked: where pT of the hardest jet is" in str(results)
 
 
+@pytest.mark.slow
 def test_the_gain_is_what_unweighting_leaves_and_compare_agrees(cli, tmp_path):
     keys_of_study = study(0.5, sample=UNIT)
     direct = cresval.run_study(keys_of_study).to_dict()["variants"]["a"]

@@ -170,6 +170,7 @@ def test_no_more_false_alarms_than_stated_and_errors_that_fit(tmp_path):
         assert 0.85 < np.sqrt(np.mean((changes[errors > 0] / errors[errors > 0]) ** 2)) < 1.12
 
 
+@pytest.mark.slow
 def test_a_scan_of_a_sparse_sample_says_so_and_gives_its_reasons(tmp_path):
     study = {"analyses": "CRES_WJETS", "variants": {"a": {"preset": "relative-resonant"}}}
     results = cresval.run_scan(study, tmp_path, inputs=ROOT / "reference/samples/wjj-lowpt")
@@ -183,6 +184,7 @@ def test_a_scan_of_a_sparse_sample_says_so_and_gives_its_reasons(tmp_path):
     assert all(": " in row[-1] for row in refused)
 
 
+@pytest.mark.slow
 def test_a_scan_varies_the_strength(before, tmp_path):
     study = {"variants": {"a": {"resampler": "learned"}}, "tolerances": {"bias": 0.15}}
     results = cresval.run_scan(study, tmp_path, inputs=before, **SHOWERED)

@@ -91,6 +91,7 @@ def test_the_scan_widens_until_the_limit_is_bracketed(limit):
     assert scan.matched == pytest.approx(4, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_recommended_size_is_shown_to_hold_and_the_next_has_an_objection(tmp_path):
     other = {"abs": {"preset": "absolute-resonant", "max_cell_size": 50}}
     study = STUDY | {"variants": STUDY["variants"] | other}
@@ -112,6 +113,7 @@ def test_the_recommended_size_is_shown_to_hold_and_the_next_has_an_objection(tmp
 
 @pytest.mark.usefixtures("surveyed")
 @pytest.mark.parametrize("preset", ["relative-resonant", "safe-absolute"])
+@pytest.mark.slow
 def test_a_scan_builds_its_trees_once_and_gives_what_studies_give(preset, monkeypatch, tmp_path):
     built, build = [], maker.build_tree
     monkeypatch.setattr(maker, "build_tree", lambda *a: built.append(a[2][0]) or build(*a))

@@ -17,6 +17,8 @@ from helpers import CHECK, CRESVAL, RELATIVE, ROOT, process, saved
 import cresval
 from cresval.pipeline.execution.cluster import connect
 
+pytestmark = pytest.mark.slow
+
 SAMPLE = ROOT / "reference/samples/wjj"
 JOB = [*CRESVAL, "resample", SAMPLE, "--preset", "relative-resonant", "--max-cell-size", "0.4"]
 JOB += ["--memory", "20MB"]

@@ -157,6 +157,7 @@ def test_parts_without_trials(check, cli, tmp_path):
     ("limit", "what", "workers"),
     [(10**5, "scratch", 0), (10**5, "scratch", 1), (4 * 10**6, "output", 0)],
 )
+@pytest.mark.slow
 def test_a_full_disk_leaves_nothing(limit, what, workers, tmp_path):
     def no_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
@@ -169,6 +170,7 @@ def test_a_full_disk_leaves_nothing(limit, what, workers, tmp_path):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_an_interrupt_while_writing_leaves_nothing(stop, tmp_path):
     out = tmp_path / "out"
     command = [*CRESVAL, "resample", ROOT / "reference/samples/wjj-lowpt", "-o", out, *RELATIVE]

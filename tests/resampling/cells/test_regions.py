@@ -49,6 +49,7 @@ def test_regions_reach_the_gain_of_the_whole(variant, tmp_path):
     assert split == pytest.approx(whole, abs=0.002)
 
 
+@pytest.mark.slow
 def test_the_large_sample_in_40_megabytes(shared, tmp_path):
     variant = {"preset": "relative-resonant", "max_cell_size": 0.4}
     whole, split = fractions(shared / "samples/wj", tmp_path, ["2GB", "40MB"], **variant)

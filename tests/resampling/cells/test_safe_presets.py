@@ -77,6 +77,7 @@ def test_crowded_cells_use_up_turns(threads):
     assert not np.allclose(found, plain)
 
 
+@pytest.mark.slow
 def test_the_slice_is_safe_and_the_papers_preset_is_warned_of(shared):
     variants = {
         preset: {"preset": preset, "max_cell_size": 0.2}
