@@ -11,7 +11,7 @@ import numpy as np
 from cresval.arrays import Array, Floats
 from cresval.objects.collection import Collection
 from cresval.objects.definitions import Objects
-from cresval.objects.kinematics import masses, rapidities, transverse_momenta
+from cresval.objects.kinematics import OnePerRecord, masses, transverse_momenta
 from cresval.stats.window_search import ABSENT, Variable
 
 _RANKS = ("hardest", "second", "third")
@@ -28,26 +28,7 @@ class _Role(NamedTuple):
     rank: int
 
 
-@dataclass(frozen=True)
-class _Slot:
-    """One object of each record, NaN where it has none."""
-
-    momenta: Floats
-
-    @cached_property
-    def pt(self) -> Floats:
-        return transverse_momenta(self.momenta)
-
-    @cached_property
-    def y(self) -> Floats:
-        return np.where(np.isnan(self.pt), np.nan, rapidities(self.momenta))
-
-    @cached_property
-    def phi(self) -> Floats:
-        return np.arctan2(self.momenta[:, 1], self.momenta[:, 0])
-
-
-def _turn(a: _Slot, b: _Slot) -> Floats:
+def _turn(a: OnePerRecord, b: OnePerRecord) -> Floats:
     turn: Floats = np.pi - np.abs(np.pi - np.abs(a.phi - b.phi))
     return turn
 
@@ -109,7 +90,7 @@ class Kinematics:
                 scores = np.where(self.objects.is_of(family, found.codes), pt, -np.inf)
             best = found.best(scores)
             if len(taken := best[best >= 0]):
-                scores[taken], slots[name] = -np.inf, _Slot(padded.take(best, axis=0))
+                scores[taken], slots[name] = -np.inf, OnePerRecord(padded.take(best, axis=0))
         definitions = list(self._definitions())
         codes = np.full((len(definitions), records), ABSENT, np.uint8)
         for row, (variable, names, function) in zip(codes, definitions, strict=True):

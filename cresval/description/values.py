@@ -1,8 +1,5 @@
 """Computing the built-in features of some records. NaN marks an object that a record lacks."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from cresval.arrays import Array, Bools, Floats, Ints
@@ -13,7 +10,12 @@ from cresval.objects import definitions, species
 from cresval.objects.build import merge
 from cresval.objects.collection import Collection, sum_by_record, taken
 from cresval.objects.jets import cluster, cluster_with_owners
-from cresval.objects.kinematics import masses, rapidities, transverse_masses, transverse_momenta
+from cresval.objects.kinematics import (
+    OnePerRecord,
+    rapidities,
+    transverse_masses,
+    transverse_momenta,
+)
 from cresval.objects.leptons import find_leptons
 from cresval.objects.photons import isolated_photons
 from cresval.objects.resonances import missing_momentum
@@ -28,11 +30,8 @@ _CENTRAL = 2.5
 _FLAVOUR_SHARE = 0.25
 
 
-@dataclass(frozen=True)
-class _Object:
-    """One for each record."""
-
-    momenta: Floats
+class _Object(OnePerRecord):
+    """An object, or a system of several."""
 
     @classmethod
     def sum_of(cls, collection: Collection, at_least: int = 1) -> "_Object":
@@ -50,22 +49,6 @@ class _Object:
     def with_any(self, other: "_Object") -> "_Object":
         """The sum, or the one of the two that a record has."""
         return (self + other).or_else(self).or_else(other)
-
-    @cached_property
-    def pt(self) -> Floats:
-        return transverse_momenta(self.momenta)
-
-    @cached_property
-    def y(self) -> Floats:
-        return np.where(np.isnan(self.pt), np.nan, rapidities(self.momenta))
-
-    @property
-    def phi(self) -> Floats:
-        return np.arctan2(self.momenta[:, 1], self.momenta[:, 0])
-
-    @property
-    def mass(self) -> Floats:
-        return np.maximum(masses(self.momenta), 0)
 
 
 def _hardest(collection: Collection, count: int) -> list[_Object]:

@@ -1,6 +1,8 @@
 """Angles and masses of four-momenta (px, py, pz, E), in kernels and on arrays."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -82,3 +84,26 @@ def transverse_masses(a: Floats, b: Floats) -> Floats:
     squared = 2 * (product - a[:, 0] * b[:, 0] - a[:, 1] * b[:, 1])
     mass: Floats = np.sqrt(np.maximum(squared, 0))
     return mass
+
+
+@dataclass(frozen=True)
+class OnePerRecord:
+    """One momentum for each record, and NaN where it has none."""
+
+    momenta: Floats
+
+    @cached_property
+    def pt(self) -> Floats:
+        return transverse_momenta(self.momenta)
+
+    @cached_property
+    def y(self) -> Floats:
+        return np.where(np.isnan(self.pt), np.nan, rapidities(self.momenta))
+
+    @cached_property
+    def phi(self) -> Floats:
+        return np.arctan2(self.momenta[:, 1], self.momenta[:, 0])
+
+    @property
+    def mass(self) -> Floats:
+        return np.maximum(masses(self.momenta), 0)
