@@ -100,6 +100,17 @@ def defaults(samples: Path) -> None:
             print(f"  {label}: {in_words(found['learned'])}")
 
 
+def _over_its_noise(histogram: Mapping[str, Any]) -> Floats:
+    """The changes of the bins, but for those that a calibration holds as good as fixed."""
+    changes, noise, pulls = (
+        np.array(histogram[key], float) for key in ("changes", "change_errors", "pulls")
+    )
+    # A pull is the change over the original's error, so this is noise > 0.001 errors.
+    is_noisy = np.abs(noise * pulls) > 1e-3 * np.abs(changes)
+    scaled: Floats = changes[is_noisy] / noise[is_noisy]
+    return scaled
+
+
 def count_alarms(variants: Sequence[Mapping[str, Any]]) -> str:
     outcomes = Counter(variant["verdict"]["outcome"] for variant in variants)
     chances = np.array(
@@ -113,10 +124,9 @@ def count_alarms(variants: Sequence[Mapping[str, Any]]) -> str:
     searches = [variant["learned_search"] for variant in variants if variant["learned_search"]]
     scaled = np.hstack(
         [
-            np.array(histogram["changes"])[errors > 0] / errors[errors > 0]
+            _over_its_noise(histogram)
             for variant in variants
             for histogram in variant["histograms"].values()
-            for errors in [np.array(histogram["change_errors"], float)]
         ]
     )
     return (
