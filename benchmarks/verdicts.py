@@ -161,8 +161,8 @@ def false_alarms(samples: Path) -> None:
 
 def least_bias(samples: Path) -> None:
     files, alongs = find_files(samples / "ttbar"), ("tops_pt", "soft_jets", "tops_dy")
-    sizes = {"40,000": ([[file] for file in files], 4, (10, 12, 14, 16))}
-    sizes["200,000"] = [list(files)], 20, (4, 5, 6, 7)
+    sizes = {"40,000": ([[file] for file in files], 4, (12, 16, 20, 24))}
+    sizes["200,000"] = [list(files)], 20, (6, 8, 10, 12)
     for label, (choices, seeds, percents) in sizes.items():
         missed = Counter[int]()
         for number, chosen in enumerate(choices):
