@@ -115,7 +115,8 @@ def _measured(comparison: Comparison, name: str) -> Iterator[str]:
     windows, learned = side.evidence.windows, side.evidence.learned
     if learned and LEARNED_SEARCH not in missed:
         searched = f"the learned search over {learned.features} features"
-        nothing = f"no bias, to within ± {learned.error:.1f} errors"
+        moved = f"{learned.bias:.2f} ± {learned.error:.2f}"
+        nothing = f"no bias: the observable that it suspects has moved by {moved} errors"
         yield f"{searched} sees {learned if _is_seen(learned) else nothing}"
     if windows and windows.change.sums.any() and not missed & {"bias", "too_large"}:
         window, chance = windows.worst()

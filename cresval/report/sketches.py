@@ -1,5 +1,7 @@
 """A histogram as a small SVG drawing, which takes a millisecond where a figure takes 500."""
 
+import re
+
 import numpy as np
 from markupsafe import Markup
 from matplotlib.colors import to_hex
@@ -51,8 +53,8 @@ def sketch(comparison: Comparison, path: str) -> Markup:
     (bottom, top), (pulls_bottom, pulls_top) = _VALUES, _PULLS
     texts = [
         (_LEFT, top - 12, "start", roughly(before.y_label) + (", log" if scale.is_log else "")),
-        (_LEFT - 6, top + 14, "end", f"{scale.high:.2g}"),
-        (_LEFT - 6, bottom, "end", f"{scale.low:.2g}"),
+        (_LEFT - 6, top + 14, "end", _short(scale.high)),
+        (_LEFT - 6, bottom, "end", _short(scale.low)),
         (_LEFT - 6, pulls_top + 14, "end", f"+{_LARGEST_PULL}"),
         (_LEFT - 6, (pulls_top + pulls_bottom) // 2 + 6, "end", "pull"),
         (_LEFT - 6, pulls_bottom, "end", f"−{_LARGEST_PULL}"),
@@ -138,3 +140,8 @@ def _points(x: Floats, scale: _Scale, values: Floats, errors: Floats) -> Markup:
         for across, bottom, y, top in zip(centres, low, middle, high, strict=True)
     )
     return Markup('<path d="{}" stroke="#b00020" fill="#b00020"/>').format(crosses)
+
+
+def _short(number: float) -> str:
+    """Two digits, in few enough letters to fit beside the frame."""
+    return re.sub(r"e\+?(-?)0?", r"e\1", f"{float(f'{number:.2g}'):g}")

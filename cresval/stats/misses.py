@@ -69,8 +69,11 @@ class Miss:
             return f"learned search, {self.value:.1f} errors"
         if self.measure in (POOLED, STALE, "cross_section"):
             return self.measure.replace("_", " ")
+        where = self.histogram or "an unbooked window"
+        if self.measure == TOO_LARGE:
+            return f"{where}: a change of {self.value:.0f} errors"
         what = LIMITS.get(self.measure, self.measure.replace("_", " "))
-        return f"{self.histogram or 'an unbooked window'}: {what} {self.value:.2g}"
+        return f"{where}: {what} {self.value:.2g}"
 
 
 def histogram_misses(judged: Judged, noise_scale: float) -> Iterator[Miss]:
