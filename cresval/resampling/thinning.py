@@ -27,8 +27,8 @@ _THRESHOLDS = 2.0 ** (np.arange(-36, 9) / 2)
 # Records far lighter than the rest cost a simulation and tell next to nothing. Dropping them may
 # add this share to the variance anywhere, about half of which the calibration takes back.
 _ALLOWANCE = 0.05
-# Each sum keeps so many records. Its variance may come from a few heavy events, and then says
-# little about that of a bin which has none of them.
+# Each sum keeps so many records, or half of them. Its variance may come from a few heavy events,
+# and then says little about that of a bin which has none of them.
 _FEWEST_LEFT = 100
 # A weight that has nearly cancelled may have variations that have not.
 _LEAST_CHANCE = 0.05
@@ -123,7 +123,7 @@ class _Room:
         )
         # Beyond the typical weight, fewer events are paid for by as much variance.
         typical = np.sqrt(before / self.events[column])
-        leaving_enough = grid[left >= _FEWEST_LEFT].max(initial=0)
+        leaving_enough = grid[left >= min(_FEWEST_LEFT, left.max() / 2)].max(initial=0)
         return float(min(max(free, min(allowed, typical)), leaving_enough))
 
 
