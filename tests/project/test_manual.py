@@ -105,7 +105,9 @@ def test_the_studies(readers_folder):
 
 @pytest.mark.slow
 def test_the_tutorial(shared, tmp_path):
-    rivets_folder = Path(program("rivet")).parent
+    # Where Rivet finds LaTeX it wants fonts that few have, so of the system it gets only `cp`.
+    (tmp_path / "cp").symlink_to(program("cp"))
+    for_rivet = {"PATH": f"{Path(program('rivet')).resolve().parent}{os.pathsep}{tmp_path}"}
     shutil.copy(shared / "samples/ttbar-lhe/ttbar.lhe.gz", tmp_path / "events.lhe.gz")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     variables = os.environ | {"PATH": path, "CRESVAL": str(ROOT), "EVENTS": "1500"}
@@ -113,8 +115,8 @@ def test_the_tutorial(shared, tmp_path):
     quicker = '--mc-at-nlo "PartonLevel:MPI = off" "HadronLevel:all = off"'
     for block in blocks("tutorial.md", "sh"):
         script = block.replace("--mc-at-nlo", quicker)
-        first = f"{rivets_folder}{os.pathsep}" if block.startswith("rivet") else ""
-        process("bash", "-ec", script, cwd=tmp_path, env=variables | {"PATH": first + path})
+        environment = variables | for_rivet if block.startswith("rivet") else variables
+        process(program("bash"), "-ec", script, cwd=tmp_path, env=environment)
     gain = json.loads((tmp_path / "shrunk/shrink.json").read_text())["gain"]
     left = len(read(tmp_path / "shrunk/events/showered.hepmc").weights)
     assert (left, gain > 1.5) == (pytest.approx(1500 / gain, rel=0.01), True)
