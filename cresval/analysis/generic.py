@@ -8,7 +8,7 @@ from cresval.analysis.base import Analysis, Fill
 from cresval.analysis.events import Events
 from cresval.analysis.histograms import Histogram
 from cresval.objects.definitions import Objects
-from cresval.objects.kinematics import masses, rapidities, transverse_momenta
+from cresval.objects.kinematics import OnePerRecord, masses
 
 _SOFT = [0, 5, 10, 15, 20, 25]
 _PT = [30, 40, 50, 65, 80, 100, 130, 170, 220, 300, 400, 600, 1000, 2000]
@@ -66,10 +66,10 @@ class Generic(Analysis):
             ranks = self._ranks(kind)
             leading = objects.hardest_momenta(max(len(ranks), 2))
             for (label, _), momenta in zip(ranks, leading, strict=False):
-                pt = transverse_momenta(momenta)
-                fill(f"{label}_pt", pt)
+                ranked = OnePerRecord(momenta)
+                fill(f"{label}_pt", ranked.pt)
                 if kind != "missing":
-                    fill(f"{label}_y", np.where(np.isnan(pt), np.nan, rapidities(momenta)))
+                    fill(f"{label}_y", ranked.y)
             first, second, *_ = leading
             if kind not in self._single:
                 fill(f"n_{kind}", objects.counts)

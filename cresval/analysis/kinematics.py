@@ -1,5 +1,6 @@
 """The variables over which bias is searched for: those of a study's objects, and of their pairs."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,7 @@ import numpy as np
 from cresval.arrays import Array, Floats
 from cresval.objects.collection import Collection
 from cresval.objects.definitions import Objects
-from cresval.objects.kinematics import OnePerRecord, masses, transverse_momenta
+from cresval.objects.kinematics import OnePerRecord, masses
 from cresval.stats.window_search import ABSENT, Variable
 
 _RANKS = ("hardest", "second", "third")
@@ -83,14 +84,15 @@ class Kinematics:
     def codes(self, found: Collection) -> Array:
         """(variables, records)."""
         records, slots = len(found.offsets) - 1, {}
-        pt = transverse_momenta(found.momenta)
-        padded = np.vstack([found.momenta, np.full(4, np.nan)])
+        ranks = Counter(role.family for role in self._roles.values())
+        leading = {
+            family: found.select(self.objects.is_of(family, found.codes)).hardest_momenta(count)
+            for family, count in ranks.items()
+        }
         for name, (family, rank) in self._roles.items():
-            if rank == 0:
-                scores = np.where(self.objects.is_of(family, found.codes), pt, -np.inf)
-            best = found.best(scores)
-            if len(taken := best[best >= 0]):
-                scores[taken], slots[name] = -np.inf, OnePerRecord(padded.take(best, axis=0))
+            slot = OnePerRecord(leading[family][rank])
+            if not np.isnan(slot.pt).all():
+                slots[name] = slot
         definitions = list(self._definitions())
         codes = np.full((len(definitions), records), ABSENT, np.uint8)
         for row, (variable, names, function) in zip(codes, definitions, strict=True):
