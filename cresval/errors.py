@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class CresvalError(Exception):
@@ -31,6 +32,10 @@ class RecordError(CresvalError):
     def __init__(self, cause: str, record: int) -> None:
         super().__init__(cause)
         self.record = record
+
+    def in_file(self, path: Path, earlier_records: int) -> CresvalError:
+        """The same for the user, if so many records came before the batch."""
+        return CresvalError(f"{path}, record {earlier_records + self.record + 1}: {self}")
 
 
 def suggest(wrong: object, known: Iterable[str]) -> str:

@@ -8,14 +8,12 @@ import numpy as np
 
 from cresval import limits
 from cresval.arrays import Array, Floats, Ints, offsets_of, ragged_indices
-from cresval.errors import CresvalError
+from cresval.errors import RecordError
 from cresval.jit import kernel
 
 
-class TooManyObjectsError(CresvalError):
-    def __init__(self, cause: str, record: int) -> None:
-        super().__init__(cause)
-        self.record = record
+class TooManyObjectsError(RecordError):
+    """A record is past a limit of `Points`, which is no fault of the resampler that made them."""
 
 
 @dataclass(frozen=True)

@@ -168,9 +168,8 @@ def _read_file(job: _Job, threads: int) -> _FileRead:
                 read.add(extract)
                 advance(file.bytes_read - reported)
                 reported = file.bytes_read
-        except (TooManyObjectsError, RecordError) as error:
-            record = read.totals.sums.records + error.record + 1
-            raise CresvalError(f"{job.path}, record {record}: {error}") from None
+        except RecordError as error:
+            raise error.in_file(job.path, read.totals.sums.records) from None
         file.conclude(read.totals)
         read.format_holds = file.holds
     if read.totals.sums.records:

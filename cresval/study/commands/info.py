@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cresval import progress
-from cresval.errors import CresvalError, RecordError
+from cresval.errors import RecordError
 from cresval.formats.codes import FINAL_STATE
 from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
@@ -60,8 +60,7 @@ def _read(path: Path, options: ReadOptions, threads: int, warn: Warn) -> _File:
             for more in file.map(of_batch, FINAL_STATE, threads):
                 totals.extend(more)
         except RecordError as error:
-            record = totals.sums.records + error.record + 1
-            raise CresvalError(f"{path}, record {record}: {error}") from None
+            raise error.in_file(path, totals.sums.records) from None
         file.conclude(totals)
     totals.warn_of_reading(path, warn)
     for remark in file.remarks:
