@@ -8,9 +8,9 @@ import sys
 from collections.abc import Sequence
 
 from cresval.cli import interrupts
+from cresval.memory import reuse_freed_memory
 
 DONE, MISSED, BAD_INPUT = 0, 1, 2
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3  # from malloc.h
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -65,17 +65,7 @@ def _set_up_the_process() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
-    _reuse_freed_memory()
-
-
-def _reuse_freed_memory() -> None:
-    """glibc would return each chunk's buffers to the system, and pay for fresh pages again."""
-    import ctypes
-
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_MMAP_THRESHOLD, 2**25)
-        mallopt(_M_TRIM_THRESHOLD, 2**26)
-        mallopt(_M_TOP_PAD, 2**24)
+    reuse_freed_memory()
 
 
 def _fail(message: str) -> int:
