@@ -24,3 +24,9 @@ def ragged_indices(starts: Ints, counts: Ints) -> Ints:
     offsets = offsets_of(counts)
     indices: Ints = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
     return indices
+
+
+def quotients(above: Floats, below: Floats) -> Floats:
+    """Zero wherever `below` is not positive."""
+    found: Floats = np.divide(above, below, out=np.zeros(above.shape), where=below > 0)
+    return found

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Floats
+from cresval.arrays import Floats, quotients
 
 
 @dataclass(frozen=True)
@@ -21,25 +21,21 @@ class Moved:
     def __getitem__(self, bins: slice) -> "Moved":
         return Moved(self.before[bins], self.variance[bins], self.change[bins], self.noise[bins])
 
-    def _over(self, above: Floats, below: Floats) -> Floats:
-        ratios: Floats = np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
-        return ratios
-
     @property
     def pulls(self) -> Floats:
-        return self._over(self.change, np.sqrt(self.variance))
+        return quotients(self.change, np.sqrt(self.variance))
 
     @property
     def pull_errors(self) -> Floats:
-        return np.sqrt(self._over(self.noise, self.variance))
+        return np.sqrt(quotients(self.noise, self.variance))
 
     @property
     def percent(self) -> Floats:
-        return 100 * self._over(self.change, np.abs(self.before))
+        return 100 * quotients(self.change, np.abs(self.before))
 
     @property
     def significances(self) -> Floats:
-        return self._over(self.change, np.sqrt(self.noise))
+        return quotients(self.change, np.sqrt(self.noise))
 
 
 @dataclass(frozen=True)

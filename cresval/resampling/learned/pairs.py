@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from cresval.arrays import Array, Bytes, Floats, Ints
+from cresval.arrays import Array, Bytes, Floats, Ints, quotients
 from cresval.boosting import Levels
 from cresval.description.description import Description
 from cresval.jit import kernel
@@ -81,17 +81,13 @@ def varied(pairs: Sequence[BiasedPair]) -> list[Pair]:
 
 def _interaction(changes: Floats, noise: Floats) -> tuple[Floats, Ints]:
     """For tables (pairs, rows, columns), χ² against the best sum of a row's and a column's term."""
-
-    def over(above: Floats, below: Floats) -> Floats:
-        quotient: Floats = np.divide(above, below, out=np.zeros_like(above), where=below > 0)
-        return quotient
-
     for axis in [1, 2] * _SWEEPS:
         sums, variances = (table.sum(axis, keepdims=True) for table in (changes, noise))
-        changes = changes - noise * over(sums, variances)
+        changes = changes - noise * quotients(sums, variances)
     filled = noise > 0
     terms = filled.any(axis=1).sum(axis=1) + filled.any(axis=2).sum(axis=1) - 1
-    return over(changes**2, noise).sum(axis=(1, 2)), np.maximum(filled.sum(axis=(1, 2)) - terms, 1)
+    chi2 = quotients(changes**2, noise).sum(axis=(1, 2))
+    return chi2, np.maximum(filled.sum(axis=(1, 2)) - terms, 1)
 
 
 def _add_up(
