@@ -1,7 +1,6 @@
 """The benchmarks on dense samples, where cells reach across events."""
 
 import json
-import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -10,7 +9,7 @@ from typing import Any
 
 import conversions
 import inputs
-from measure import CRESVAL, Job, Run, in_turn, measure
+from measure import CRESVAL, Job, Run, cpu_of_children, in_turn, measure
 from run import UNLIMITED, Benchmarks, main
 
 from cresval.pipeline.inputs.sample import find_files
@@ -26,11 +25,6 @@ def safe(preset: str, size: float, *options: object) -> list[object]:
 
 def step_ratio(a: Run, b: Run) -> float:
     return b.phases["resampling"] / a.phases["resampling"]
-
-
-def _cpu_of_children() -> float:
-    times = os.times()
-    return times.children_user + times.children_system
 
 
 class Dense(Benchmarks):
@@ -117,12 +111,12 @@ class Dense(Benchmarks):
         copies = inputs.turned_copies(self.files, -(-(10**8) // records), self.work)
         path = self._study({"safe": {"preset": "safe-relative", "max_cell_size": 0.1}})
         command = [*CRESVAL, "study", path, "-o", self.out, "--memory", "4GB", "--max-bias", 0.33]
-        before = _cpu_of_children()
+        before = cpu_of_children()
         run = measure([*command, "--input", *copies], self.out)
         each = 1 / (records * len(copies))
         print(run.output, run, sep="\n")
         print(
-            f"  {1 / each:,.0f} records: {(_cpu_of_children() - before) * each * 1e6:.1f} µs of "
+            f"  {1 / each:,.0f} records: {(cpu_of_children() - before) * each * 1e6:.1f} µs of "
             f"CPU and {run.scratch * each:.0f} bytes of scratch a record"
         )
 

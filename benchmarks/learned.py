@@ -10,7 +10,6 @@ import argparse
 import json
 import logging
 import os
-import resource
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from typing import Any
 
 import numpy as np
 import toy
-from measure import CRESVAL, measure
+from measure import CRESVAL, cpu_of_children, measure
 from unseen import SHAPES, UNSEEN
 
 import cresval
@@ -153,14 +152,10 @@ class Cost:
 
 
 def _cost(files: Sequence[Path], folder: Path, *options: object) -> Cost:
-    def seconds() -> float:
-        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return usage.ru_utime + usage.ru_stime
-
-    started = seconds()
+    started = cpu_of_children()
     command = [*CRESVAL, "resample", *files, "-o", folder, "--weights-only", "--json", "--thin"]
     run = measure([*command, "--threads", 1, *options])
-    return Cost(json.loads(run.output), seconds() - started, run.memory)
+    return Cost(json.loads(run.output), cpu_of_children() - started, run.memory)
 
 
 def report_cost(options: argparse.Namespace) -> None:

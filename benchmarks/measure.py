@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import re
+import resource
 import shutil
 import subprocess
 import sys
@@ -20,6 +21,12 @@ from cresval.jit import COMPILING
 CRESVAL = [sys.executable, "-m", "cresval"]
 # The lines of cres's log at which its phases begin and end.
 _CRES_MARKS = ("Reading events", "Initial sum of weights", "Final sum of weights", "] done")
+
+
+def cpu_of_children() -> float:
+    """In seconds, of all processes that have been started from here and have ended."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 @dataclass

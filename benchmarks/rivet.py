@@ -7,14 +7,13 @@ python benchmarks/rivet.py DIR/hadrons-0.hepmc.zst
 import argparse
 import json
 import os
-import resource
 import shutil
 import subprocess
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from measure import CRESVAL
+from measure import CRESVAL, cpu_of_children
 
 from cresval.formats.compression import decompressed
 from cresval.rivet.installation import find_rivet
@@ -32,12 +31,7 @@ VARIANTS = {
 
 def cpu_seconds(command: Sequence[object], variables: Mapping[str, str] | None = None) -> float:
     """With all the processes that it starts. A failed verdict is no failure here."""
-
-    def used() -> float:
-        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return usage.ru_utime + usage.ru_stime
-
-    before, environment = used(), {**os.environ, **(variables or {})}
+    before, environment = cpu_of_children(), {**os.environ, **(variables or {})}
     run = subprocess.run(
         list(map(str, command)),
         env=environment,
@@ -48,7 +42,7 @@ def cpu_seconds(command: Sequence[object], variables: Mapping[str, str] | None =
     )
     if run.returncode not in ((0, 1) if command[: len(CRESVAL)] == CRESVAL else (0,)):
         raise SystemExit(run.stderr[-2000:])
-    return used() - before
+    return cpu_of_children() - before
 
 
 def main(events: Path, analyses: str, scan: bool, keep: Path | None) -> None:
