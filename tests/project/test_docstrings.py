@@ -15,7 +15,6 @@ NAMES = [pytest.param(n, marks=pytest.mark.slow) if n in SLOW else n for n in cr
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.slow
 def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "reference").symlink_to(ROOT / "reference")
