@@ -360,7 +360,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     if name == "resample":
         rest = cres_options.expand_argument_files(rest)
     options, unknown = parser.parse_known_intermixed_args(rest)
-    for argument in unknown:
+    if unknown:
+        argument = unknown[0]
         flag, _, _ = argument.partition("=")
         flags = re.findall(r"(?:^  |, )(--?\w[\w-]*)", parser.format_help(), re.MULTILINE)
         hint = suggest(flag, dict.fromkeys(flags)) if flag.startswith("-") else ""

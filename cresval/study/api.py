@@ -365,6 +365,7 @@ def resample_files(
     }
     given = {key: value for key, value in given.items() if value not in (None, False)}
     if study is None:
+        # A study would load its default analysis, which nothing here needs.
         settings = validate(Study, given) if given else None
         objects = None
         if variant:
