@@ -12,7 +12,7 @@ import numpy as np
 
 import cresval
 from cresval import Analysis, Events, Fill, Histogram
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.pipeline.inputs.sample import find_files
 
 VARIANTS: dict[str, Any] = {

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 import pyhepmc
 
-from cresval.arrays import Floats, Ints, offsets_of, ragged_indices
-from cresval.atomic import atomic_file
 from cresval.formats.batch import Batch, Particles
 from cresval.formats.compression import Compression
 from cresval.formats.hepmc import emit
 from cresval.formats.hepmc.dialect import HepMC2
 from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
-from cresval.machine import available_threads
+from cresval.numerics.arrays import Floats, Ints, offsets_of, ragged_indices
 from cresval.objects.species import is_parton_or_hadron
-from cresval.threads import ordered_map
+from cresval.system.atomic import atomic_file
+from cresval.system.machine import available_threads
+from cresval.system.threads import ordered_map
 
 if sys.version_info >= (3, 14):
     from compression import zstd

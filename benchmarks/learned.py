@@ -22,7 +22,7 @@ from measure import CRESVAL, cpu_of_children, measure
 from unseen import SHAPES, UNSEEN
 
 import cresval
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.pipeline.inputs.sample import find_files
 
 FEWEST_IN_A_BIN = 25

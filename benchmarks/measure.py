@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
-from cresval.jit import COMPILING
+from cresval.numerics.jit import COMPILING
 
 CRESVAL = [sys.executable, "-m", "cresval"]
 # The lines of cres's log at which its phases begin and end.

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 import cresval
-from cresval.arrays import Floats
 from cresval.description.values import built_in_values
 from cresval.formats.registry import open_events
-from cresval.shipped import ROOT
+from cresval.numerics.arrays import Floats
+from cresval.system.shipped import ROOT
 
 BLUE, RED = "#1f5fd0", "#c22222"
 SHOWN_EVENTS = 600

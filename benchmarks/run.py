@@ -26,7 +26,7 @@ from measure import (
 from showering import shower
 
 from cresval.pipeline.inputs.sample import find_files
-from cresval.shipped import ROOT
+from cresval.system.shipped import ROOT
 
 JETS = ["-a", "anti-kt", "-R", "0.4", "-p", "30", "--ptweight", "10", "--compression", "zstd"]
 # cres 0.9.1 takes the most negative seeds first unless told otherwise, which is slower.

@@ -13,8 +13,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from cresval.atomic import atomic_file
 from cresval.formats.compression import Compression
+from cresval.system.atomic import atomic_file
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "docs" / "examples"))
 from pythia import MC_AT_NLO, particle_lines  # type: ignore[import-not-found]

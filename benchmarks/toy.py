@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from cresval.arrays import Floats, offsets_of
-from cresval.atomic import atomic_file
 from cresval.formats.batch import Particles
 from cresval.formats.compression import Compression
 from cresval.formats.hepmc import emit
 from cresval.formats.hepmc.dialect import HepMC2
+from cresval.numerics.arrays import Floats, offsets_of
+from cresval.system.atomic import atomic_file
 
 _PIECE = 100_000
 # The columns of a toy's arrays. Jets follow: up to three hard ones, and up to three soft ones.

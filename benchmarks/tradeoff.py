@@ -11,7 +11,7 @@ from calibration import changes
 
 import cresval
 from cresval import Analysis, Events, Fill, Histogram
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.pipeline.inputs.sample import find_files
 from cresval.plugins import find_plugin
 

@@ -18,7 +18,7 @@ import numpy as np
 
 import cresval
 from cresval import Events, Records, Resampled, Resampler
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.pipeline.inputs.sample import find_files
 from cresval.study.file.loading import load_study
 

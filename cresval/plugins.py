@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from cresval.errors import CresvalError, suggest
 from cresval.settings import SettingError, folder_of
-from cresval.shipped import shipped_analyses
+from cresval.system.shipped import shipped_analyses
 
 _GROUPS = {
     "resampler": "cresval.resamplers",

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 
-from cresval import jit
+from cresval.numerics import jit
 
 PRIVATE_PARTS = [
     "_nrt",
@@ -19,7 +19,7 @@ PRIVATE_PARTS = [
     "save_overload",
 ]
 SOURCE = """
-from cresval.jit import inline, kernel
+from cresval.numerics.jit import inline, kernel
 
 @inline
 def times(value, factor):

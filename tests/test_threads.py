@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from cresval.threads import ordered_map
+from cresval.system.threads import ordered_map
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints
 from cresval.errors import CresvalError
+from cresval.numerics.arrays import Bools, Floats, Ints
 
 
 def flatten(

@@ -15,9 +15,9 @@ from cresval.analysis.base import Analysis
 from cresval.analysis.events import Events
 from cresval.analysis.histograms import Bookable, Histogram, Prepared, Profile, Ratio
 from cresval.analysis.mistakes import blaming
-from cresval.arrays import Array, Floats, Ints
 from cresval.errors import CresvalError, suggest
 from cresval.formats.batch import Particles
+from cresval.numerics.arrays import Array, Floats, Ints
 from cresval.stats.axes import Axis
 from cresval.stats.covariance import Blocks
 from cresval.stats.finalised import Finalised

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Array, Bools, Floats, offsets_of
 from cresval.errors import CresvalError, suggest
 from cresval.formats.batch import Particles
 from cresval.formats.graph import FINAL
+from cresval.numerics.arrays import Array, Bools, Floats, offsets_of
 from cresval.objects import species
 from cresval.objects.build import build_objects
 from cresval.objects.collection import Collection, sum_by_record

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cresval.analysis.booking import Booking, Entries
-from cresval.arrays import Array, Bools, Floats, Ints
-from cresval.jit import kernel
+from cresval.numerics.arrays import Array, Bools, Floats, Ints
+from cresval.numerics.jit import kernel
 from cresval.stats.axes import inner_bins
 
 

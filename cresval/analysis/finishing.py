@@ -6,7 +6,7 @@ import numpy as np
 
 from cresval.analysis.booking import Booked, Booking
 from cresval.analysis.histograms import Histogram, Histogram2D, Prepared, Profile, Ratio, label
-from cresval.arrays import Array, Bools, Floats, offsets_of
+from cresval.numerics.arrays import Array, Bools, Floats, offsets_of
 from cresval.stats.finalised import Finalised
 from cresval.stats.histogram import Filled
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Array, Floats
+from cresval.numerics.arrays import Array, Floats
 from cresval.objects.collection import Collection
 from cresval.objects.definitions import Objects
 from cresval.objects.kinematics import OnePerRecord, masses

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from cresval.cli import interrupts
-from cresval.memory import reuse_freed_memory
+from cresval.system.memory import reuse_freed_memory
 
 DONE, MISSED, BAD_INPUT = 0, 1, 2
 

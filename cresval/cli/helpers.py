@@ -17,10 +17,10 @@ _log = logging.getLogger("cresval")
 
 def run_info(options: Namespace) -> None:
     from cresval.cli.arguments import study_keys
-    from cresval.machine import available_threads
     from cresval.pipeline.inputs.sample import find_files
     from cresval.study.commands.info import file_info
     from cresval.study.file.loading import load_study
+    from cresval.system.machine import available_threads
 
     if not options.files:
         raise CresvalError("no event files are given")
@@ -71,8 +71,8 @@ def _rivet_in_words(options: Namespace) -> str:
 def run_list(options: Namespace) -> None:
     from cresval.description.features import BUILT_IN as FEATURES
     from cresval.plugins import find_plugin, plugin_names
-    from cresval.shipped import shipped_studies
     from cresval.study.file.yaml_file import YamlFile
+    from cresval.system.shipped import shipped_studies
 
     def described(kind: str) -> dict[str, str]:
         found = {}

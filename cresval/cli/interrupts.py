@@ -29,7 +29,7 @@ def _end_at_last(listening: int) -> None:
         pass
     interrupted.set()
     time.sleep(_SECONDS_TO_CLEAN_UP)
-    from cresval.leftovers import clean_up
+    from cresval.system.leftovers import clean_up
 
     clean_up()
     os.write(2, b"cresval: error: interrupted\n")

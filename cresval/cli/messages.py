@@ -9,8 +9,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from cresval import progress
 from cresval.report.table import one_line
+from cresval.system import progress
 
 _SECONDS_BETWEEN_LINES = 15
 

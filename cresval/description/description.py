@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from cresval.analysis.events import Events
-from cresval.arrays import Array
 from cresval.description.features import BUILT_IN, Feature, check_patterns, features_named
 from cresval.description.stage import IN_WORDS, SHOWERED, ShowerSigns, Stage, guess_stage
 from cresval.description.values import built_in_values
 from cresval.errors import CresvalError
 from cresval.formats.batch import Particles
+from cresval.numerics.arrays import Array
 from cresval.plugins import describe_failure, source_file
 
 # From some records to a number for each, by name.

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from cresval.arrays import Bools, Ints, offsets_of
 from cresval.formats.batch import Particles
+from cresval.numerics.arrays import Bools, Ints, offsets_of
 from cresval.objects import species
 from cresval.objects.kinematics import masses
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cresval.arrays import Array, Bools, Floats, Ints
 from cresval.description import features as f
 from cresval.formats.batch import Particles
 from cresval.formats.codes import FROM_B_HADRON
+from cresval.numerics.arrays import Array, Bools, Floats, Ints
 from cresval.objects import definitions, species
 from cresval.objects.build import merge
 from cresval.objects.collection import Collection, sum_by_record, taken

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cresval import limits
-from cresval.arrays import Array, Bools, Bytes, Floats, Ints, offsets_of
+from cresval.formats import limits
 from cresval.formats.graph import DECAYED, FINAL, Graph, Resonances
+from cresval.numerics.arrays import Array, Bools, Bytes, Floats, Ints, offsets_of
 
 
 class Stated(NamedTuple):

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from cresval.arrays import Bools, Bytes, Floats, Ints, offsets_of, ragged_indices
 from cresval.formats.codes import (
     FROM_B_HADRON,
     FROM_H,
@@ -16,7 +15,8 @@ from cresval.formats.codes import (
     FROM_W,
     FROM_Z,
 )
-from cresval.jit import kernel
+from cresval.numerics.arrays import Bools, Bytes, Floats, Ints, offsets_of, ragged_indices
+from cresval.numerics.jit import kernel
 
 FINAL, DECAYED, INCOMING = 1, 2, 4
 _RESONANCE_BITS = {6: FROM_TOP, 24: FROM_W, 23: FROM_Z, 25: FROM_H}

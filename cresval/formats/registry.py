@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from cresval import limits
 from cresval.errors import CresvalError
+from cresval.formats import limits
 from cresval.formats.columnar.hepmc_tree import open_hepmc_tree
 from cresval.formats.columnar.lheh5 import open_lheh5
 from cresval.formats.columnar.mapped import open_mapped

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-from cresval.arrays import Bools, Floats, Ints
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.codes import FINAL_STATE, HISTORY
@@ -15,6 +14,7 @@ from cresval.formats.compression import Compression
 from cresval.formats.summary import Run
 from cresval.formats.totals import FileTotals
 from cresval.formats.weights import WeightNames
+from cresval.numerics.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from cresval.formats.columnar.mapping import ColumnMapping

@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from cresval.arrays import Floats
 from cresval.formats.sums import WeightSums
 from cresval.formats.totals import FileTotals
+from cresval.numerics.arrays import Floats
 
 K = TypeVar("K")
 

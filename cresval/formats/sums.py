@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats
+from cresval.numerics.arrays import Bools, Floats
 
 
 def negative_fraction(total: float, total_absolute: float) -> float:

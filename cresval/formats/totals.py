@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from cresval.arrays import Floats
 from cresval.errors import RecordError
 from cresval.formats.batch import Batch, Stated
+from cresval.formats.limits import MAX_RECORDS_PER_EVENT
 from cresval.formats.sums import WeightSums
 from cresval.formats.weights import SCALE, VARIATION, WeightNames
-from cresval.jit import kernel
-from cresval.limits import MAX_RECORDS_PER_EVENT
+from cresval.numerics.arrays import Floats
+from cresval.numerics.jit import kernel
 
 Warn = Callable[[str], None]
 

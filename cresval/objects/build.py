@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints, offsets_of
 from cresval.formats.batch import Particles
-from cresval.jit import kernel
+from cresval.numerics.arrays import Bools, Floats, Ints, offsets_of
+from cresval.numerics.jit import kernel
 from cresval.objects import species
 from cresval.objects.collection import Collection
 from cresval.objects.combinations import find_resonances

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Array, Bools, Floats, Ints
 from cresval.formats.batch import Particles
-from cresval.jit import kernel
+from cresval.numerics.arrays import Array, Bools, Floats, Ints
+from cresval.numerics.jit import kernel
 from cresval.objects.kinematics import transverse_momenta
 
 

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints, offsets_of
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Floats, Ints, offsets_of
+from cresval.numerics.jit import inline, kernel
 from cresval.objects.collection import Collection
 from cresval.objects.definitions import Objects, Resonance
 

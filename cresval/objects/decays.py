@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Bools, Ints, offsets_of
 from cresval.errors import CresvalError, suggest
 from cresval.formats.batch import Particles
 from cresval.formats.codes import FROM_B_HADRON, FROM_H, FROM_TAU, FROM_TOP, FROM_W, FROM_Z
 from cresval.formats.graph import FINAL, INCOMING, Graph, heaviest_quarks
+from cresval.numerics.arrays import Bools, Ints, offsets_of
 from cresval.objects.collection import Collection
 from cresval.objects.definitions import JET, Jets
 from cresval.objects.jets import cluster_with_owners

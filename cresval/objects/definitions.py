@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from cresval.arrays import Bools, Ints
 from cresval.errors import CresvalError, suggest
+from cresval.numerics.arrays import Bools, Ints
 from cresval.settings import Limit, NonNegative, Positive, Settings, Texts, one_as_list
 
 # An object's type is its PDG id, or one of these from the range that the PDG leaves free.

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints, offsets_of
 from cresval.formats.batch import Particles
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Bools, Floats, Ints, offsets_of
+from cresval.numerics.jit import inline, kernel
 from cresval.objects import tournament
 from cresval.objects.collection import Collection, pass_cuts
 from cresval.objects.definitions import JET, Clustering

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cresval.arrays import Floats
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Floats
+from cresval.numerics.jit import inline, kernel
 
 # Stands in for the infinite rapidity of a particle along the beam.
 ALONG_BEAM = 1e5

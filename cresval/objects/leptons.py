@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints
 from cresval.formats.batch import Particles
-from cresval.jit import kernel
+from cresval.numerics.arrays import Bools, Floats, Ints
+from cresval.numerics.jit import kernel
 from cresval.objects import species
 from cresval.objects.collection import Collection, pass_cuts
 from cresval.objects.definitions import Leptons

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from cresval import limits
-from cresval.arrays import Array, Floats, Ints, offsets_of, ragged_indices
 from cresval.errors import RecordError
-from cresval.jit import kernel
+from cresval.formats import limits
+from cresval.numerics.arrays import Array, Floats, Ints, offsets_of, ragged_indices
+from cresval.numerics.jit import kernel
 
 
 class TooManyObjectsError(RecordError):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints, offsets_of
 from cresval.formats.batch import Particles
+from cresval.numerics.arrays import Bools, Floats, Ints, offsets_of
 from cresval.objects import species
 from cresval.objects.collection import Collection, sum_by_record
 from cresval.objects.definitions import W_PLUS, WBoson

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cresval.arrays import Bools, Ints
 from cresval.formats.batch import Particles
 from cresval.formats.codes import FROM_HADRON, FROM_MUON, FROM_TAU
+from cresval.numerics.arrays import Bools, Ints
 from cresval.objects.definitions import Jets
 
 ELECTRON, MUON, GLUON, PHOTON = 11, 13, 21, 22

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from cresval.arrays import Floats
-from cresval.jit import inline
+from cresval.numerics.arrays import Floats
+from cresval.numerics.jit import inline
 
 
 @inline

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cresval.arrays import Floats
 from cresval.formats.batch import Particles
 from cresval.formats.registry import open_events
+from cresval.numerics.arrays import Floats
 from cresval.objects.points import Points
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset

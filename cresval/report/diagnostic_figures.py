@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.report.canvas import LINE_WIDTH, legend, literal, side_label
 from cresval.stats.comparison import Comparison, Side
 from cresval.stats.diagnostics import LOG_EDGES, MEMBER_BINS

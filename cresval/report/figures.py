@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from cresval import progress
 from cresval.report import diagnostic_figures as diagnostic
 from cresval.report.canvas import Picture, figure_style, render
 from cresval.report.feature_figures import search_figure, sign_figure
@@ -18,6 +17,7 @@ from cresval.report.map_figure import map_figure
 from cresval.report.terminal import report_text
 from cresval.stats.comparison import Comparison
 from cresval.stats.size_search import Scan
+from cresval.system import progress
 
 
 class Diagnostic(NamedTuple):

@@ -10,7 +10,6 @@ from pathlib import Path
 import jinja2
 from matplotlib.colors import to_hex
 
-from cresval.atomic import atomic_file, file_name
 from cresval.report import summary
 from cresval.report.canvas import Picture
 from cresval.report.figures import DIAGNOSTIC_FIGURES, pictures
@@ -23,6 +22,7 @@ from cresval.report.table import Table, cell_text, latex_document, markdown_text
 from cresval.report.tables import DIAGNOSTICS, all_tables, bin_table, overview
 from cresval.stats.comparison import Comparison
 from cresval.stats.size_search import Scan
+from cresval.system.atomic import atomic_file, file_name
 
 _CONTENTS, _CONTENTS_FORMAT = "contents.json", 1
 _REMOVABLE = re.compile(

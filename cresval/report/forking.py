@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import BinaryIO, NoReturn, TypeVar
 
-from cresval.leftovers import if_ended
+from cresval.system.leftovers import if_ended
 
 R = TypeVar("R")
 

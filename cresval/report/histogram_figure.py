@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cresval.arrays import Bools, Floats
+from cresval.numerics.arrays import Bools, Floats
 from cresval.report.canvas import axis_label, legend, literal, mark_discrete_bins, side_label
 from cresval.stats.comparison import Comparison, Side
 from cresval.stats.histogram import Filled

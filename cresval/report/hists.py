@@ -8,7 +8,7 @@ import hist
 import numpy as np
 import uhi.io.json
 
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.stats.axes import Axis
 from cresval.stats.histogram import Filled
 

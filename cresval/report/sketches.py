@@ -6,7 +6,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.colors import to_hex
 
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.report.formulas import roughly
 from cresval.stats.comparison import Comparison
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.report.findings import advice
 from cresval.report.gallery import Gallery
 from cresval.settings import plain

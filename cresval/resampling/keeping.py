@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cresval.analysis.booking import Booking, Entries
-from cresval.arrays import Ints, offsets_of
 from cresval.errors import suggest
+from cresval.numerics.arrays import Ints, offsets_of
 from cresval.scratch.segment import Segment
 from cresval.settings import SettingError
 from cresval.stats.tolerances import matches

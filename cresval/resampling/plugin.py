@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Self
 
-from cresval.arrays import Floats
 from cresval.errors import CresvalError
+from cresval.numerics.arrays import Floats
 from cresval.objects.definitions import Objects
 from cresval.objects.points import Points, record_bytes
 from cresval.resampling.records import Records, Resampled

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from cresval.arrays import Bools, Floats, Ints
 from cresval.formats.batch import Particles
+from cresval.numerics.arrays import Bools, Floats, Ints
 from cresval.objects.points import Points
 from cresval.resampling.stream import Scanning
 from cresval.stats.diagnostics import CellCounts

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.resampling.calibration.noise import Calibrated
 from cresval.scratch.segment import Segment
 from cresval.scratch.weights import Weights

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
-from cresval.arrays import Ints
 from cresval.description.description import Description
 from cresval.formats.batch import Particles
+from cresval.numerics.arrays import Ints
 from cresval.objects.points import Shape
 from cresval.scratch.digest import digest
 from cresval.scratch.segment import Segment, groups_of

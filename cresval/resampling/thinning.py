@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from cresval.arrays import Floats
-from cresval.chance import Purpose, uniform
+from cresval.numerics.arrays import Floats
+from cresval.numerics.chance import Purpose, uniform
 from cresval.resampling.calibration.basis import Basis, plan_basis
 from cresval.resampling.calibration.calibrate import calibrate
 from cresval.resampling.calibration.census import take_census

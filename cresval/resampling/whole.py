@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cresval.arrays import Array, Floats, Ints, offsets_of
 from cresval.errors import CresvalError
-from cresval.memory import release_free_memory
+from cresval.numerics.arrays import Array, Floats, Ints, offsets_of
 from cresval.plugins import describe_failure, source_file
 from cresval.resampling.records import Records, Resampled
 from cresval.resampling.resampled_stream import ResampledStream
 from cresval.resampling.stream import StoredSample, Stream
 from cresval.scratch.regions import RegionResult, RegionWeights, load_points
 from cresval.stats.diagnostics import CellCounts
+from cresval.system.memory import release_free_memory
 
 Resample = Callable[[Records], Resampled]
 

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Bytes, Floats, Ints, offsets_of
 from cresval.formats.batch import Particles
 from cresval.formats.graph import FINAL, INCOMING, Graph
 from cresval.formats.text.native import copy_bytes
 from cresval.formats.text.numbers import MAX_FLOAT_BYTES, ROUND_TRIP_DIGITS, write_float, write_int
 from cresval.formats.text.tokens import NEWLINE, SPACE, ascii_array
-from cresval.jit import kernel
+from cresval.numerics.arrays import Bytes, Floats, Ints, offsets_of
+from cresval.numerics.jit import kernel
 from cresval.rivet.beams import Beams
 
 _HARD_INCOMING = 21  # the status of partons that enter the hard process

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cresval.arrays import Array
 from cresval.errors import CresvalError
 from cresval.formats import compression
+from cresval.numerics.arrays import Array
 from cresval.rivet.forms import rounding_of, same_bins
 from cresval.rivet.labels import Labels, without_options
 from cresval.rivet.layout import Layout

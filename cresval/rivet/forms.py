@@ -11,7 +11,7 @@ from enum import Enum
 import numpy as np
 
 from cresval.analysis.histograms import Asymmetry, Ratio
-from cresval.arrays import Bools, Floats
+from cresval.numerics.arrays import Bools, Floats
 from cresval.rivet.raw import RawObject
 from cresval.stats.axes import Axis, inner_bins
 from cresval.stats.histogram import Filled

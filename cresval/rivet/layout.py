@@ -7,7 +7,7 @@ import numpy as np
 
 from cresval.analysis.booking import Booked, Entries
 from cresval.analysis.histograms import Prepared
-from cresval.arrays import Array, Floats, Ints, offsets_of, ragged_indices
+from cresval.numerics.arrays import Array, Floats, Ints, offsets_of, ragged_indices
 from cresval.rivet.forms import Form, Kind
 from cresval.rivet.labels import Labels
 from cresval.rivet.raw import RawObject, RawState

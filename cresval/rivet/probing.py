@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.rivet.forms import Trials
 from cresval.rivet.process import Process, RivetError
 from cresval.rivet.raw import RawState, spans_in

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from cresval.errors import CresvalError
-from cresval.leftovers import if_ended
 from cresval.rivet.installation import WORKER
+from cresval.system.leftovers import if_ended
 
 _PROTOCOL = 4
 _IDLE_SECONDS = 20

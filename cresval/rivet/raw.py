@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints
+from cresval.numerics.arrays import Floats, Ints
 from cresval.rivet.yoda_text import RAW, blocks_of, histograms_of, kind_of
 from cresval.stats.axes import Axis
 

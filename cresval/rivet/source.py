@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from cresval.analysis.booking import Booked, Entries
-from cresval.arrays import Array, Floats, Ints
 from cresval.errors import CresvalError, RecordError
 from cresval.formats.batch import Particles
+from cresval.numerics.arrays import Array, Floats, Ints
 from cresval.rivet.beams import Beams
 from cresval.rivet.finalising import RivetOutput, Showing
 from cresval.rivet.layout import Layout

@@ -9,7 +9,7 @@ from dataclasses import dataclass, is_dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from cresval.atomic import atomic_file
+from cresval.system.atomic import atomic_file
 
 T = TypeVar("T")
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from cresval.arrays import Array, Bools, Floats, Ints, offsets_of
+from cresval.numerics.arrays import Array, Bools, Floats, Ints, offsets_of
 from cresval.objects.points import Points, Shape
 from cresval.scratch import store
 from cresval.scratch.segment import Segment, point_arrays, read_counts
 from cresval.scratch.store import Stored
-from cresval.threads import for_each
+from cresval.system.threads import for_each
 
 _SPILLED_POINTS = "points"
 

@@ -9,8 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from cresval.analysis.booking import Entries
-from cresval.arrays import Array, Bools, Floats, Ints
 from cresval.description.description import Description
+from cresval.numerics.arrays import Array, Bools, Floats, Ints
 from cresval.objects.points import Points, Shape, widen
 from cresval.scratch import store
 from cresval.scratch.store import Stored

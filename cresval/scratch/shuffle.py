@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
-from cresval.arrays import Ints, offsets_of
+from cresval.numerics.arrays import Ints, offsets_of
 from cresval.scratch import store
 from cresval.scratch.store import Stored
 

@@ -12,9 +12,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from cresval.arrays import Array, Floats
-from cresval.atomic import atomic_file
 from cresval.errors import CresvalError
+from cresval.numerics.arrays import Array, Floats
+from cresval.system.atomic import atomic_file
 
 SCRATCH_FORMAT = 1
 _MAGIC = b"cresval%d" % SCRATCH_FORMAT

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cresval.arrays import Array, Floats, Ints
+from cresval.numerics.arrays import Array, Floats, Ints
 from cresval.scratch import store
 from cresval.scratch.segment import Segment
 from cresval.scratch.store import Stored

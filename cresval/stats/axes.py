@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints
+from cresval.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cresval.arrays import Floats, offsets_of
+from cresval.numerics.arrays import Floats, offsets_of
 
 CONFIDENCE = 0.95
 

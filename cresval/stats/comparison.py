@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.settings import Number, Positive, Settings
 from cresval.stats import pooling
 from cresval.stats.costs import Costs

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints, offsets_of
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Floats, Ints, offsets_of
+from cresval.numerics.jit import inline, kernel
 
 
 class Blocks(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Array, Floats, Ints
+from cresval.numerics.arrays import Array, Floats, Ints
 
 _PER_DECADE, _DECADES = 4, 16
 # The first and the last bin also hold all that lies beyond them, zero included.

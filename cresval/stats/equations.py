@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 
 # Added to a diagonal of ones. The first gives up a few per cent of a sum's gap, and with it the
 # large corrections that nearly equal sums would call for. The second is refined away.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints
+from cresval.numerics.arrays import Floats, Ints
 
 # Thresholds in units of the original's mean abs(w), which for equal weights is one of them.
 _LOWEST = -48

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints
+from cresval.numerics.arrays import Bools, Floats, Ints
 from cresval.stats.axes import Axis, inner_bins, volumes
 from cresval.stats.bias import BiasTest
 

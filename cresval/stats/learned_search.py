@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Floats, quotients
+from cresval.numerics.arrays import Floats, quotients
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints
+from cresval.numerics.arrays import Floats, Ints
 from cresval.stats.axes import Axis
 from cresval.stats.histogram import Filled
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.stats.bias import pull_beyond_noise, sigmas_for
 from cresval.stats.histogram import BIAS_MEASURES, Change
 from cresval.stats.learned_search import LearnedSearch

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cresval.arrays import Array, Floats, Ints
-from cresval.jit import kernel
+from cresval.numerics.arrays import Array, Floats, Ints
+from cresval.numerics.jit import kernel
 from cresval.stats.bias import BiasTest, NoiseMoments
 from cresval.stats.covariance import Blocks, group_products
 

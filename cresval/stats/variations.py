@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints
+from cresval.numerics.arrays import Bools, Floats, Ints
 from cresval.stats.bias import BiasTest
 
 # A ratio is stale if its change is this many times noisier than the ratio was, and not negligible.

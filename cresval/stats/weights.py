@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats
 from cresval.formats.sums import WeightSums, negative_fraction
+from cresval.numerics.arrays import Bools, Floats
 
 __all__ = ["WeightSums", "count_parted", "negative_fraction", "saving"]
 

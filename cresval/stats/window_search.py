@@ -13,8 +13,8 @@ from itertools import combinations
 
 import numpy as np
 
-from cresval.arrays import Array, Bools, Floats, Ints, offsets_of
-from cresval.jit import kernel
+from cresval.numerics.arrays import Array, Bools, Floats, Ints, offsets_of
+from cresval.numerics.jit import kernel
 from cresval.stats.bias import pull_beyond_noise
 from cresval.stats.covariance import Blocks
 

@@ -13,17 +13,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cresval import limits
 from cresval.analysis.events import Events
-from cresval.arrays import Bools, Floats, offsets_of
 from cresval.description.description import Describing
 from cresval.errors import CresvalError
+from cresval.formats import limits
 from cresval.formats.batch import Batch, Particles, event_starts_of
 from cresval.formats.hepmc.file import open_pyhepmc
 from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
 from cresval.formats.weights import WeightNames
-from cresval.machine import available_threads
+from cresval.numerics.arrays import Bools, Floats, offsets_of
 from cresval.objects.points import Points
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
@@ -39,9 +38,10 @@ from cresval.resampling.plugin import Records, Resampled, Resampler
 from cresval.resampling.presets import overlay
 from cresval.resampling.whole import call_plugin, replay_of
 from cresval.settings import one_as_list, validate
-from cresval.shipped import ROOT
 from cresval.stats.weights import WeightSums, count_parted
 from cresval.study.file.model import Study, Variant, booking_to_keep
+from cresval.system.machine import available_threads
+from cresval.system.shipped import ROOT
 
 _log = logging.getLogger("cresval")
 

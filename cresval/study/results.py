@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cresval.errors import CresvalError, suggest
-from cresval.machine import available_threads
 from cresval.pipeline.inputs.sample import PathLike
 from cresval.report import summary
 from cresval.report.gallery import Gallery
@@ -13,6 +12,7 @@ from cresval.report.tables import all_tables
 from cresval.stats.comparison import ORIGINAL, Comparison
 from cresval.stats.size_search import Scan
 from cresval.stats.verdict import NOT_JUDGED, PASSED, SHOWN
+from cresval.system.machine import available_threads
 
 if TYPE_CHECKING:
     import hist

@@ -6,8 +6,8 @@ import pytest
 from helpers import massless
 
 from cresval import Events
-from cresval.arrays import offsets_of
 from cresval.formats.batch import Particles
+from cresval.numerics.arrays import offsets_of
 from cresval.objects.definitions import Clustering, Objects
 from cresval.objects.jets import cluster, cluster_with_owners
 

@@ -9,7 +9,7 @@ from toys import W_FXFX, Toy, binned, resampled, toy_file, toy_records, with_sca
 
 import cresval
 from cresval import Analysis, Histogram, Histogram2D, Resources
-from cresval.boosting import Trees
+from cresval.numerics.boosting import Trees
 from cresval.resampling.calibration.rows import Rows, Slot, plane_slots
 
 

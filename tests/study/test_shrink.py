@@ -131,7 +131,7 @@ def test_an_interrupted_run_resumes_and_leaves_no_report_beside_new_events(
         cresval.shrink(second, tmp_path / "out", **keys)
     assert [path.name for path in (tmp_path / "out/events").iterdir()] == [second.name]
     assert not (tmp_path / "out/index.html").exists()
-    monkeypatch.setattr("cresval.boosting.Trees.fitted", interrupt)
+    monkeypatch.setattr("cresval.numerics.boosting.Trees.fitted", interrupt)
     assert cresval.shrink(second, tmp_path / "out", **keys).passed
     assert (tmp_path / "out/index.html").exists()
 

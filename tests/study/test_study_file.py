@@ -7,8 +7,8 @@ import yaml
 from helpers import CHECK, hepmc2, records_of, saved
 
 import cresval
-from cresval.shipped import shipped_studies
 from cresval.study.file.loading import load_study
+from cresval.system.shipped import shipped_studies
 
 STUDY = """\
 title: Événements

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Array, Bytes, Floats, Ints, ragged_indices
 from cresval.formats.codes import FROM_TAU
 from cresval.formats.columnar.mapping import ParticleColumns
 from cresval.formats.columnar.rows import Lists, Rows
 from cresval.formats.columnar.source import common_offsets, stacked
+from cresval.numerics.arrays import Array, Bytes, Floats, Ints, ragged_indices
 
 
 class Block(NamedTuple):

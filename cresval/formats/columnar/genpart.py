@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from cresval.arrays import Bools
 from cresval.formats.codes import FROM_HADRON, FROM_TAU
 from cresval.formats.columnar.blocks import Block, read_block
 from cresval.formats.columnar.mapping import ParticleColumns
 from cresval.formats.columnar.rows import Rows
 from cresval.formats.columnar.source import common_offsets
 from cresval.formats.graph import FINAL, Graph, Resonances
+from cresval.numerics.arrays import Bools
 
 DRESSING_RADIUS = 0.1
 

@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Array, offsets_of, ragged_indices
-from cresval.atomic import sync, writing
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch, Particles, Stated
 from cresval.formats.codes import PROCESS_SHIFT
@@ -26,6 +24,8 @@ from cresval.formats.summary import Run, Shift
 from cresval.formats.totals import FileTotals
 from cresval.formats.weights import WeightNames
 from cresval.formats.yoda.reading import refuse_yoda_in_hdf5
+from cresval.numerics.arrays import Array, offsets_of, ragged_indices
+from cresval.system.atomic import sync, writing
 
 _MAGIC = b"\x89HDF\r\n\x1a\n"
 _PER_EVENT = ("pid", "nparticles")

@@ -6,9 +6,8 @@ from operator import itemgetter
 
 import numpy as np
 
-from cresval import limits
-from cresval.arrays import Floats, offsets_of
 from cresval.errors import CresvalError, suggest
+from cresval.formats import limits
 from cresval.formats.batch import Batch, Particles
 from cresval.formats.columnar.blocks import Block, read_block
 from cresval.formats.columnar.mapping import ColumnMapping
@@ -18,6 +17,7 @@ from cresval.formats.columnar.tables import ColumnTable
 from cresval.formats.probe import Probe
 from cresval.formats.totals import FileTotals
 from cresval.formats.weights import SCALE, VARIATION, WeightNames
+from cresval.numerics.arrays import Floats, offsets_of
 
 _ENTRIES_FOR_WIDTHS = 100
 _WAY_OUT = (

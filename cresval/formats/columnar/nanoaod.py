@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Ints
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.columnar import genpart
@@ -19,6 +18,7 @@ from cresval.formats.columnar.tables import ColumnTable, Container
 from cresval.formats.probe import Probe
 from cresval.formats.scales import UNKNOWN_FACTORS, scale_variations
 from cresval.formats.totals import FileTotals
+from cresval.numerics.arrays import Ints
 from cresval.settings import validate
 
 _SCALES = "LHEScaleWeight"

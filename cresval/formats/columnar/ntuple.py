@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cresval.arrays import offsets_of
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch, Particles, event_starts_of
 from cresval.formats.columnar.libraries import reading
@@ -20,7 +19,8 @@ from cresval.formats.source import Copy, NewWeights
 from cresval.formats.summary import Run, combined
 from cresval.formats.totals import FileTotals
 from cresval.formats.weights import WeightNames
-from cresval.threads import ordered_map
+from cresval.numerics.arrays import offsets_of
+from cresval.system.threads import ordered_map
 
 _TREES = ("BHSntuples", "t3")
 _MOMENTUM = ("px", "py", "pz", "E")

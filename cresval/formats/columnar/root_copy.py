@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Array, Ints
-from cresval.atomic import output_file
 from cresval.errors import CresvalError
 from cresval.formats.columnar.libraries import library, reading
 from cresval.formats.columnar.root_output import fast_zlib
 from cresval.formats.columnar.root_records import Record, file_start
 from cresval.formats.columnar.rows import Lists
 from cresval.formats.columnar.tables import Container, RootTable
-from cresval.threads import ordered_map
+from cresval.numerics.arrays import Array, Ints
+from cresval.system.atomic import output_file
+from cresval.system.threads import ordered_map
 
 _BYTES_AT_ONCE = 2**21
 

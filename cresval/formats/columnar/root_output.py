@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Array
-from cresval.atomic import sync, writing
 from cresval.formats.columnar.libraries import library
 from cresval.formats.columnar.rows import Lists, Strings
+from cresval.numerics.arrays import Array
+from cresval.system.atomic import sync, writing
 
 
 class TreeWriter:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cresval import limits
-from cresval.arrays import Array, Bools, Ints, offsets_of
+from cresval.formats import limits
+from cresval.numerics.arrays import Array, Bools, Ints, offsets_of
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from typing import NoReturn, TypeVar
 
 import numpy as np
 
-from cresval import limits
-from cresval.arrays import Array, Bools, Floats, Ints
 from cresval.errors import CresvalError
+from cresval.formats import limits
 from cresval.formats.batch import Batch, event_starts_of
 from cresval.formats.columnar.libraries import reading
 from cresval.formats.columnar.rows import Lists, Rows
 from cresval.formats.probe import Probe
 from cresval.formats.source import EventSource
-from cresval.threads import ordered_map
+from cresval.numerics.arrays import Array, Bools, Floats, Ints
+from cresval.system.threads import ordered_map
 
 R = TypeVar("R")
 

@@ -8,10 +8,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from cresval.arrays import Array
 from cresval.errors import CresvalError, suggest
 from cresval.formats.columnar.libraries import library, reading
 from cresval.formats.columnar.rows import Lists, Rows, Strings
+from cresval.numerics.arrays import Array
 
 
 class ColumnTable(ABC):

@@ -11,8 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Floats
-from cresval.atomic import atomic_file
 from cresval.errors import CresvalError
 from cresval.formats.columnar.libraries import library, reading
 from cresval.formats.columnar.root_output import new_tree
@@ -21,6 +19,8 @@ from cresval.formats.compression import Compression
 from cresval.formats.probe import Probe
 from cresval.formats.source import ReadOptions
 from cresval.formats.weights import WeightNames
+from cresval.numerics.arrays import Floats
+from cresval.system.atomic import atomic_file
 
 TABLE_FORMAT = 1
 KINDS = ("root", "parquet")

@@ -5,15 +5,15 @@ import re
 from collections.abc import Sequence
 from itertools import islice
 
-from cresval.arrays import Bytes
 from cresval.formats.batch import Stated
 from cresval.formats.hepmc.scanner import scan_hepmc
+from cresval.formats.limits import MAX_RECORDS_PER_EVENT
 from cresval.formats.source import are_equal_beams
 from cresval.formats.text.dialect import Cut, Dialect, Layout, decode, rfind_all
 from cresval.formats.text.scanner_output import Scan
 from cresval.formats.text.tokens import ascii_array
 from cresval.formats.weights import WeightNames
-from cresval.limits import MAX_RECORDS_PER_EVENT
+from cresval.numerics.arrays import Bytes
 
 RECORD = re.compile(rb"^E[ \t][^\n]*", re.MULTILINE)
 _NUMBER = re.compile(rb"\nE(?:[ \t]+([-+]?\d{0,18})(\s?)|$)")

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cresval.arrays import Bytes, Floats, Ints
 from cresval.formats.batch import Particles
 from cresval.formats.text.native import copy_bytes
 from cresval.formats.text.numbers import MAX_FLOAT_BYTES, ROUND_TRIP_DIGITS, write_float, write_int
 from cresval.formats.text.tokens import NEWLINE, SPACE, ascii_array
-from cresval.jit import kernel
+from cresval.numerics.arrays import Bytes, Floats, Ints
+from cresval.numerics.jit import kernel
 
 HEADER = b"HepMC::Version 2.06.09\nHepMC::IO_GenEvent-START_EVENT_LISTING\n"
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from cresval.arrays import Floats
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.hepmc import from_pyhepmc
@@ -19,6 +18,7 @@ from cresval.formats.text.chunks import Chunk, Chunker
 from cresval.formats.text.file import TextFile
 from cresval.formats.text.splice import Edits, splice
 from cresval.formats.totals import FileTotals
+from cresval.numerics.arrays import Floats
 
 _VERSIONS: dict[bytes, type[HepMC2 | HepMC3]] = {b"IO_GenEvent": HepMC2, b"Asciiv3": HepMC3}
 

@@ -7,8 +7,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from cresval import limits
 from cresval.errors import CresvalError
+from cresval.formats import limits
 
 HEPEVT = re.compile(rb"\s*E[ \t]+-?\d+[ \t]+(\d{1,9})[ \t\r]*\n")
 

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from cresval.arrays import Bytes, Floats, Ints
 from cresval.formats.codes import EVERYTHING, HISTORY
+from cresval.formats.limits import MAX_PARTICLES
 from cresval.formats.text import scanner_output as s
 from cresval.formats.text.native import at
 from cresval.formats.text.numbers import skip_plain_numbers
@@ -17,8 +17,8 @@ from cresval.formats.text.tokens import (
     skip_many_tokens,
     skip_tokens,
 )
-from cresval.jit import inline, kernel
-from cresval.limits import MAX_PARTICLES
+from cresval.numerics.arrays import Bytes, Floats, Ints
+from cresval.numerics.jit import inline, kernel
 
 _P, _V, _COMMA, _BRACKET = b"PV,["
 # A level of detail and a status that never leave the scanner.

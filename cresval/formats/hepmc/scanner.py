@@ -2,7 +2,6 @@
 
 import math
 
-from cresval.arrays import Bytes, Floats, Ints
 from cresval.formats.codes import HISTORY, WEIGHT_POSITIONS
 from cresval.formats.hepmc.particles import (
     FOUND_A_DECAY,
@@ -11,6 +10,7 @@ from cresval.formats.hepmc.particles import (
     link_particles,
     scan_particles,
 )
+from cresval.formats.limits import MAX_PARTICLES
 from cresval.formats.text import scanner_output as s
 from cresval.formats.text.native import at, same_bytes
 from cresval.formats.text.numbers import read_float
@@ -24,8 +24,8 @@ from cresval.formats.text.tokens import (
     skip_lines,
     skip_tokens,
 )
-from cresval.jit import inline, kernel
-from cresval.limits import MAX_PARTICLES
+from cresval.numerics.arrays import Bytes, Floats, Ints
+from cresval.numerics.jit import inline, kernel
 
 _A, _C, _E, _F, _G, _H, _M, _N, _P, _T, _U, _V, _W = b"ACEFGHMNPTUVW"
 _COMMENT = ord("#")

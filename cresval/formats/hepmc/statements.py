@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Bytes, Floats, Ints
 from cresval.formats.summary import Run, Shift, WeightSummary, combined
 from cresval.formats.text.numbers import read_float
 from cresval.formats.text.splice import Edits
 from cresval.formats.text.tokens import skip_blanks
 from cresval.formats.weights import WeightNames
-from cresval.jit import kernel
+from cresval.numerics.arrays import Bytes, Floats, Ints
+from cresval.numerics.jit import kernel
 
 # HepMC3 has the first weight's value and error, two counts of events, and a pair for each further
 # weight. HepMC2 has only the first pair.

@@ -2,13 +2,13 @@
 
 import re
 
-from cresval.arrays import Bytes
 from cresval.formats.batch import Stated
 from cresval.formats.lhe.run_info import RunInfo, run_infos
 from cresval.formats.lhe.scanner import scan_lhe
 from cresval.formats.lhe.weight_tags import find_weights, stale_weights
 from cresval.formats.text.dialect import Cut, Dialect, Layout, rfind_all
 from cresval.formats.text.scanner_output import Scan
+from cresval.numerics.arrays import Bytes
 
 _EVENT = re.compile(rb"<event(group)?[\s>]")
 

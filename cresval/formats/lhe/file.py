@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cresval.arrays import Floats
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.lhe.cross_section import choose_cross_section
@@ -20,6 +19,7 @@ from cresval.formats.text.file import TextFile
 from cresval.formats.text.splice import Edits, splice
 from cresval.formats.totals import FileTotals
 from cresval.formats.weights import BOOKKEEPING
+from cresval.numerics.arrays import Floats
 
 _TINY = 1e-25
 

@@ -6,8 +6,8 @@ It looks for the few tags that matter and does not ask for valid XML, which real
 import math
 from typing import NamedTuple
 
-from cresval.arrays import Bytes, Ints
 from cresval.formats.codes import EVERYTHING, HISTORY, PROCESS_SHIFT, WEIGHT_POSITIONS
+from cresval.formats.limits import MAX_PARTICLES
 from cresval.formats.text import scanner_output as s
 from cresval.formats.text.native import at, find_byte, same_bytes
 from cresval.formats.text.numbers import skip_plain_numbers
@@ -21,8 +21,8 @@ from cresval.formats.text.tokens import (
     skip_blanks,
     skip_tokens,
 )
-from cresval.jit import inline, kernel
-from cresval.limits import MAX_PARTICLES
+from cresval.numerics.arrays import Bytes, Ints
+from cresval.numerics.jit import inline, kernel
 
 _OPEN, _CLOSE, _HASH, _EQUALS, _QUOTE, _APOSTROPHE = b"<>#=\"'"
 _EVENT, _END_EVENT = ascii_array(b"<event"), ascii_array(b"</event")

@@ -5,11 +5,11 @@ import re
 
 import numpy as np
 
-from cresval.arrays import offsets_of
 from cresval.formats.lhe.scanner import Columns
 from cresval.formats.text.dialect import decode
 from cresval.formats.text.tokens import ascii_array
 from cresval.formats.weights import WeightNames
+from cresval.numerics.arrays import offsets_of
 
 _ATTRIBUTES = r"""((?:[^<>"']|"[^"<]{0,1000}"|'[^'<]{0,1000}'){0,1000}+)"""
 _DECLARED = re.compile(rf"<weight(info)?\s{_ATTRIBUTES}>([^<]{{0,200}})")

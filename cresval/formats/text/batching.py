@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Bytes, Floats, Ints
 from cresval.formats.batch import Batch, Listing, Particles, Stated, event_starts_of
 from cresval.formats.codes import EVERYTHING, HISTORY
 from cresval.formats.graph import Graph, Resonances
@@ -14,6 +13,7 @@ from cresval.formats.text import scanner_output as s
 from cresval.formats.text.chunks import Chunk
 from cresval.formats.text.dialect import Dialect, Layout
 from cresval.formats.text.tokens import count_bytes
+from cresval.numerics.arrays import Bytes, Floats, Ints
 
 _SHORTEST_HEADER = 32
 

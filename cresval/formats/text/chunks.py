@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cresval import limits
 from cresval.errors import CresvalError
-from cresval.formats import compression
+from cresval.formats import compression, limits
 from cresval.formats.text.dialect import Dialect, Layout
 
 # Small pieces stay in the cache on their way from the decompressor.

@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from cresval.arrays import Bytes
 from cresval.formats.batch import Stated
 from cresval.formats.text.scanner_output import Scan
 from cresval.formats.weights import WeightNames
+from cresval.numerics.arrays import Bytes
 
 ONLY_CARRIAGE_RETURNS = "its lines end in a carriage return alone; convert it, as with `mac2unix`"
 

@@ -8,8 +8,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cresval.arrays import Floats
-from cresval.atomic import output_file
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.codes import FINAL_STATE, WEIGHT_POSITIONS
@@ -17,7 +15,9 @@ from cresval.formats.source import Copy, EventSource, NewWeights, ReadOptions
 from cresval.formats.text.batching import ScanError, parse
 from cresval.formats.text.chunks import Chunk, Chunker
 from cresval.formats.text.dialect import Dialect
-from cresval.threads import ordered_map
+from cresval.numerics.arrays import Floats
+from cresval.system.atomic import output_file
+from cresval.system.threads import ordered_map
 
 R = TypeVar("R")
 T = TypeVar("T")

@@ -8,8 +8,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from cresval.arrays import Bytes
-from cresval.jit import inline
+from cresval.numerics.arrays import Bytes
+from cresval.numerics.jit import inline
 
 BLOCK = 64
 # Registers of 64 bytes would slow all code around them by a quarter on some Xeons.

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Bytes
 from cresval.formats.text.native import (
     BLOCK,
     at,
@@ -30,7 +29,8 @@ from cresval.formats.text.tokens import (
     is_digit,
     skip_blanks,
 )
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Bytes
+from cresval.numerics.jit import inline, kernel
 
 ROUND_TRIP_DIGITS = 17
 MAX_FLOAT_BYTES = 24

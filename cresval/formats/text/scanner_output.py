@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval import limits
-from cresval.arrays import Bytes, Floats, Ints
+from cresval.formats import limits
 from cresval.formats.codes import (
     FROM_B_HADRON,
     FROM_HADRON,
@@ -16,7 +15,8 @@ from cresval.formats.codes import (
 )
 from cresval.formats.text.numbers import read_float
 from cresval.formats.text.tokens import skip_blanks
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Bytes, Floats, Ints
+from cresval.numerics.jit import inline, kernel
 
 # Columns of `Scan.records`. A record is ALONE, opens a run of records with one NUMBER,
 # or MAY_JOIN the run before it.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Bools, Bytes, Floats, Ints
 from cresval.formats.text.native import copy_bytes
 from cresval.formats.text.numbers import MAX_FLOAT_BYTES, ROUND_TRIP_DIGITS, write_float, write_int
-from cresval.jit import kernel
+from cresval.numerics.arrays import Bools, Bytes, Floats, Ints
+from cresval.numerics.jit import kernel
 
 
 class Edits(NamedTuple):

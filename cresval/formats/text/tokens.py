@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Bytes
 from cresval.formats.text.native import (
     BLOCK,
     at,
@@ -19,7 +18,8 @@ from cresval.formats.text.native import (
     within_at,
     word_at,
 )
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Bytes
+from cresval.numerics.jit import inline, kernel
 
 NEWLINE, SPACE, PLUS, MINUS, POINT, ZERO = b"\n +-.0"
 INTEGER_TENS = np.array([10**k for k in range(19)])

@@ -9,11 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cresval import limits
-from cresval.arrays import Floats
 from cresval.errors import CresvalError
-from cresval.formats import compression
+from cresval.formats import compression, limits
 from cresval.formats.text.dialect import ONLY_CARRIAGE_RETURNS, decode
+from cresval.numerics.arrays import Floats
 
 _BEGIN = re.compile(r"#*\s*BEGIN\s+YODA_(\S+?)(?:_V\d+)?(?:\s+(.*))?")
 _END = re.compile(r"#*\s*END\s+YODA_")

@@ -15,10 +15,10 @@ from typing import Any
 
 from cresval import __version__
 from cresval.errors import CresvalError, ResourceError
-from cresval.machine import allowed_memory, available_threads
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.task import Task
 from cresval.plugins import load_file, loaded_files
+from cresval.system.machine import allowed_memory, available_threads
 
 try:
     import cloudpickle

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cresval.errors import CresvalError
-from cresval.machine import allowed_memory
+from cresval.system.machine import allowed_memory
 
 _SIZE = re.compile(
     r"\s*(?P<number>\d+\.?\d*(?:e\d\d?)?)\s*(?:(?P<prefix>[kmgt])(?P<binary>i?))?b?\s*",

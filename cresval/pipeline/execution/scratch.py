@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from cresval.atomic import writing
 from cresval.errors import CresvalError, ResourceError
-from cresval.leftovers import if_ended, temporary
 from cresval.scratch.digest import digest
 from cresval.scratch.store import SCRATCH_FORMAT
+from cresval.system.atomic import writing
+from cresval.system.leftovers import if_ended, temporary
 
 # Less than this is seconds of work, not worth leaving in the user's output folder.
 _WORTH_RESUMING_BYTES = 2**26

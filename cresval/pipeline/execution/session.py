@@ -11,14 +11,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from cresval import progress
 from cresval.formats.streams import is_stream
-from cresval.machine import available_threads
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.scratch import scratch_folder
 from cresval.pipeline.execution.task import Task
 from cresval.scratch.objects import UNREADABLE, ObjectFile
-from cresval.threads import ordered_map
+from cresval.system import progress
+from cresval.system.machine import available_threads
+from cresval.system.threads import ordered_map
 
 if TYPE_CHECKING:
     from cresval.pipeline.execution.cluster import Cluster

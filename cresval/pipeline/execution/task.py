@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from cresval.atomic import writing
 from cresval.scratch.objects import ObjectFile
+from cresval.system.atomic import writing
 
 R = TypeVar("R")
 

@@ -15,12 +15,12 @@ import numpy as np
 
 from cresval.analysis.events import Events
 from cresval.formats.batch import Particles
-from cresval.jit import is_compiled
-from cresval.leftovers import if_ended
+from cresval.numerics.jit import is_compiled
 from cresval.objects.points import Points
 from cresval.pipeline.execution.session import Session
 from cresval.resampling.cells.resampler import CellResampler
 from cresval.resampling.plugin import Records, Resampler
+from cresval.system.leftovers import if_ended
 
 _START = "import sys; sys.path[0] = sys.argv[1]; from {} import main; main(*sys.argv[2:])"
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from cresval.analysis.booking import Booking
 from cresval.analysis.kinematics import Kinematics
-from cresval.arrays import Ints
 from cresval.description.description import Describing, Description
 from cresval.formats.totals import FileTotals
+from cresval.numerics.arrays import Ints
 from cresval.objects.points import Shape
 from cresval.pipeline.inputs.sample import Sample
 from cresval.resampling.plugin import Resampler

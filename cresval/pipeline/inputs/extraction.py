@@ -8,9 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cresval import progress
 from cresval.analysis.events import Events
-from cresval.arrays import Ints
 from cresval.description.description import Describing, Description
 from cresval.description.stage import ShowerSigns
 from cresval.errors import CresvalError, RecordError
@@ -20,6 +18,7 @@ from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
 from cresval.formats.totals import FileTotals
 from cresval.formats.weights import WeightNames
+from cresval.numerics.arrays import Ints
 from cresval.objects.points import Points, Shape, TooManyObjectsError
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset, Extraction, SourceFile
@@ -30,6 +29,7 @@ from cresval.plugins import describe_failure, source_file
 from cresval.resampling.plugin import Resampler
 from cresval.scratch.segment import Columns, Segment, merged_shapes, write_segment
 from cresval.stats.window_search import CODES
+from cresval.system import progress
 
 CLASSES = "classes"
 _SEGMENT_BYTES = 2**23

@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from cresval.atomic import atomic_file, writing
 from cresval.errors import CresvalError
 from cresval.formats.compression import Compression
 from cresval.formats.registry import open_events
 from cresval.formats.streams import is_stream, open_input
-from cresval.leftovers import temporary
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.inputs.sample import Part
-from cresval.threads import ordered_map
+from cresval.system.atomic import atomic_file, writing
+from cresval.system.leftovers import temporary
+from cresval.system.threads import ordered_map
 
 _ENDINGS = {
     "HepMC": ".hepmc",

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cresval import limits
 from cresval.errors import CresvalError
+from cresval.formats import limits
 from cresval.formats.columnar.libraries import reading
 from cresval.formats.columnar.weight_table import NOMINAL_COLUMN, WeightTable, open_weight_table
 from cresval.pipeline.execution.session import Session

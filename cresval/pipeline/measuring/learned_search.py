@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Array, Bools, Floats, Ints
-from cresval.boosting import Growth, Levels, Trees, tail_heavy_shares
 from cresval.description.description import Description
+from cresval.numerics.arrays import Array, Bools, Floats, Ints
+from cresval.numerics.boosting import Growth, Levels, Trees, tail_heavy_shares
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.measuring.noise import Terms, shares_for

@@ -9,9 +9,9 @@ import numpy as np
 
 from cresval.analysis.booking import Booking
 from cresval.analysis.finishing import change_covariance, finalise, finish, nominal_factor
-from cresval.arrays import Ints
 from cresval.errors import CresvalError
 from cresval.formats.weights import SCALE
+from cresval.numerics.arrays import Ints
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.headers import Headers

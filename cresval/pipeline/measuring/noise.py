@@ -13,7 +13,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cresval.arrays import Array, Floats, Ints, offsets_of, ragged_indices
+from cresval.numerics.arrays import Array, Floats, Ints, offsets_of, ragged_indices
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.measuring.ratios import Ratios

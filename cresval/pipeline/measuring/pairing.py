@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints
 from cresval.formats.batch import Particles
-from cresval.jit import kernel
+from cresval.numerics.arrays import Floats, Ints
+from cresval.numerics.jit import kernel
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.measuring.noise import Terms, shares_for

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cresval.analysis.booking import Booking
-from cresval.arrays import Array, Floats, Ints, offsets_of
+from cresval.numerics.arrays import Array, Floats, Ints, offsets_of
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.scratch.segment import Segment, groups_of

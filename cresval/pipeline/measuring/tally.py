@@ -7,8 +7,8 @@ import numpy as np
 
 from cresval.analysis.booking import Booking, Entries
 from cresval.analysis.filling import fill_bins
-from cresval.arrays import Array, Bools, Floats
 from cresval.formats.codes import process_in_words
+from cresval.numerics.arrays import Array, Bools, Floats
 from cresval.objects.definitions import Objects
 from cresval.objects.points import class_labels
 from cresval.pipeline.execution.session import Session

@@ -10,16 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from cresval import progress
-from cresval.arrays import Floats, offsets_of
-from cresval.atomic import writing
 from cresval.errors import CresvalError
 from cresval.formats.columnar.weight_table import write_table
 from cresval.formats.compression import Compression
 from cresval.formats.registry import open_events
 from cresval.formats.source import Copy, NewWeights, ReadOptions
 from cresval.formats.weights import WeightNames
-from cresval.leftovers import temporary
+from cresval.numerics.arrays import Floats, offsets_of
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset, SourceFile
 from cresval.pipeline.inputs.extraction import file_state
@@ -29,6 +26,9 @@ from cresval.pipeline.outputs.paths import Output
 from cresval.pipeline.outputs.planning import plan_copies
 from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.weights import WeightSums
+from cresval.system import progress
+from cresval.system.atomic import writing
+from cresval.system.leftovers import temporary
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints
+from cresval.numerics.arrays import Bools, Floats, Ints
 from cresval.pipeline.inputs.dataset import SourceFile
 from cresval.scratch.segment import Segment
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError
 from cresval.formats.codes import process_in_words
 from cresval.formats.summary import Shift, add_shifts
+from cresval.numerics.arrays import Floats, Ints
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.scratch.segment import Segment, groups_of

@@ -7,10 +7,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cresval.arrays import Array, Bools, Floats, Ints, offsets_of
-from cresval.boosting import tail_heavy_shares
 from cresval.description.description import Description
 from cresval.errors import CresvalError
+from cresval.numerics.arrays import Array, Bools, Floats, Ints, offsets_of
+from cresval.numerics.boosting import tail_heavy_shares
 from cresval.resampling.calibration.census import Census
 from cresval.resampling.calibration.rows import Rows, Slot, plane_slots
 from cresval.resampling.stream import Stream

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints
+from cresval.numerics.arrays import Floats, Ints
 from cresval.resampling.calibration.basis import Basis
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment

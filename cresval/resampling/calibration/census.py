@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from cresval.arrays import Array, Ints
-from cresval.chance import Purpose, uniform
 from cresval.description.description import Description
+from cresval.numerics.arrays import Array, Ints
+from cresval.numerics.chance import Purpose, uniform
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
 

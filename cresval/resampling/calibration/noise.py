@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from cresval.analysis.booking import Entries
-from cresval.arrays import Floats, offsets_of
+from cresval.numerics.arrays import Floats, offsets_of
 from cresval.resampling.calibration.basis import Basis
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Array, Floats, Ints, offsets_of
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Array, Floats, Ints, offsets_of
+from cresval.numerics.jit import inline, kernel
 
 # The kernels take so many records at a time, which then stay in the cache from slot to slot.
 _BLOCK = 512

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.resampling.calibration.basis import Basis
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment

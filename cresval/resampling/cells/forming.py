@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Floats, Ints
+from cresval.numerics.jit import inline, kernel
 from cresval.resampling.cells.look_ahead import Searcher
 from cresval.resampling.cells.state import (
     MAX_MEMBERS_NEAR_BORDER,
@@ -27,7 +27,7 @@ from cresval.resampling.metrics.space import Space
 from cresval.resampling.neighbours.lanes import prefetch
 from cresval.resampling.neighbours.search import SearchSpace, grow_cell
 from cresval.resampling.neighbours.tree import Tree, Twins
-from cresval.threads import ordered_map
+from cresval.system.threads import ordered_map
 
 _LIST_ROOM = 2**18
 _FEWEST_SEEDS, _FIRST_SEEDS, _MOST_SEEDS = 8, 64, 4096  # in a block

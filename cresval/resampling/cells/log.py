@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints
-from cresval.jit import kernel
+from cresval.numerics.arrays import Floats, Ints
+from cresval.numerics.jit import kernel
 from cresval.resampling.cells.forming import Cells
 from cresval.stats.diagnostics import CellCounts
 

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cresval.arrays import Ints
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Ints
+from cresval.numerics.jit import inline, kernel
 from cresval.resampling.cells.state import (
     MAX_MEMBERS_NEAR_BORDER,
     PREFETCHED,
@@ -35,7 +35,7 @@ from cresval.resampling.neighbours.search import (
     prefetch_record,
 )
 from cresval.resampling.neighbours.tree import Tree, Twins
-from cresval.threads import ordered_map
+from cresval.system.threads import ordered_map
 
 _LONGEST_SURVEYED = 24
 _SPARE, _SURVEY_SPARE = 1, 2  # see `grow_cell`

@@ -6,9 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from cresval import progress
-from cresval.arrays import Array, Bools, Floats, Ints
 from cresval.errors import CresvalError
+from cresval.numerics.arrays import Array, Bools, Floats, Ints
 from cresval.objects.definitions import Objects
 from cresval.resampling.cells.forming import form_cells
 from cresval.resampling.cells.log import CellLog
@@ -21,7 +20,8 @@ from cresval.resampling.metrics.metric import Metric
 from cresval.resampling.metrics.space import FUNCTION, PairingSpace
 from cresval.resampling.neighbours.tree import Twins, build_tree
 from cresval.resampling.records import Records
-from cresval.threads import for_each
+from cresval.system import progress
+from cresval.system.threads import for_each
 
 _CROWD = 12
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Array, Bools, Floats, Ints
-from cresval.jit import inline
+from cresval.numerics.arrays import Array, Bools, Floats, Ints
+from cresval.numerics.jit import inline
 
 # Near a border a cell this large is put off, so that hopeless searches stay short.
 MAX_MEMBERS_NEAR_BORDER = 512

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.arrays import Array, Ints
+from cresval.numerics.arrays import Array, Ints
 from cresval.resampling.cells.look_ahead import SMALL_TREE
 from cresval.resampling.cells.survey import Survey
 from cresval.resampling.neighbours.projections import Recipe

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints
-from cresval.jit import inline
+from cresval.numerics.arrays import Bools, Floats, Ints
+from cresval.numerics.jit import inline
 from cresval.resampling.neighbours.candidates import GRID
 
 # An entry packs, from its high bits to its low: where the record's list starts, six bits of its

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.objects.definitions import Objects
 from cresval.resampling.metrics.asymmetry import asymmetry_sums, check_symmetry
 from cresval.resampling.metrics.metric import Metric

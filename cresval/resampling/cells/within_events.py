@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Bools, Floats, Ints
+from cresval.numerics.jit import inline, kernel
 from cresval.resampling.cells.forming import Cells
 from cresval.resampling.metrics.distance import distance
 from cresval.resampling.metrics.space import PairingSpace, Space
 from cresval.resampling.neighbours.candidates import GRID
-from cresval.threads import ordered_map
+from cresval.system.threads import ordered_map
 
 _ROOM = 2**18
 _RECORDS_AT_ONCE = 2**15

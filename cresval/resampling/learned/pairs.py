@@ -11,10 +11,10 @@ from itertools import combinations
 
 import numpy as np
 
-from cresval.arrays import Array, Bytes, Floats, Ints, quotients
-from cresval.boosting import Levels
 from cresval.description.description import Description
-from cresval.jit import kernel
+from cresval.numerics.arrays import Array, Bytes, Floats, Ints, quotients
+from cresval.numerics.boosting import Levels
+from cresval.numerics.jit import kernel
 from cresval.resampling.calibration.census import Census
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment

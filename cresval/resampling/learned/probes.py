@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from cresval.analysis.booking import Entries
-from cresval.arrays import Floats, Ints
-from cresval.boosting import Levels
 from cresval.description.description import Description
+from cresval.numerics.arrays import Floats, Ints
+from cresval.numerics.boosting import Levels
 from cresval.resampling.calibration.census import Census
 from cresval.resampling.calibration.noise import Calibrated, removed_noise
 from cresval.resampling.learned.signs import LearnedSigns

@@ -8,8 +8,8 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError
+from cresval.numerics.arrays import Floats, Ints
 from cresval.resampling.calibration.basis import Basis, plan_basis
 from cresval.resampling.calibration.calibrate import calibrate
 from cresval.resampling.calibration.census import Census, take_census

@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from cresval.arrays import Array, Bytes, Floats, Ints
-from cresval.boosting import Growth, Levels, Trees
-from cresval.chance import Purpose, uniform
 from cresval.description.description import Description
+from cresval.numerics.arrays import Array, Bytes, Floats, Ints
+from cresval.numerics.boosting import Growth, Levels, Trees
+from cresval.numerics.chance import Purpose, uniform
 from cresval.resampling.calibration.census import Census
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints
 from cresval.errors import CresvalError
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Bools, Floats, Ints
+from cresval.numerics.jit import inline, kernel
 from cresval.objects.definitions import Objects
 from cresval.resampling.metrics.metric import Metric
 from cresval.resampling.metrics.space import ABSOLUTE, HAS_AZIMUTH, Space

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cresval.arrays import Ints
+from cresval.numerics.arrays import Ints
 from cresval.resampling.metrics.distance import distance
 from cresval.resampling.metrics.space import PairingSpace, Space
 

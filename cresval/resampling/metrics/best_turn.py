@@ -6,8 +6,8 @@ Both functions find the global minimum, to a relative 10⁻¹⁰. They may give 
 
 import math
 
-from cresval.arrays import Floats
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Floats
+from cresval.numerics.jit import inline, kernel
 from cresval.resampling.metrics.space import MAXIMUM_NORM
 
 # An absolute term is √(FLOOR + RADII · abs(z − (X, Y))²), with the turn z as a unit vector.

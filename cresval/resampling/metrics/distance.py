@@ -8,8 +8,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from cresval.arrays import Floats
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Floats
+from cresval.numerics.jit import inline, kernel
 from cresval.resampling.metrics.pairing import best_pairing, combine
 from cresval.resampling.metrics.space import (
     ALPHA,

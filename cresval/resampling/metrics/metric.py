@@ -9,8 +9,8 @@ import numba
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, WithJsonSchema, model_validator
 
-from cresval.arrays import Floats, Ints
 from cresval.errors import CresvalError
+from cresval.numerics.arrays import Floats, Ints
 from cresval.objects.collection import Collection
 from cresval.objects.definitions import FIRST_RESONANCE, MAX_RESONANCES, W_PLUS, Objects
 from cresval.objects.kinematics import log_polar, three_momenta, transverse_momenta

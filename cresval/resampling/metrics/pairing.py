@@ -2,8 +2,8 @@
 
 import math
 
-from cresval.arrays import Floats, Ints
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Floats, Ints
+from cresval.numerics.jit import inline, kernel
 
 _ROW_POTENTIAL, _COLUMN_POTENTIAL, _SLACK = range(3)
 _ROW_OF, _PREVIOUS, _VISITED = range(3)

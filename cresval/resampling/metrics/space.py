@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Array, Floats, Ints
+from cresval.numerics.arrays import Array, Floats, Ints
 
 # Coordinates are (px, py, pz), (ln pT, y, φ), and (px, py, pz, E, type) for a user's function.
 ABSOLUTE, RELATIVE, FUNCTION = range(3)

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Floats, Ints
+from cresval.numerics.jit import inline, kernel
 from cresval.resampling.metrics import best_turn
 from cresval.resampling.metrics.pairing import combine
 from cresval.resampling.metrics.space import (

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Array
-from cresval.jit import inline
+from cresval.numerics.arrays import Array
+from cresval.numerics.jit import inline
 from cresval.resampling.metrics.space import MAXIMUM_NORM
 from cresval.resampling.neighbours import lanes
 from cresval.resampling.neighbours.lanes import LANES

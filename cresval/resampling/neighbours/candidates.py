@@ -7,8 +7,8 @@ caller counts its `size`.
 
 import numpy as np
 
-from cresval.arrays import Floats
-from cresval.jit import inline
+from cresval.numerics.arrays import Floats
+from cresval.numerics.jit import inline
 
 # Neighbours are ordered by floor(d · 2³⁰) and then by position, the same on every platform.
 GRID = 2.0**30

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from cresval.arrays import Floats, Ints
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Floats, Ints
+from cresval.numerics.jit import inline, kernel
 from cresval.resampling.metrics.space import ABSOLUTE, BETA, HAS_AZIMUTH, TURNED, Space
 
 # Where the two relations are among a type's first four projections.

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Array, Floats, Ints
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Array, Floats, Ints
+from cresval.numerics.jit import inline, kernel
 from cresval.resampling.metrics.distance import distance
 from cresval.resampling.metrics.space import PairingSpace, Space
 from cresval.resampling.neighbours import candidates, lanes

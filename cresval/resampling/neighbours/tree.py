@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Array, Floats, Ints
-from cresval.jit import inline, kernel
+from cresval.numerics.arrays import Array, Floats, Ints
+from cresval.numerics.jit import inline, kernel
 from cresval.objects.points import Points
 from cresval.resampling.metrics.space import Space
 from cresval.resampling.neighbours.lanes import LANES
 from cresval.resampling.neighbours.projections import PIVOTS, Embedding, Recipe
-from cresval.threads import for_blocks, for_each, ordered_map
+from cresval.system.threads import for_blocks, for_each, ordered_map
 
 _LARGEST = 32767
 _SAMPLE = 2048

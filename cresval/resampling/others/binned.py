@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from cresval.analysis.booking import Booking
 from cresval.analysis.events import Events
 from cresval.analysis.histograms import Histogram
-from cresval.arrays import Floats
 from cresval.errors import CresvalError, suggest
+from cresval.numerics.arrays import Floats
 from cresval.objects.definitions import Objects
 from cresval.plugins import find_plugin
 from cresval.resampling.plugin import Records, Resampled, Resampler

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cresval.arrays import Floats
 from cresval.formats.yoda.reading import MalformedObjectError, YodaObject
+from cresval.numerics.arrays import Floats
 from cresval.stats.axes import Axis, inner_bins, volumes
 from cresval.stats.histogram import Filled
 

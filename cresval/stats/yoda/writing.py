@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 from cresval.stats.axes import Axis, inner_bins
 from cresval.stats.yoda.histograms import EVENTWISE_ERRORS
 

@@ -10,10 +10,9 @@ import numpy as np
 from cresval.analysis.booking import Booked, Booking
 from cresval.analysis.finishing import contents, finalise, finish, normalisation
 from cresval.analysis.histograms import Profile, Ratio
-from cresval.arrays import Array
-from cresval.atomic import atomic_file
 from cresval.errors import CresvalError
 from cresval.formats.compression import Compression
+from cresval.numerics.arrays import Array
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
 from cresval.pipeline.inputs.dataset import Extraction
@@ -29,6 +28,7 @@ from cresval.stats.finalised import Finalised, as_shown
 from cresval.stats.histogram import Filled
 from cresval.stats.yoda import writing as yoda
 from cresval.study.file.loading import Loaded
+from cresval.system.atomic import atomic_file
 
 _OTHER_FORMATS = re.compile(r"\.(root|h5|hdf5|parquet|csv|np[yz]|pkl|pdf|png|html|xml|aida|ya?ml)")
 

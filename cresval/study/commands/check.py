@@ -6,12 +6,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from cresval.atomic import write_text
 from cresval.errors import CresvalError
 from cresval.settings import Settings, key_path, validate
 from cresval.stats.comparison import Comparison
 from cresval.study.file.loading import Loaded
 from cresval.study.file.yaml_file import read_text
+from cresval.system.atomic import write_text
 
 REFERENCE_FORMAT = 1
 # Far above the rounding of sums on another platform, far below any change of physics.

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cresval import progress
 from cresval.errors import RecordError
 from cresval.formats.codes import FINAL_STATE
 from cresval.formats.registry import open_events
@@ -16,6 +15,7 @@ from cresval.formats.weights import WeightNames
 from cresval.pipeline.inputs.normalisation import part_factor, warn_of_normalisation
 from cresval.pipeline.inputs.sample import Part
 from cresval.stats.weights import WeightSums
+from cresval.system import progress
 
 INFO_FORMAT = 1
 

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from cresval.atomic import write_text
 from cresval.errors import CresvalError
 from cresval.formats.streams import is_stream
-from cresval.shipped import ROOT
 from cresval.study.file import schema
 from cresval.study.first_look import first_look
+from cresval.system.atomic import write_text
+from cresval.system.shipped import ROOT
 
 _EXAMPLE = ROOT / "reference/samples/wj-unit"
 

@@ -7,7 +7,6 @@ from itertools import cycle
 from pathlib import Path
 
 from cresval.analysis.kinematics import Kinematics
-from cresval.atomic import file_name
 from cresval.errors import CresvalError
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
@@ -23,6 +22,7 @@ from cresval.study.commands.resample import warn_of_stale_weights
 from cresval.study.file.data import read_data
 from cresval.study.file.loading import Loaded
 from cresval.study.provenance import provenance
+from cresval.system.atomic import file_name
 
 # The paper's three come first.
 _COLOURS = ("#1f5fd0", "#2a9d3a", "#f08c00", "#c2185b", "#7b4fc9", "#00a0a8", "#8d5a3b", "#777777")

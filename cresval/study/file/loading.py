@@ -15,11 +15,11 @@ from cresval.pipeline.inputs.sample import Part, PathLike, Sample, find_files
 from cresval.pipeline.inputs.spooling import moved, spooled
 from cresval.resampling.presets import overlay
 from cresval.settings import Keys, SettingError, Settings, key_path, validate
-from cresval.shipped import shipped_studies
 from cresval.stats.tolerances import DEFAULT_BIAS, Tolerances
 from cresval.study.file.model import Parts, PartSettings, Study
 from cresval.study.file.parts import like_parts
 from cresval.study.file.yaml_file import YamlFile
+from cresval.system.shipped import shipped_studies
 
 StudySource = PathLike | Mapping[str, Any]
 # Files or patterns of one part; or, by name, the blocks of a study's `parts:`.

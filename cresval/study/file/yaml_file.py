@@ -12,8 +12,8 @@ from typing import Any
 
 import yaml
 
-from cresval import limits
 from cresval.errors import CresvalError
+from cresval.formats import limits
 from cresval.settings import Keys
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}

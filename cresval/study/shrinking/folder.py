@@ -9,9 +9,9 @@ from typing import Any
 
 import yaml
 
-from cresval.atomic import write_text, writing
 from cresval.errors import CresvalError
 from cresval.plugins import source_file
+from cresval.system.atomic import write_text, writing
 
 SHRINK_FORMAT = 1
 _STUDY_HEADING = "# Written by `cresval shrink`."

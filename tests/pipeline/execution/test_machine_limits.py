@@ -10,7 +10,7 @@ import sys
 import pytest
 from helpers import CHECK, RELATIVE, hepmc2, records_of, saved
 
-from cresval import machine
+from cresval.system import machine
 
 
 def test_links_among_the_inputs(check, cli, tmp_path):

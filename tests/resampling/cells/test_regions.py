@@ -9,9 +9,9 @@ from helpers import CHECK, ROOT, hepmc2, read, records_of, saved
 
 import cresval
 from cresval import Resources
-from cresval.machine import allowed_memory
 from cresval.pipeline.execution import session
 from cresval.pipeline.execution.resources import parse_size
+from cresval.system.machine import allowed_memory
 
 WJJ = ROOT / "reference/samples/wjj-lowpt"
 PLUGIN = f"{ROOT}/docs/examples/plugin/cresval_example_plugin.py"

@@ -8,7 +8,7 @@ import pytest
 from helpers import hepmc3, massless, read, saved
 
 import cresval
-from cresval.arrays import offsets_of
+from cresval.numerics.arrays import offsets_of
 from cresval.objects.collection import Collection
 from cresval.objects.definitions import Objects
 from cresval.resampling.metrics.distance import distance

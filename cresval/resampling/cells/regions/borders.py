@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cresval.arrays import Array, Bools, Floats, Ints
+from cresval.numerics.arrays import Array, Bools, Floats, Ints
 from cresval.objects.points import Points, record_bytes
 from cresval.resampling.cells.maker import CellMaker
 from cresval.resampling.neighbours.projections import PIVOTS, Embedding

@@ -13,9 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cresval.arrays import Bools, Floats, Ints
 from cresval.formats.batch import Particles
-from cresval.memory import release_free_memory
+from cresval.numerics.arrays import Bools, Floats, Ints
 from cresval.objects.points import Points
 from cresval.resampling.cells.log import CellLog
 from cresval.resampling.cells.maker import CellMaker
@@ -36,6 +35,7 @@ from cresval.scratch.regions import (
 from cresval.scratch.segment import Segment, groups_of
 from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.diagnostics import CellCounts
+from cresval.system.memory import release_free_memory
 
 _PASSES = 3
 _SAMPLE_PER_REGION, _SMALLEST_SAMPLE = 1000, 20_000

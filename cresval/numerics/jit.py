@@ -24,10 +24,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 COMPILING = "compiling with numba; this takes up to a minute, the first time only"
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _PLAIN_MODULES_IN_KERNELS = (
     __name__,
-    "cresval.limits",
+    "cresval.formats.limits",
     "cresval.formats.codes",
     "cresval.resampling.metrics.space",
 )
@@ -149,7 +149,7 @@ def _compiled_sources(module: str) -> dict[str, bytes]:
     source = path.read_bytes() if path.is_file() else b""
     if module in _PLAIN_MODULES_IN_KERNELS:
         return {module: source}
-    if b"cresval.jit" not in source and b"numba" not in source:
+    if b"cresval.numerics.jit" not in source and b"numba" not in source:
         return {}
     sources = {module: source}
     for package, names in _IMPORT.findall(source.decode()):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cresval.arrays import Array, Bytes, Floats
-from cresval.jit import kernel
+from cresval.numerics.arrays import Array, Bytes, Floats
+from cresval.numerics.jit import kernel
 
 _LEVELS = 64
 _ROUND = 10

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from cresval.arrays import Floats
+from cresval.numerics.arrays import Floats
 
 
 class Purpose(IntEnum):

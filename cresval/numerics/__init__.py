@@ -1,0 +1,1 @@
+"""Arrays, compiled loops and random numbers, for every layer."""

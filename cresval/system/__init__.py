@@ -1,0 +1,1 @@
+"""The machine and the process: files, threads, memory and progress."""
