@@ -1,5 +1,6 @@
 """The histograms of a run's analyses, laid end to end, and what the analyses enter in them."""
 
+import hashlib
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -160,6 +161,12 @@ class Booking:
         """What the entries depend on, besides the records."""
         analyses = [(type(analysis), analysis.objects) for analysis in self.analyses]
         return analyses, self.source.identity if self.source else None
+
+    @cached_property
+    def layout(self) -> str:
+        """Equal for bookings whose bins mean the same."""
+        edges = {p: [a.edges.tolist() for a in one.axes] for p, one in self.histograms.items()}
+        return hashlib.sha256(repr((edges, self.bins)).encode()).hexdigest()
 
     def _add(self, source: Source) -> None:
         for path, booked in source.histograms.items():

@@ -1,45 +1,61 @@
 """Filling booked histograms, with an event's records entering the variance together."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from cresval.analysis.booking import Booking, Entries
+from cresval.numerics.additive import Additive
 from cresval.numerics.arrays import Array, Bools, Floats, Ints
 from cresval.numerics.jit import kernel
 from cresval.stats.axes import inner_bins
+from cresval.stats.weights import WeightSums
+
+
+@dataclass(frozen=True)
+class BinSums(Additive):
+    """What is summed in the booked bins. The first of the weight columns is the nominal."""
+
+    labels = ("layout",)
+    layout: str  # of the booking
+    sumw: Floats  # (columns, bins)
+    variance: Floats  # the same
+    with_next: Floats  # the same: the covariance with the next bin, for quotients
+    moments: Floats  # (columns, 5, bins); filled only if the entries have their values
+    totals: Floats  # (columns, 2): Σw of all events, and its variance
+    absolute: Array  # (bins,)
+    bin_events: Array  # (bins,)
+    events: Array  # by histogram, those between its edges
+
+    def __getitem__(self, name: str) -> Array:
+        return getattr(self, name)  # type: ignore[no-any-return]
 
 
 def fill_bins(
     booking: Booking, entries: Entries, event_starts: Bools, columns: Sequence[Floats]
-) -> dict[str, Array]:
-    """Sums per bin that add up over batches; the first of the weight `columns` is the nominal.
-
-    The moments are filled only if the entries have their values.
-    """
+) -> BinSums:
     events, bins = np.cumsum(event_starts, dtype=np.int64), entries.bins
-    sums = {
-        name: np.zeros((len(columns), booking.bins)) for name in ("sumw", "variance", "with_next")
-    }
-    sums["moments"] = np.zeros((len(columns), 5, booking.bins))
+    sumw, variance, with_next = np.zeros((3, len(columns), booking.bins))
+    moments = np.zeros((len(columns), 5, booking.bins))
     of_entries = events[entries.records]
     has_quotients = any(booked.sums_per_bin == 2 for booked in booking.histograms.values())
     for column, record_weights in enumerate(columns):
         weights = entries.weights(record_weights)
         work = np.zeros(booking.bins), np.zeros(booking.bins, np.int64)
-        _fill(of_entries, bins, weights, *work, sums["sumw"][column], sums["variance"][column])
+        _fill(of_entries, bins, weights, *work, sumw[column], variance[column])
         if len(entries.values):
             x, y = (
                 np.where(np.isfinite(values), values, 0)
                 for values in (entries.values, entries.y_values)
             )
             terms = [x, x * x, y, y * y, x * y] if len(y) else [x, x * x]
-            sums["moments"][column, : len(terms)] = [
+            moments[column, : len(terms)] = [
                 np.bincount(bins, weights * term, booking.bins) for term in terms
             ]
         if has_quotients:
             open_sums = np.zeros(booking.bins + 1)
-            _multiply_neighbours(of_entries, bins, weights, open_sums, sums["with_next"][column])
+            _multiply_neighbours(of_entries, bins, weights, open_sums, with_next[column])
 
     # Flow bins go to a last, spare place.
     histogram_of = np.full(booking.bins, len(booking.histograms), np.int32)
@@ -47,11 +63,18 @@ def fill_bins(
         histogram_of[booked.bins].reshape(-1, booked.sums_per_bin)[inner_bins(booked.axes)] = number
     nominal = entries.weights(columns[0])
     of_entries, bins = of_entries[nominal != 0], bins[nominal != 0]
-    return sums | {
-        "absolute": np.bincount(entries.bins, np.abs(nominal), booking.bins),
-        "bin_events": _count_events(of_entries, bins, booking.bins),
-        "events": _count_events(of_entries, histogram_of[bins], len(booking.histograms) + 1),
-    }
+    each = [WeightSums.of(column, event_starts) for column in columns]
+    return BinSums(
+        booking.layout,
+        sumw,
+        variance,
+        with_next,
+        moments,
+        np.array([(sums.total, sums.event_squares) for sums in each]),
+        np.bincount(entries.bins, np.abs(nominal), booking.bins),
+        _count_events(of_entries, bins, booking.bins),
+        _count_events(of_entries, histogram_of[bins], len(booking.histograms) + 1),
+    )
 
 
 def _count_events(events: Ints, places: Ints, size: int) -> Array:

@@ -5,17 +5,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cresval.analysis.booking import Booked, Booking
+from cresval.analysis.filling import BinSums
 from cresval.analysis.histograms import Histogram, Histogram2D, Prepared, Profile, Ratio, label
-from cresval.numerics.arrays import Array, Bools, Floats, offsets_of
+from cresval.numerics.arrays import Bools, Floats, offsets_of
 from cresval.stats.finalised import Finalised
 from cresval.stats.histogram import Filled
+from cresval.stats.steering import JUDGING
 
-_KNOWN_DENOMINATOR = 5  # errors away from zero
 
-
-def normalisation(booked: Booked, sums: Mapping[str, Array]) -> Floats:
+def normalisation(booked: Booked, sums: BinSums) -> Floats:
     """The factor for each weight column of a histogram."""
-    areas, variances = (sums[name][:, booked.bins].sum(axis=1) for name in ("sumw", "variance"))
+    areas, variances = (one[:, booked.bins].sum(axis=1) for one in (sums.sumw, sums.variance))
     areas = _without_rounding(areas, variances)
     factors: Floats = np.divide(
         1, areas, out=np.ones_like(areas), where=(areas != 0) & booked.is_normalised
@@ -23,7 +23,7 @@ def normalisation(booked: Booked, sums: Mapping[str, Array]) -> Floats:
     return factors * booked.scale
 
 
-def nominal_factor(booked: Booked, sums: Mapping[str, Array]) -> float:
+def nominal_factor(booked: Booked, sums: BinSums) -> float:
     nominal, *_ = normalisation(booked, sums)
     return float(nominal)
 
@@ -33,23 +33,23 @@ def _without_rounding(sums: Floats, variances: Floats) -> Floats:
     return np.where(np.abs(sums) > 1e-12 * np.sqrt(variances), sums, 0)
 
 
-def _quotients(booked: Booked, sums: Mapping[str, Array]) -> tuple[Floats, Floats]:
+def _quotients(booked: Booked, sums: BinSums) -> tuple[Floats, Floats]:
     """Each column's quotients, and one over what is below the line; both 0 where that is."""
-    above, below = (sums["sumw"][:, booked.bins][:, which::2] for which in (0, 1))
-    below = _without_rounding(below, sums["variance"][:, booked.bins][:, 1::2])
+    above, below = (sums.sumw[:, booked.bins][:, which::2] for which in (0, 1))
+    below = _without_rounding(below, sums.variance[:, booked.bins][:, 1::2])
     inverse = np.divide(1, below, out=np.zeros_like(below), where=below != 0)
     return above * inverse, inverse
 
 
-def contents(booked: Booked, sums: Mapping[str, Array]) -> tuple[Floats, Floats]:
+def contents(booked: Booked, sums: BinSums) -> tuple[Floats, Floats]:
     """The values and variances of each weight column."""
-    variances = sums["variance"][:, booked.bins]
+    variances = sums.variance[:, booked.bins]
     if booked.sums_per_bin == 1:
         factors = normalisation(booked, sums)[:, None]
-        return sums["sumw"][:, booked.bins] * factors, variances * factors**2
+        return sums.sumw[:, booked.bins] * factors, variances * factors**2
     values, inverse = _quotients(booked, sums)
     plain = variances[:, ::2] + values**2 * variances[:, 1::2]
-    remaining = plain - 2 * values * sums["with_next"][:, booked.bins][:, ::2]
+    remaining = plain - 2 * values * sums.with_next[:, booked.bins][:, ::2]
     # For one event, or an efficiency of 1, all that remains is rounding.
     variances = np.where(remaining > 1e-12 * plain, remaining, 0) * inverse**2
     return values * booked.scale, variances * booked.scale**2
@@ -57,7 +57,7 @@ def contents(booked: Booked, sums: Mapping[str, Array]) -> tuple[Floats, Floats]
 
 def finish(
     booking: Booking,
-    sums: Mapping[str, Array],
+    sums: BinSums,
     variations: Sequence[str],
     scale_variations: tuple[str, ...],
     unit: str,
@@ -70,11 +70,11 @@ def finish(
             booked.axes,
             values[0],
             variances[0],
-            float(sums["events"][number]),
+            float(sums.events[number]),
             _value_label(booked, unit),
             is_sum,
             log_y=getattr(booked.histogram, "log_y", is_sum),
-            sum_absolute=sums["absolute"][booked.bins] * nominal_factor(booked, sums)
+            sum_absolute=sums.absolute[booked.bins] * nominal_factor(booked, sums)
             if is_sum
             else None,
             variations=dict(zip(variations, values[1:], strict=True)),
@@ -85,25 +85,25 @@ def finish(
     return filled
 
 
-def _bin_events(booked: Booked, sums: Mapping[str, Array]) -> Floats:
+def _bin_events(booked: Booked, sums: BinSums) -> Floats:
     """A quotient's error rests on the fewer of the events above and below the line."""
-    events = sums["bin_events"][booked.bins].reshape(-1, booked.sums_per_bin)
+    events = sums.bin_events[booked.bins].reshape(-1, booked.sums_per_bin)
     found: Floats = events.min(axis=1) if isinstance(booked.histogram, Prepared) else events[:, -1]
     return found
 
 
-def _thin_bins(booked: Booked, sums: Mapping[str, Array]) -> Bools | None:
+def _thin_bins(booked: Booked, sums: BinSums) -> Bools | None:
     """Our users choose their bins to suit the sample, but Rivet's analyses come with theirs."""
     if not (isinstance(booked.histogram, Prepared) and booked.histogram.is_quotient):
         return None
-    below, variances = (sums[name][0, booked.bins][1::2] for name in ("sumw", "variance"))
-    thin: Bools = below**2 < _KNOWN_DENOMINATOR**2 * variances
+    below, variances = (one[0, booked.bins][1::2] for one in (sums.sumw, sums.variance))
+    thin: Bools = below**2 < JUDGING.known_denominator**2 * variances
     return thin
 
 
 def finalise(
     booking: Booking,
-    sums: Mapping[str, Array],
+    sums: BinSums,
     events: int,
     histograms: Mapping[str, Filled],
     variations: Sequence[str],
@@ -112,15 +112,13 @@ def finalise(
     if booking.source is None:
         return None
     first = booking.first_source_bin
-    theirs = {name: sums[name][..., first:] for name in ("sumw", "variance", "bin_events")}
+    theirs = {name: getattr(sums, name)[..., first:] for name in ("sumw", "variance", "bin_events")}
     theirs["sumw"] = _without_rounding(theirs["sumw"], theirs["variance"])
     booked = {path: histograms[path] for path in booking.source.histograms}
-    return booking.source.finalised(theirs | {"totals": sums["totals"]}, events, booked, variations)
+    return booking.source.finalised(theirs | {"totals": sums.totals}, events, booked, variations)
 
 
-def change_covariance(
-    booking: Booking, path: str, sums: Mapping[str, Array], products: Floats
-) -> list[Floats]:
+def change_covariance(booking: Booking, path: str, sums: BinSums, products: Floats) -> list[Floats]:
     """The noise of a histogram's change, block by block. `sums` are those after the change."""
     booked = booking.histograms[path]
     blocks = booking.blocks.matrices(products, booked.bins)
@@ -136,7 +134,7 @@ def change_covariance(
     factor = nominal_factor(booked, sums)
     if not booked.is_normalised:
         return [block * factor**2 for block in blocks]
-    shares = np.split(sums["sumw"][0, booked.bins] * factor / booked.scale, ends)
+    shares = np.split(sums.sumw[0, booked.bins] * factor / booked.scale, ends)
     of_area = sum(block.sum() for block in blocks)
     # A bin's share f moves by (its change − f · the change of the area) / area.
     crossed = [np.outer(f, block.sum(axis=0)) for f, block in zip(shares, blocks, strict=True)]

@@ -60,7 +60,7 @@ def run_compare(options: Namespace) -> bool:
         folder,
         study=options.study,
         parts=arguments.parts(options, ["*"] if has_one_part else []),
-        own_normalisation=options.own_normalisation,
+        own_normalisation=bool(options.own_normalisation),
         resources=arguments.resources(options),
         **arguments.study_keys(options),
     )
@@ -69,8 +69,9 @@ def run_compare(options: Namespace) -> bool:
 
 def run_check(options: Namespace) -> bool:
     from cresval.pipeline.outputs.paths import refuse_overwriting
-    from cresval.study.commands import check, run
+    from cresval.study.commands import check
     from cresval.study.file.loading import load_study
+    from cresval.study.running import run
 
     loaded = load_study(options.config, arguments.inputs(options), arguments.study_keys(options))
     path = check.reference_path(loaded)
@@ -80,7 +81,7 @@ def run_check(options: Namespace) -> bool:
     reference = None if options.update else check.read_reference(path)
     resources = arguments.resources(options)
     with loaded.rereadable(resources, None) as saved:
-        comparison = run.run(saved, None, resources)
+        comparison = run(saved, None, resources)
     if reference is None:
         check.write_reference(path, comparison)
         print(f"stored {path}")
@@ -129,7 +130,7 @@ def run_resample(options: Namespace) -> None:
         seed=options.seed,
         discard_weightless=options.discard_weightless,
         compression=options.compression,
-        weights_only=options.weights_format or options.weights_only,
+        weights_only=options.weights_format or bool(options.weights_only),
         resources=arguments.resources(options),
         **cres_options.variant_changes(options),
     )

@@ -5,108 +5,61 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from cresval.cli.options import (
+    ANALYSIS,
+    COMPRESSION,
+    SEED,
+    WEIGHTS_ONLY,
+    flag,
+    group,
+    option,
+    repeatable,
+    value,
+)
 from cresval.errors import CresvalError, suggest
 from cresval.resampling.presets import PRESETS
 
 _STRATEGIES = {"any": "input", "most_negative": "largest", "least_negative": "smallest"}
 _LEVELS = ("off", "error", "warn", "info", "debug", "trace")
 
-
-def add_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("-o", "--outdir", metavar="DIR", required=True, help="for the copies")
-    add(
-        "--resampler",
-        metavar="NAME",
-        help="cells (default); learned, for showered events; or a plugin",
-    )
-    add("--strength", type=float, metavar="X", help="of learned, from 0 to 1 (default)")
-    add(
-        "--thin",
-        action="store_true",
-        default=None,
-        help="set weights to 0 at random, as far as leaves the errors at the original's",
-    )
-    add("--preset", help="objects and metric, see `cresval list` (default: cres)")
-    add("--study", metavar="CONFIG", help="take the settings from a study's variant")
-    add("--variant", metavar="NAME", help="which one, if the study has several")
-    add("--max-cell-size", metavar="X", help="default: none")
-    constant: dict[str, Any] = {"action": "store_const", "dest": "symmetric"}
-    add(
-        "--symmetric",
-        const=True,
-        help="distances up to a turn and the exchange of equal beams",
-        **constant,
-    )
-    add("--symmetric-turn", const="turn", help="only up to a turn about the beam", **constant)
-    add(
-        "--keep",
-        metavar="PATHS",
-        action="append",
-        help="histograms that stay exact, like /CRES_WJETS/ptW, with commas",
-    )
-    add(
-        "--weights-only", action="store_true", help="write tables of the new weights, and no events"
-    )
-    add(
-        "--weights-format",
-        choices=("root", "parquet"),
-        help="of those tables (default: root, and parquet for Parquet)",
-    )
-    add("-A", "--analysis", action="append", help="whose histograms --keep names")
-    add(
-        "--cross-processes",
-        action="store_true",
-        default=None,
-        help="let cells join different LHE processes and jet multiplicities",
-    )
-
-    add = parser.add_argument_group(
-        "as in cres; @FILE reads options from a file, one a line"
-    ).add_argument
-    number: dict[str, Any] = {"type": float, "metavar": "X"}
-    add("-a", "--jetalgorithm", metavar="NAME", help="anti-kt (default), kt or Cambridge-Aachen")
-    add("-R", "--jetradius", help="default: 0.4", **number)
-    add("-p", "--jetpt", help="default: 30", **number)
-    add("--ptweight", help="τ of the absolute distance (default without a preset: 0)", **number)
-    add("--leptonalgorithm", metavar="NAME", help="cluster e, μ and photons into leptons")
-    for flag in ("--leptonradius", "--leptonpt", "--photonefrac", "--photonradius", "--photonpt"):
-        add(flag, **number)
-    add("--include-neutrinos", action="store_true")
-    add(
-        "--weights",
-        metavar="NAMES",
-        action="append",
-        help="variations to resample, with commas: all (default), scale, none, or names",
-    )
-    add(
-        "-w",
-        "--minweight",
-        default="0",
-        metavar="W",
-        help="unweight below W: in the files' units, or like 0.5pb",
-    )
-    add("--seed", type=int, metavar="N", help="for learning, thinning and unweighting")
-    add(
-        "--strategy",
-        metavar="NAME",
-        help="order of seeds: any (default), most_negative, least_negative",
-    )
-    add(
-        "--compression",
-        metavar="NAME[_LEVEL]",
-        help="gzip, zstd, bzip2, xz, lz4, none (default: as the name says)",
-    )
-    add("--discard-weightless", action="store_true", help="leave out records with weight zero")
-    add("-s", "--search", choices=("tree", "naive"), help="accepted; the result is the same")
-    add(
-        "-l",
-        "--loglevel",
-        type=str.lower,
-        choices=_LEVELS,
-        metavar="LEVEL",
-        help="warn or below is --quiet",
-    )
+_NUMBER: dict[str, Any] = {"type": float, "metavar": "X"}
+_SYMMETRY: dict[str, Any] = {"action": "store_const", "dest": "symmetric"}
+_CUTS = "--leptonradius", "--leptonpt", "--photonefrac", "--photonradius", "--photonpt"
+OPTIONS = (
+    value("-o --outdir", "DIR", "for the copies", required=True),
+    value("--resampler", "NAME", "cells (default); learned, for showered events; or a plugin"),
+    value("--strength", "X", "of learned, from 0 to 1 (default)", type=float),
+    flag("--thin", "set weights to 0 at random, as far as leaves the errors at the original's"),
+    option("--preset", help="objects and metric, see `cresval list` (default: cres)"),
+    value("--study", "CONFIG", "take the settings from a study's variant"),
+    value("--variant", "NAME", "which one, if the study has several"),
+    value("--max-cell-size", "X", "default: none"),
+    option("--symmetric", const=True, help="up to a turn and the exchange of beams", **_SYMMETRY),
+    option("--symmetric-turn", const="turn", help="only up to a turn about the beam", **_SYMMETRY),
+    repeatable("--keep", "PATHS", "histograms that stay exact, like /CRES_WJETS/ptW, with commas"),
+    WEIGHTS_ONLY,
+    option("--weights-format", choices=("root", "parquet"), help="default: root, or as the input"),
+    ANALYSIS,
+    flag("--cross-processes", "let cells join different LHE processes and jet multiplicities"),
+    group(
+        "as in cres; @FILE reads options from a file, one a line",
+        value("-a --jetalgorithm", "NAME", "anti-kt (default), kt or Cambridge-Aachen"),
+        option("-R", "--jetradius", help="default: 0.4", **_NUMBER),
+        option("-p", "--jetpt", help="default: 30", **_NUMBER),
+        option("--ptweight", help="τ of the absolute distance (without a preset: 0)", **_NUMBER),
+        value("--leptonalgorithm", "NAME", "cluster e, μ and photons into leptons"),
+        *(option(cut, **_NUMBER) for cut in _CUTS),
+        option("--include-neutrinos", action="store_true"),
+        repeatable("--weights", "NAMES", "to resample: all (default), scale, none, or with commas"),
+        value("-w --minweight", "W", "unweight below W, in the files' unit or as 1pb", default="0"),
+        SEED,
+        value("--strategy", "NAME", "order of seeds: any (default), most_negative, least_negative"),
+        COMPRESSION,
+        option("--discard-weightless", action="store_true", help="leave out records of weight 0"),
+        option("-s", "--search", choices=("tree", "naive"), help="accepted; it changes nothing"),
+        value("-l --loglevel", "LEVEL", "warn or less is --quiet", type=str.lower, choices=_LEVELS),
+    ),
+)
 
 
 def expand_argument_files(arguments: Sequence[str], depth: int = 0) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from cresval.formats.batch import Particles
+from cresval.numerics.additive import Additive
 from cresval.numerics.arrays import Bools, Ints, offsets_of
 from cresval.objects import species
 from cresval.objects.kinematics import masses
@@ -28,7 +29,7 @@ _COMMON = 0.05
 
 
 @dataclass(frozen=True)
-class ShowerSigns:
+class ShowerSigns(Additive):
     """Counts of records, which add up."""
 
     with_hadrons: int = 0
@@ -51,13 +52,6 @@ class ShowerSigns:
             int(np.count_nonzero(by_record(strong & (kinds > 100)) > 2)),
             int(np.count_nonzero(by_record(is_jet))),
             np.bincount(partons, minlength=_MANY_PARTONS + 1),
-        )
-
-    def __add__(self, other: "ShowerSigns") -> "ShowerSigns":
-        return ShowerSigns(
-            self.with_hadrons + other.with_hadrons,
-            self.with_ready_made_jets + other.with_ready_made_jets,
-            self.by_partons + other.by_partons,
         )
 
     @property

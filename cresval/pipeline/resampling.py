@@ -12,14 +12,13 @@ from cresval.formats.batch import Particles
 from cresval.formats.registry import open_events
 from cresval.numerics.arrays import Floats
 from cresval.objects.points import Points
-from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.sample import Sample
 from cresval.resampling.keeping import Classes, kept_bins
 from cresval.resampling.method import Method
 from cresval.resampling.plugin import Resampler
 from cresval.resampling.resampled_stream import ResampledStream
-from cresval.resampling.stream import Scanning, StoredSample, Stream
+from cresval.resampling.stream import Runner, Scanning, StoredSample, Stream
 from cresval.resampling.thinning import thin
 from cresval.scratch.digest import digest
 from cresval.scratch.segment import Segment
@@ -31,7 +30,7 @@ _RECORDS_PER_STRATUM, _MOST_STRATA = 500, 300
 
 
 def stream_for(
-    session: Session,
+    runner: Runner,
     dataset: Dataset,
     method: Method,
     averaged: Sequence[str],
@@ -47,6 +46,7 @@ def stream_for(
     points, (keep, by_process) = wanted.prefix(method.resampler), method.resampler.boundaries
     bins = kept_bins(keep, wanted.booking)
     by_process = by_process and any(file.segments[0].has_processes for file in filled)
+    classes = Classes.of(bins, wanted.booking, by_process=by_process)
     sample = StoredSample(
         str(dataset.sample.files[0]),
         dataset.segments,
@@ -55,9 +55,7 @@ def stream_for(
         partial(_particles, dataset.sample),
         points,
         dataset.shapes.get(points) or Points.of_values(np.empty((0, 0))).shape,
-        Classes.of(bins, wanted.booking, by_process=by_process)
-        if by_process or len(bins)
-        else None,
+        classes if by_process or len(bins) else None,
         [variation in averaged for variation in wanted.variations],
         traced,
         dataset.description,
@@ -67,7 +65,7 @@ def stream_for(
         scanning,
     )
     name = f"{dataset.name}/resampled-{digest(method, averaged)}"
-    return Stream(session, name, sample)
+    return Stream(runner, name, sample)
 
 
 def resample(stream: Stream, method: Method, unit: str = "") -> ResampledStream:
@@ -106,14 +104,7 @@ def _parted_warning(stream: Stream, weights: Weights, resampler: Resampler, unit
     if sums.records == sums.events:
         return ""
     error = math.sqrt(sums.event_squares)
-    found = np.sum(stream.map("parted", partial(_parted, weights, error)), axis=0)
-    return parted_in_words(found, error, resampler, unit)
-
-
-def parted_in_words(
-    found: Sequence[float], error: float, resampler: Resampler, unit: str = ""
-) -> str:
-    records, events, weight = found
+    records, events, weight = np.sum(stream.map("parted", partial(_parted, weights, error)), axis=0)
     if not events:
         return ""
     instead = "Use the preset safe-relative or safe-absolute"

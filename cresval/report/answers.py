@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from cresval.description.stage import BEFORE_SHOWER
 from cresval.stats.bias import rounded_up
 from cresval.stats.comparison import Comparison
-from cresval.stats.verdict import INCONCLUSIVE, MISSED, NOT_JUDGED, SHOWN
+from cresval.stats.verdict import Demand, Outcome
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,9 @@ def answers(comparison: Comparison, name: str) -> Answers:
         "Errors": _errors(comparison, name),
         "Safe": _safe(comparison, name),
     }
-    return Answers(f"{side.label}{side.setting_in_words}", comparison.verdicts[name].outcome, lines)
+    return Answers(
+        f"{side.label}{side.method.setting_in_words}", str(comparison.verdicts[name].outcome), lines
+    )
 
 
 def _left(comparison: Comparison, name: str) -> str:
@@ -31,7 +33,7 @@ def _left(comparison: Comparison, name: str) -> str:
     if not (sums and side.unweighting):
         return "unknown; histogram files do not say how many events there are."
     before, left, how = float(sums.records), side.unweighting.as_it_is().records_left, ""
-    if name in comparison.gains and not (side.is_thinned or comparison.writes_as_is):
+    if name in comparison.gains and not (side.method.is_thinned or comparison.writes_as_is):
         before, left = comparison.records_without(name), comparison.gains[name].records_left
         how = f" after --minweight {comparison.min_weight(name)}"
         if round(before) < sums.records:
@@ -54,14 +56,15 @@ def _errors(comparison: Comparison, name: str) -> str:
 
 def _safe(comparison: Comparison, name: str) -> str:
     verdict = comparison.verdicts[name]
-    if verdict.outcome == NOT_JUDGED:
+    if verdict.outcome == Outcome.NOT_JUDGED:
         return "not judged, since no tolerance is set."
-    if verdict.outcome == MISSED:
+    if verdict.outcome == Outcome.MISSED:
         return f"no. {_sentence(str(verdict.misses[0]))}"
-    if verdict.status == INCONCLUSIVE:
+    if verdict.outcome == Outcome.UNTESTABLE:
         return f"not shown either way. {_why_inconclusive(comparison, name)}"
-    if verdict.outcome != SHOWN:
-        return " ".join(["not shown either way.", *map(_sentence, verdict.doubts[:2])])
+    if verdict.outcome != Outcome.SHOWN:
+        doubts = [_sentence(str(doubt)) for doubt in verdict.against(Demand.SHOWN)[:2]]
+        return " ".join(["not shown either way.", *doubts])
     said = "yes, shown to be within the tolerance."
     if pooled := verdict.pooled:
         said += (

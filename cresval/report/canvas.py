@@ -109,7 +109,7 @@ def axis_label(text: str) -> str:
 
 
 def side_label(side: Side, path: str = "") -> str:
-    size = f", size {side.max_cell_size:g}" if side.max_cell_size else ""
+    size = f", size {side.method.max_cell_size:g}" if side.method.max_cell_size else ""
     kept = " (kept)" if path and side.histograms[path].kept else ""
     return literal(side.label, 30) + size + kept
 

@@ -10,7 +10,7 @@ from cresval.numerics.arrays import Floats
 from cresval.report.canvas import LINE_WIDTH, legend, literal, side_label
 from cresval.stats.comparison import Comparison, Side
 from cresval.stats.diagnostics import LOG_EDGES, MEMBER_BINS
-from cresval.stats.size_search import Scan
+from cresval.stats.scan import Scan
 
 _DISTORTIONS = {"bias": "worst bias [errors]", "chi2_per_dof": r"worst $\chi^2$/dof"}
 
@@ -45,7 +45,7 @@ def _side_entries(sides: list[Side]) -> list[tuple[Line2D, str]]:
 
 
 def weights_figure(comparison: Comparison) -> Figure | None:
-    spectra = [(s, np.abs(s.spectrum)) for s in comparison.sides.values() if s.spectrum is not None]
+    spectra = [(s, np.abs(s.spread.spectrum)) for s in comparison.sides.values() if s.spread]
     top = max((spectrum.max() for _, spectrum in spectra), default=0)
     if not top:
         return None
@@ -75,13 +75,15 @@ def weights_figure(comparison: Comparison) -> Figure | None:
 
 
 def cells_figure(comparison: Comparison) -> Figure | None:
-    moved = [(side, side.moves) for side in comparison.variants.values() if side.moves is not None]
-    if all(side.strength is not None for side, _ in moved):
+    moved = [(side, side.moves.counts) for side in comparison.variants.values() if side.moves]
+    if all(side.method.strength is not None for side, _ in moved):
         return None
     figure = Figure((15, 5.6))
     margins = {"left": 0.065, "right": 0.985, "top": 0.86, "bottom": 0.16, "wspace": 0.24}
     radii, members, moves = figure.subplots(1, 3, gridspec_kw=margins)
-    counted = [(side, side.cells) for side in comparison.variants.values() if side.cells]
+    counted = [
+        (side, side.method.cells) for side in comparison.variants.values() if side.method.cells
+    ]
     # Cells of identical records would stretch the axis over many empty decades.
     lumped = [
         (side, _lump_below(cells.radii, 1e-4 * cells.largest_radius)) for side, cells in counted

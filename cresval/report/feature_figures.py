@@ -14,12 +14,14 @@ _SIGN_FEATURES, _MOST_VARIANTS = 10, 4
 
 
 def sign_figure(comparison: Comparison) -> Figure | None:
-    sides = [side for side in comparison.variants.values() if side.sign_features][:_MOST_VARIANTS]
+    sides = [side for side in comparison.variants.values() if side.method.sign_features][
+        :_MOST_VARIANTS
+    ]
     if not sides:
         return None
     figure = Figure((11, 0.6 + 4.2 * len(sides)), layout="constrained")
     for axes, side in zip(figure.subplots(len(sides), squeeze=False).ravel(), sides, strict=True):
-        leading = list(side.sign_features.values())[:_SIGN_FEATURES][::-1]
+        leading = list(side.method.sign_features.values())[:_SIGN_FEATURES][::-1]
         places = np.arange(len(leading))
         axes.barh(places, [100 * share for _, share in leading], color=side.colour)
         axes.set_yticks(places, [literal(words, 56) for words, _ in leading], fontsize=13)

@@ -16,7 +16,7 @@ from cresval.report.histogram_figure import histogram_figure
 from cresval.report.map_figure import map_figure
 from cresval.report.terminal import report_text
 from cresval.stats.comparison import Comparison
-from cresval.stats.size_search import Scan
+from cresval.stats.scan import Scan
 from cresval.system import progress
 
 

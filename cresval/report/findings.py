@@ -11,9 +11,10 @@ from cresval.report.answers import Answers, answers
 from cresval.stats.bias import rounded_up
 from cresval.stats.comparison import NO_OBJECTS, Comparison, Side
 from cresval.stats.learned_search import LearnedSearch
-from cresval.stats.misses import FALSE_ALARMS, LEARNED_SEARCH, SHARE, Miss
-from cresval.stats.size_search import Scan, SizeScan
-from cresval.stats.verdict import FAILED, INCONCLUSIVE, NOT_JUDGED, PASSED, SHOWN
+from cresval.stats.misses import LEARNED_SEARCH, Miss
+from cresval.stats.scan import Scan, Trials
+from cresval.stats.steering import JUDGING
+from cresval.stats.verdict import Demand, Outcome
 
 _MISSES_SHOWN, _SIGN_FEATURES_SHOWN = 8, 3
 
@@ -30,14 +31,14 @@ class Findings:
 
 
 def findings(comparison: Comparison, scan: Scan | None) -> Findings:
-    whole, variants, unjudged = scan or comparison, [], dict[str, str]()
+    outcome, variants, unjudged = (scan or comparison).outcome, [], dict[str, str]()
     for name, side in comparison.variants.items():
         verdict = comparison.verdicts[name]
-        sentence = f"{side.label}{side.setting_in_words}"
+        sentence = f"{side.label}{side.method.setting_in_words}"
         if scan and name in scan.sizes:
             sentence = f"{side.label}: {_recommendation(scan, name, scan.sizes[name])}"
-        elif whole.status != NOT_JUDGED:
-            sentence += f": {verdict.outcome}"
+        elif outcome != Outcome.NOT_JUDGED:
+            sentence += f": {verdict.outcome!s}"
         variants.append((sentence, [*_measured(comparison, name), *_objections(comparison, name)]))
         unjudged |= verdict.unjudged
     answered = list(comparison.variants)
@@ -47,21 +48,16 @@ def findings(comparison: Comparison, scan: Scan | None) -> Findings:
     by_reason = defaultdict(list)
     for path, reason in comparison.not_compared.items():
         by_reason[reason].append(path)
+    words = "not shown either way" if outcome == Outcome.NOT_SHOWN else outcome.status
     return Findings(
-        "no events written" if comparison.refusal else _in_a_few_words(whole.status, whole.outcome),
-        whole.outcome,
+        "no events written" if comparison.refusal else words,
+        str(outcome),
         [answers(comparison, name) for name in answered],
         [*_conditions(comparison, unjudged), *_inputs(comparison)],
         variants,
         unjudged,
         dict(by_reason),
     )
-
-
-def _in_a_few_words(status: str, outcome: str) -> str:
-    if status == PASSED:
-        return "passed" if outcome == SHOWN else "not shown either way"
-    return {FAILED: "failed", INCONCLUSIVE: "inconclusive"}.get(status, "not judged")
 
 
 def _conditions(comparison: Comparison, unjudged: dict[str, str]) -> Iterator[str]:
@@ -105,7 +101,7 @@ def _measured(comparison: Comparison, name: str) -> Iterator[str]:
         yield f"r₋ {before.negative_fraction:.4f} → {side.sums.negative_fraction:.4f}"
     if kept := sum(side.histograms[path].kept for path in comparison.filled_paths):
         yield f"histograms kept exact: {kept}"
-    if leading := list(side.sign_features.values())[:_SIGN_FEATURES_SHOWN]:
+    if leading := list(side.method.sign_features.values())[:_SIGN_FEATURES_SHOWN]:
         yield "the sign of a weight depends most on: " + "; ".join(words for words, _ in leading)
     if pooled := verdict.pooled:
         size = f"bias {pooled.bias:.2f} errors, at most {rounded_up(pooled.upper)}"
@@ -121,7 +117,7 @@ def _measured(comparison: Comparison, name: str) -> Iterator[str]:
     if windows and windows.change.sums.any() and not missed & {"bias", "too_large"}:
         window, chance = windows.worst()
         searched = f"{len(windows):,} unbooked windows"
-        if chance < FALSE_ALARMS:
+        if chance < JUDGING.false_alarms:
             yield f"surest bias in {searched} (p = {chance:.1g}): {window}"
         else:
             yield f"no bias is seen in {searched}"
@@ -131,7 +127,7 @@ def _measured(comparison: Comparison, name: str) -> Iterator[str]:
 
 
 def _is_seen(search: LearnedSearch) -> bool:
-    return search.p_value() < SHARE
+    return search.p_value() < JUDGING.share
 
 
 def _worst_histogram(comparison: Comparison, name: str) -> Iterator[str]:
@@ -148,7 +144,7 @@ def _worst_histogram(comparison: Comparison, name: str) -> Iterator[str]:
         said = f"worst histogram: {path}, {size}"
         if changes[path].after.kept:
             said += " if it were not kept exact"
-        is_noise = test.estimate and test.p_value() * len(tests) >= FALSE_ALARMS
+        is_noise = test.estimate and test.p_value() * len(tests) >= JUDGING.false_alarms
         yield f"{said}; the worst of {len(tests)} can be so by noise alone" if is_noise else said
     elif (chi2 := comparison.worst(name, "chi2_per_dof")) > 0:
         path = next(path for path, one in changes.items() if one.measures["chi2_per_dof"] == chi2)
@@ -165,8 +161,10 @@ def _objections(comparison: Comparison, name: str) -> Iterator[str]:
     yield from (f"missed: {miss}" for miss in misses[:_MISSES_SHOWN])
     if len(misses) > _MISSES_SHOWN:
         yield f"missed: {len(misses) - _MISSES_SHOWN} more, which results.json lists"
-    if verdict.status == PASSED:
-        yield from (f"not shown: {doubt}" for doubt in verdict.doubts[2:_MISSES_SHOWN])
+    if verdict.outcome == Outcome.NOT_SHOWN:
+        yield from (
+            f"not shown: {doubt}" for doubt in verdict.against(Demand.SHOWN)[2:_MISSES_SHOWN]
+        )
     if (search := side.evidence.learned) and search.profiles and _is_seen(search):
         yield f"what to do: {advice(side, search)}"
     yield from verdict.remarks[:_MISSES_SHOWN]
@@ -174,9 +172,9 @@ def _objections(comparison: Comparison, name: str) -> Iterator[str]:
 
 def advice(side: Side, search: LearnedSearch) -> str:
     first = search.profiles[0]
-    if first.name in side.ignored_features:
+    if first.name in side.method.ignored_features:
         said = f"let `learned` use the feature {first.name}, which `ignore` leaves out"
-    elif side.strength is not None:
+    elif side.method.strength is not None:
         said = (
             f"add a feature under `features` that follows {first.words} more closely, book a "
             "histogram of it and `keep` that, or lower the strength"
@@ -195,13 +193,13 @@ def _best(scan: Scan, name: str) -> str:
     side, options = scan.comparison.variants[name], [f"--variant {shlex.quote(name)}"]
     if setting := scan.recommended.get(name):
         options.append(f"--{scan.sizes[name].key.replace('_', '-')} {setting:g}")
-    if name in scan.comparison.gains and not side.is_thinned:
+    if name in scan.comparison.gains and not side.method.is_thinned:
         options.append(f"--minweight {scan.comparison.min_weight(name)}")
     return f"Best: {side.label}. Resample with {' '.join(options)} --discard-weightless"
 
 
-def _recommendation(scan: Scan, name: str, search: SizeScan) -> str:
-    if not scan.comparison.variants[name].has_objects:
+def _recommendation(scan: Scan, name: str, search: Trials) -> str:
+    if not scan.comparison.variants[name].method.has_objects:
         return NO_OBJECTS
     words, refused = search.words, search.first_failing
     if not search.is_bounded:

@@ -21,7 +21,7 @@ from cresval.report.sketches import sketch
 from cresval.report.table import Table, cell_text, latex_document, markdown_text
 from cresval.report.tables import DIAGNOSTICS, all_tables, bin_table, overview
 from cresval.stats.comparison import Comparison
-from cresval.stats.size_search import Scan
+from cresval.stats.scan import Scan
 from cresval.system.atomic import atomic_file, file_name
 
 _CONTENTS, _CONTENTS_FORMAT = "contents.json", 1

@@ -14,9 +14,10 @@ from cresval.settings import plain
 from cresval.stats.comparison import ORIGINAL, Comparison, Side
 from cresval.stats.diagnostics import LOG_EDGES
 from cresval.stats.histogram import Change, Filled
-from cresval.stats.misses import SHARE
-from cresval.stats.size_search import Scan, Trial
+from cresval.stats.scan import Scan, Trial
+from cresval.stats.steering import JUDGING
 from cresval.stats.variations import RatioChanges
+from cresval.stats.verdict import Demand, Verdict
 from cresval.stats.weights import saving
 
 RESULTS_FORMAT = SCAN_FORMAT = 1
@@ -44,8 +45,8 @@ def results(comparison: Comparison, scan: Scan | None) -> dict[str, Any]:
         {
             "format": RESULTS_FORMAT,
             "title": comparison.title,
-            "verdict": (scan or comparison).status,
-            "outcome": (scan or comparison).outcome,
+            "verdict": (scan or comparison).outcome.status,
+            "outcome": str((scan or comparison).outcome),
             "stage": comparison.stage,
             "no_bias_test": comparison.no_bias_test or None,
             "tolerances": plain(comparison.tolerances),
@@ -123,11 +124,13 @@ def _variant(comparison: Comparison, name: str) -> dict[str, Any]:
     verdict = comparison.verdicts[name]
     found = _totals(comparison, name) | {
         "label": side.label,
-        "verdict": asdict(verdict) | {"outcome": verdict.outcome},
+        "verdict": _verdict(verdict),
         "error_ratio": comparison.error_ratio(name),
-        "thinned": side.is_thinned,
-        "strength": side.strength,
-        "sign_features": {feature: share for feature, (_, share) in side.sign_features.items()},
+        "thinned": side.method.is_thinned,
+        "strength": side.method.strength,
+        "sign_features": {
+            feature: share for feature, (_, share) in side.method.sign_features.items()
+        },
         "learned_search": _learned_search(side),
         "variations": _variations(side.evidence.ratios),
         "histograms": {path: _change(change) for path, change in comparison.changes[name].items()},
@@ -141,17 +144,29 @@ def _variant(comparison: Comparison, name: str) -> dict[str, Any]:
         found["computing"] = comparison.costs.saving(before.records, simulated, left)
     if before and side.sums:
         found["saving"] = saving(before.negative_fraction, side.sums.negative_fraction)
-    if before and side.moves is not None and side.moved is not None:
-        found["moved_share"] = side.moved / before.absolute if before.absolute else 0.0
-        found["weight_changes"] = _distribution(side.moves)
-        found |= {key: getattr(side, key) for key in ("max_cell_size", "regions", "border_seeds")}
-    if side.cells:
-        members = np.trim_zeros(side.cells.members, "b")
-        found["cells"] = side.cells.plain() | {
-            "radii": _distribution(side.cells.radii),
+    if before and side.moves:
+        found["moved_share"] = side.moves.total / before.absolute if before.absolute else 0.0
+        found["weight_changes"] = _distribution(side.moves.counts)
+        found |= {
+            key: getattr(side.method, key) for key in ("max_cell_size", "regions", "border_seeds")
+        }
+    if side.method.cells:
+        members = np.trim_zeros(side.method.cells.members, "b")
+        found["cells"] = side.method.cells.plain() | {
+            "radii": _distribution(side.method.cells.radii),
             "members": {"edges": 2 ** np.arange(len(members) + 1), "counts": members},
         }
     return found
+
+
+def _verdict(verdict: Verdict) -> dict[str, Any]:
+    kinds = {"weaknesses": Demand.SHOWN, "suspicions": Demand.NO_SIGN_OF_BIAS}
+    whole = asdict(verdict)
+    return (
+        {"status": verdict.outcome.status, "outcome": str(verdict.outcome)}
+        | {key: whole[key] for key in ("misses", "unjudged", "remarks", "pooled", "above")}
+        | {key: [str(d) for d in verdict.doubts if d.fails == kind] for key, kind in kinds.items()}
+    )
 
 
 def _learned_search(side: Side) -> dict[str, Any] | None:
@@ -176,7 +191,7 @@ def _learned_search(side: Side) -> dict[str, Any] | None:
         "ignored": search.ignored,
         "percent_by_fifth": search.fifths.percent,
         "profiles": profiles,
-        "advice": advice(side, search) if profiles and search.p_value() < SHARE else None,
+        "advice": advice(side, search) if profiles and search.p_value() < JUDGING.share else None,
     }
 
 
@@ -199,12 +214,12 @@ def _trial(trial: Trial, key: str) -> dict[str, Any]:
         key: trial.size,
         "pooled_bias": pooled and pooled.bias,
         "pooled_bias_upper": pooled and pooled.upper,
-        "outcome": trial.verdict.outcome,
+        "outcome": str(trial.verdict.outcome),
         "objection": trial.objection or None,
         "negative_fraction": trial.negative_fraction,
         "ess_fraction": trial.ess_fraction,
         "records_left": trial.records_left,
-        "passed": trial.verdict.ok,
+        "passed": trial.verdict.outcome.passes(),
         "misses": [str(miss) for miss in trial.verdict.misses],
     }
 
@@ -226,9 +241,9 @@ def scan_results(scan: Scan) -> dict[str, Any]:
         best |= {"min_weight": min_weights[name], "gain": comparison.gain_factor(name)}
     return {
         "format": SCAN_FORMAT,
-        "verdict": scan.status,
-        "outcome": scan.outcome,
-        "too_sparse": {name: bool(search.too_sparse) for name, search in scan.sizes.items()},
+        "verdict": scan.outcome.status,
+        "outcome": str(scan.outcome),
+        "too_sparse": {name: search.too_sparse for name, search in scan.sizes.items()},
         "best": best,
         "recommended": scan.recommended,
         "min_weight": min_weights,

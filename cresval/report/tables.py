@@ -10,8 +10,8 @@ from cresval.report.table import Cell, Table
 from cresval.report.variant_tables import caveat, variant_table
 from cresval.stats.comparison import Comparison
 from cresval.stats.histogram import BIAS_MEASURES, MEASURES
-from cresval.stats.size_search import Scan, Trial
-from cresval.stats.verdict import SHOWN
+from cresval.stats.scan import Scan, Trial
+from cresval.stats.verdict import Outcome
 from cresval.stats.weights import ClassSums, negative_fraction
 
 NOT_A_TEST = "These measure the whole change, bias and noise; they are not hypothesis tests."
@@ -154,7 +154,7 @@ def _weights_note(comparison: Comparison) -> str:
         "r₋: the negative weights' share in the sum of abs(w). f_ESS: the effective sample size, "
         "(Σw)² / Σw², over the number of records, the dropped ones included."
     )
-    are_thinned = [side.is_thinned for side in comparison.variants.values()]
+    are_thinned = [side.method.is_thinned for side in comparison.variants.values()]
     if comparison.gains and not all(are_thinned):
         note += (
             " Records left: those to simulate after unweighting at the threshold, the largest that "
@@ -168,13 +168,13 @@ def _weights_note(comparison: Comparison) -> str:
 def _cells(comparison: Comparison) -> Table:
     before, rows = comparison.original.sums, list[list[Cell]]()
     for side in comparison.variants.values():
-        if before and side.moves is not None and side.moved is not None:
+        if before and (moves := side.moves):
             row: list[Cell] = [None] * 4
-            if (cells := side.cells) and cells.cells:
+            if (cells := side.method.cells) and cells.cells:
                 shares = [cells.total_members / cells.cells, cells.stayed_negative / cells.cells]
                 row = [cells.cells, *shares, cells.largest_radius]
-            moved = [side.moves.sum() / before.records, side.moved / (before.absolute or 1)]
-            rows.append([side.label, *row, *moved, side.regions])
+            moved = [moves.counts.sum() / before.records, moves.total / (before.absolute or 1)]
+            rows.append([side.label, *row, *moved, side.method.regions])
     columns = ["variant", "cells", "mean members", "share still negative", "largest radius"]
     columns += ["share of records changed", "weight moved", "regions"]
     note = (
@@ -227,7 +227,7 @@ def _sign(comparison: Comparison) -> Table:
     rows: list[list[Cell]] = [
         [side.label, name, words, round(100 * share, 1)]
         for side in comparison.variants.values()
-        for name, (words, share) in list(side.sign_features.items())[:_MOST_SIGN_FEATURES]
+        for name, (words, share) in list(side.method.sign_features.items())[:_MOST_SIGN_FEATURES]
     ]
     note = "Each feature's share in what the trees of `learned` have gained."
     return Table(
@@ -237,8 +237,8 @@ def _sign(comparison: Comparison) -> Table:
 
 def _scan_row(scan: Scan, name: str, trial: Trial) -> list[Cell]:
     search, verdict = scan.sizes.get(name), trial.verdict
-    said = [f"{verdict.outcome}: {trial.objection}" if trial.objection else verdict.outcome]
-    if verdict.outcome == SHOWN and trial.objection:
+    said = [f"{verdict.outcome!s}: {trial.objection}" if trial.objection else str(verdict.outcome)]
+    if verdict.outcome == Outcome.SHOWN and trial.objection:
         said = [f"not recommended: {trial.objection}"]
     if search and trial.size == search.recommended:
         said.append("recommended")

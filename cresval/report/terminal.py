@@ -13,7 +13,7 @@ from cresval.report.formulas import as_unicode
 from cresval.report.table import Table, cell_text, one_line
 from cresval.report.tables import overview
 from cresval.stats.comparison import Comparison
-from cresval.stats.size_search import Scan
+from cresval.stats.scan import Scan
 
 _NAMES_SHOWN = 6
 _MOST_ROWS = 80

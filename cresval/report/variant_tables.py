@@ -40,7 +40,9 @@ def _is_judged_as_unkept(comparison: Comparison, name: str) -> bool:
 def variant_table(comparison: Comparison, name: str) -> Table:
     """Of many histograms it has only the worst."""
     side, paths = comparison.variants[name], comparison.filled_paths
-    title = side.label + (f", cell size {side.max_cell_size:g}" if side.max_cell_size else "")
+    title = side.label + (
+        f", cell size {side.method.max_cell_size:g}" if side.method.max_cell_size else ""
+    )
     if len(paths) > FEW:
         title += f": the worst {_WORST_ROWS} of {len(paths)} histograms; tables/ has all"
         paths = sorted(paths, key=lambda path: badness(comparison, name, path), reverse=True)

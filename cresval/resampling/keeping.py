@@ -56,9 +56,9 @@ class Classes:
 
     def __call__(self, segment: Segment) -> Ints:
         classes = segment.processes() if self.by_process else np.zeros(segment.records, np.int64)
-        return classes + self.of_entries(segment.entries()) if len(self.marks) else classes
+        return classes + self._of_entries(segment.entries()) if len(self.marks) else classes
 
-    def of_entries(self, entries: Entries) -> Ints:
+    def _of_entries(self, entries: Entries) -> Ints:
         """Equal for records that enter the same kept bins, with the same factors."""
         marks = self.marks[entries.bins]
         if len(entries.factors):

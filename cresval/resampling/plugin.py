@@ -82,10 +82,10 @@ class Resampler(Settings):
                 f"the resampler '{label}' works on the whole sample, which needs "
                 f"--memory {needed / 1e6 + 1:.0f}MB or more"
             )
-        return resample_whole(stream, self.resample, label)
+        return resample_whole(stream, self, label)
 
     def doubts_about(self, records: Records) -> list[str]:
-        """Warnings about a sample that comes from Python and not from files."""
+        """Warnings about the sample that `resample` is about to get."""
         return []
 
     @property
@@ -99,11 +99,6 @@ class Resampler(Settings):
     @property
     def shown_objects(self) -> Objects | None:
         """The objects that a study shows, if it names none itself."""
-        return None
-
-    @property
-    def warmup_job(self) -> str | None:
-        """The job in `pipeline/execution/warmup.py` that compiles its kernels ahead, if any."""
         return None
 
     @property

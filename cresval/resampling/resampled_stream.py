@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from cresval.numerics.arrays import Floats
 from cresval.resampling.calibration.noise import Calibrated
+from cresval.resampling.model import Model
 from cresval.scratch.segment import Segment
 from cresval.scratch.weights import Weights
 from cresval.stats.diagnostics import CellCounts
@@ -32,6 +33,10 @@ class ResampledStream:
         The sums that a calibration has restored.
     strength
         The strength that was used.
+    model
+        What was fitted, if that can be applied to other events.
+    replay
+        For events in memory, what `Resampler.resample` does to a variation.
     sign_features
         By name, each feature's share in deciding the sign.
     ignored_features
@@ -66,3 +71,5 @@ class ResampledStream:
     sign_features: Mapping[str, float] = field(default_factory=dict)
     ignored_features: tuple[str, ...] = ()
     before_thinning: "ResampledStream | None" = None
+    model: Model | None = None
+    replay: Callable[[Floats], Floats] | None = None

@@ -64,6 +64,7 @@ class StoredSample:
     strata: Sequence[int]  # by segment: files, or parts, whose sums of weights are to stay
     seed: int
     scanning: Scanning | None = None
+    is_in_memory: bool = False  # whether it came as arrays, whose variations come later
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from cresval.numerics.arrays import Floats
+from cresval.numerics.arrays import Floats, quotients
 from cresval.numerics.chance import Purpose, uniform
 from cresval.resampling.calibration.basis import Basis, plan_basis
 from cresval.resampling.calibration.calibrate import calibrate
 from cresval.resampling.calibration.census import take_census
 from cresval.resampling.calibration.noise import Calibrated
 from cresval.resampling.calibration.squares import understated_errors
+from cresval.resampling.model import LightThresholds, guarded_sizes
 from cresval.resampling.resampled_stream import ResampledStream
+from cresval.resampling.steering import THINNING
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
 from cresval.scratch.weights import OriginalWeights
@@ -24,16 +26,6 @@ from cresval.stats.gain import deciding_sizes
 
 # In units of an event's root mean square weight.
 _THRESHOLDS = 2.0 ** (np.arange(-36, 9) / 2)
-# Records far lighter than the rest cost a simulation and tell next to nothing. Dropping them may
-# add this share to the variance anywhere, about half of which the calibration takes back.
-_ALLOWANCE = 0.05
-# Each sum keeps so many records, or half of them. Its variance may come from a few heavy events,
-# and then says little about that of a bin which has none of them.
-_FEWEST_LEFT = 100
-# A weight that has nearly cancelled may have variations that have not.
-_LEAST_CHANCE = 0.05
-# Records that are sure to stay take this little part in the calibration.
-_LEAST_FREEDOM = 0.02
 
 
 @dataclass(frozen=True)
@@ -49,24 +41,21 @@ class _Thinning:
         thresholds = np.zeros(segment.records)
         if self.resampled.thresholds:
             thresholds = self.resampled.thresholds(segment)
-            squares = OriginalWeights().nominal(segment) ** 2
-            usual = np.divide(squares, thresholds, out=np.zeros_like(sizes), where=thresholds > 0)
-            sizes = np.maximum(sizes, np.minimum(usual, _LEAST_CHANCE * thresholds))
+            sizes = guarded_sizes(sizes, OriginalWeights().nominal(segment), thresholds)
         if self.by_column is not None:
             thresholds = np.maximum(thresholds, self.guarded.rows(segment).least(self.by_column))
         thresholds[basis.spared(segment)] = 0
         grown = np.maximum(sizes, thresholds)
-        return np.divide(sizes, grown, out=np.zeros_like(sizes), where=sizes > 0), grown
+        return quotients(sizes, grown), grown
 
     def propose(self, segment: Segment, basis: Basis, before: Floats) -> tuple[Floats, Floats]:
         chances, grown = self.chances(segment, basis, before)
-        stays = (
-            uniform(self.seed, Purpose.THINNING, segment.first_record, segment.records) < chances
-        )
+        drawn = uniform(self.seed, Purpose.THINNING, segment.first_record, segment.records)
+        stays = drawn < chances
         factors = np.divide(1, chances, out=np.zeros_like(chances), where=stays)
         # Those that carry the noise of the thinning also carry its correction.
         moving = np.minimum(grown, np.median(grown[chances < 1]) if np.any(chances < 1) else 0)
-        freedom = np.where(chances < 1, grown, moving) ** 2 * (1 - chances + _LEAST_FREEDOM)
+        freedom = np.where(chances < 1, grown, moving) ** 2 * (1 - chances + THINNING.least_freedom)
         return before * factors[:, None], np.where(stays & ~basis.spared(segment), freedom, 0)
 
 
@@ -81,7 +70,11 @@ def thin(stream: Stream, resampled: ResampledStream) -> ResampledStream:
     thinning = _Thinning(resampled, sample.seed, basis.with_fine_tails())
     grid = _THRESHOLDS * np.sqrt(sample.sums.event_squares / sample.sums.events)
     sums = np.sum(stream.map("room", partial(_room, thinning, grid)), axis=0)
-    thinning = replace(thinning, by_column=_Room.of(sums).thresholds(grid))
+    by_column, guarded = _Room.of(sums).thresholds(grid), thinning.guarded
+    thinning = replace(thinning, by_column=by_column)
+    knots = guarded.knots[: len(guarded.description.features)]
+    overall = by_column[guarded.smooth :].min()
+    light = LightThresholds(knots, np.append(by_column[: sum(map(len, knots))], overall))
     weights, basis = calibrate(stream, basis, thinning, resampled.weights)
     warnings = *resampled.warnings, understated_errors(stream, basis, weights)
     return replace(
@@ -90,6 +83,8 @@ def thin(stream: Stream, resampled: ResampledStream) -> ResampledStream:
         warnings=tuple(filter(None, warnings)),
         calibrated=replace(calibrated, basis=basis),
         before_thinning=resampled,
+        model=resampled.model and replace(resampled.model, light=light),
+        replay=None,
     )
 
 
@@ -119,11 +114,11 @@ class _Room:
         # Where nothing is added the curve is flat, and the largest threshold is wanted.
         rising = np.append(0, self.added[column]) + 1e-12 * before * np.arange(len(grid) + 1)
         free, allowed = np.interp(
-            [before - self.now[column], _ALLOWANCE * before], rising, [0, *grid]
+            [before - self.now[column], THINNING.allowance * before], rising, [0, *grid]
         )
         # Beyond the typical weight, fewer events are paid for by as much variance.
         typical = np.sqrt(before / self.events[column])
-        leaving_enough = grid[left >= min(_FEWEST_LEFT, left.max() / 2)].max(initial=0)
+        leaving_enough = grid[left >= min(THINNING.fewest_left, left.max() / 2)].max(initial=0)
         return float(min(max(free, min(allowed, typical)), leaving_enough))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,28 +18,31 @@ from cresval.scratch.regions import RegionResult, RegionWeights, load_points
 from cresval.stats.diagnostics import CellCounts
 from cresval.system.memory import release_free_memory
 
-Resample = Callable[[Records], Resampled]
+if TYPE_CHECKING:
+    from cresval.resampling.plugin import Resampler
 
 
 @dataclass(frozen=True)
 class _Done:
     cells: CellCounts | None
     scaled_variations: bool
+    warnings: list[str]
+    replay: Callable[[Floats], Floats] | None  # which cannot leave the process
 
 
-def resample_whole(stream: Stream, resample: Resample, label: str) -> ResampledStream:
-    """`resample` is the method of the resampler that goes by `label`."""
-    (done,) = stream.run("whole", _resample, [(resample, stream.sample, stream.folder)])
+def resample_whole(stream: Stream, resampler: "Resampler", label: str) -> ResampledStream:
+    (done,) = stream.run("whole", _resample, [(resampler, stream.sample, stream.folder)])
     if done.scaled_variations:
         stream.runner.warn(
             f"the resampler '{label}' treats only the nominal weights; variations are scaled "
             "like them, which changes their sums"
         )
-    return ResampledStream(RegionWeights(stream.folder), done.cells)
+    weights = RegionWeights(stream.folder)
+    return ResampledStream(weights, done.cells, warnings=tuple(done.warnings), replay=done.replay)
 
 
-def _resample(item: tuple[Resample, StoredSample, Path], threads: int) -> _Done:
-    resample, sample, folder = item
+def _resample(item: tuple["Resampler", StoredSample, Path], threads: int) -> _Done:
+    resampler, sample, folder = item
     segments = sample.segments
     starts = offsets_of(np.array([segment.records for segment in segments]))
 
@@ -59,16 +63,17 @@ def _resample(item: tuple[Resample, StoredSample, Path], threads: int) -> _Done:
         sample.particles,
         threads,
         folder,
-        any(sample.follows),
+        any(sample.follows) or sample.is_in_memory,
         joined((segment.event_starts() for segment in segments), bool),
         classes,
         sample.traced,
         sample.scanning,
     )
-    result = call_plugin(resample, records)
+    warnings = resampler.doubts_about(records)
+    result = _call_plugin(resampler, records)
     del records
 
-    replay, origins = replay_of(result, weights), None
+    replay, origins = _replay_of(result, weights), None
     if sample.traced:
         origins = joined((segment.events() for segment in segments), np.int64)
         origins = origins if result.origins is None else origins[result.origins]
@@ -80,7 +85,8 @@ def _resample(item: tuple[Resample, StoredSample, Path], threads: int) -> _Done:
     count = len(sample.follows)
     variations = map(variation, range(count))
     RegionWeights(folder).save(0, RegionResult(starts, result.weights, count, variations, origins))
-    return _Done(result.cells, any(sample.follows) and result.replay is None)
+    is_scaled = any(sample.follows) and result.replay is None
+    return _Done(result.cells, is_scaled, warnings, replay if sample.is_in_memory else None)
 
 
 def varied(classes: Ints) -> Ints | None:
@@ -88,12 +94,12 @@ def varied(classes: Ints) -> Ints | None:
     return classes if np.any(classes != classes[:1]) else None
 
 
-def call_plugin(resample: Resample, records: Records) -> Resampled:
+def _call_plugin(resampler: "Resampler", records: Records) -> Resampled:
     """Run a resampler that may be anyone's, and check what it returns."""
     records.weights.flags.writeable = False
     count = len(records.weights)
     try:
-        result = resample(records)
+        result = resampler.resample(records)
         if not isinstance(result, Resampled):
             raise CresvalError("resample must return a cresval.Resampled")
         weights = np.asarray(result.weights, float)
@@ -103,7 +109,7 @@ def call_plugin(resample: Resample, records: Records) -> Resampled:
     except (MemoryError, OSError):
         raise
     except Exception as error:
-        plugin = type(getattr(resample, "__self__", resample))
+        plugin = type(resampler)
         if isinstance(error, CresvalError) and plugin.__module__.startswith("cresval."):
             raise
         raise CresvalError(describe_failure(error, source_file(plugin))) from error
@@ -118,7 +124,7 @@ def _checked_origins(given: ArrayLike, count: int) -> Ints:
     return origins
 
 
-def replay_of(result: Resampled, before: Floats) -> Callable[[Floats], Floats]:
+def _replay_of(result: Resampled, before: Floats) -> Callable[[Floats], Floats]:
     """What to do to a variation; where the nominal weight was 0 it follows by the same shift."""
 
     def scale(column: Floats) -> Floats:

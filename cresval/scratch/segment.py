@@ -137,9 +137,7 @@ class Segment:
     def events(self) -> Ints:
         """Each record's event, as the number of its first record within the sample."""
         starts = self.event_starts()
-        return self.first_record + np.maximum.accumulate(
-            np.where(starts, np.arange(len(starts)), 0)
-        )
+        return self.first_record + np.maximum.accumulate(starts * np.arange(len(starts)))
 
     @property
     def has_processes(self) -> bool:

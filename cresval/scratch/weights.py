@@ -63,21 +63,15 @@ class StoredWeights:
 
 @dataclass(frozen=True)
 class MeanSigns:
-    """A learned mean sign for each record, which comes fold by fold."""
+    """A learned mean sign for each record."""
 
     folder: Path
-    folds: int
 
-    def save(self, segment: Segment, fold: int, rows: Ints, signs: Floats) -> None:
-        arrays = {"rows": rows.astype(np.int32), "signs": signs.astype(np.float32)}
-        store.save(self.folder / f"{segment.number}-{fold}", arrays)
+    def save(self, segment: Segment, signs: Array) -> None:
+        store.save(self.folder / str(segment.number), {"signs": signs})
 
     def load(self, segment: Segment) -> Array:
-        signs = np.empty(segment.records, np.float32)
-        for fold in range(self.folds):
-            stored = Stored(self.folder / f"{segment.number}-{fold}")
-            signs[stored.read("rows")] = stored.read("signs")
-        return signs
+        return Stored(self.folder / str(segment.number)).read("signs")
 
 
 def sums_by_process(pieces: Iterable[tuple[Segment, Floats]]) -> dict[int, float]:

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cresval.numerics.arrays import Floats, offsets_of
-
-CONFIDENCE = 0.95
+from cresval.stats.steering import JUDGING
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,9 @@ class BiasTest:
             return self.estimate
         reach = 10 * math.sqrt(level / self.bins)
         return float(
-            brentq(lambda b: self._above(level, b) - CONFIDENCE, 0, reach, xtol=1e-6 * reach)
+            brentq(
+                lambda b: self._above(level, b) - JUDGING.confidence, 0, reach, xtol=1e-6 * reach
+            )
         )
 
     def _above(self, level: float, bias: float) -> float:

@@ -1,7 +1,7 @@
 """An original sample and its resampled variants: all that a report shows."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -9,30 +9,17 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from cresval.numerics.arrays import Floats
 from cresval.settings import Number, Positive, Settings
 from cresval.stats import pooling
 from cresval.stats.costs import Costs
-from cresval.stats.diagnostics import CellCounts
-from cresval.stats.finalised import Finalised
-from cresval.stats.gain import Gain, Unweighting
-from cresval.stats.histogram import MEASURES, Change, Filled
+from cresval.stats.gain import Gain
+from cresval.stats.histogram import MEASURES, Change
 from cresval.stats.measured import Measured
+from cresval.stats.side import Side
 from cresval.stats.tolerances import Tolerances
-from cresval.stats.verdict import (
-    FAILED,
-    INCONCLUSIVE,
-    MISSED,
-    NOT_SHOWN,
-    PASSED,
-    SHOWN,
-    Evidence,
-    Miss,
-    Verdict,
-    judge,
-    worst_of,
-)
-from cresval.stats.weights import ClassSums, WeightSums
+from cresval.stats.verdict import Doubt, Miss, Outcome, Verdict, judge
+
+__all__ = ["AFTER", "AFTER_COLOUR", "NO_OBJECTS", "ORIGINAL", "Comparison", "Paper", "Side"]
 
 ORIGINAL = "original"
 AFTER, AFTER_COLOUR = "after", "#1f5fd0"  # the one variant of `compare`
@@ -55,41 +42,6 @@ class Paper(Settings):
 
 
 @dataclass(frozen=True)
-class Side:
-    """One set of weights. Histogram files have no `sums` and nothing after them."""
-
-    label: str
-    colour: str
-    histograms: dict[str, Filled]
-    cross_section: float
-    sums: WeightSums | None = None
-    spectrum: Floats | None = None  # (2, LOG_BINS): Σw of negative and of positive weights
-    classes: dict[str, ClassSums] = field(default_factory=dict)  # by multiplicities
-    moves: Floats | None = None  # (LOG_BINS,): records by abs(Δw) / ⟨w⟩
-    moved: float | None = None  # Σ abs(Δw)
-    cells: CellCounts | None = None
-    max_cell_size: float | None = None
-    regions: int = 1
-    border_seeds: int = 0
-    processes: Mapping[str, Any] = field(default_factory=dict)  # Σw by class of a merged sample
-    unweighting: Unweighting | None = None
-    evidence: Evidence = field(default_factory=Evidence)
-    strength: float | None = None
-    is_thinned: bool = False
-    sign_features: Mapping[str, tuple[str, float]] = field(default_factory=dict)  # words, share
-    ignored_features: Collection[str] = ()  # those that the resampler was told not to use
-    has_objects: bool = True  # whether the resampler found any in any record
-
-    @property
-    def setting_in_words(self) -> str:
-        if self.max_cell_size:
-            return f" at size {self.max_cell_size:g}"
-        return "" if self.strength in (None, 1) else f" at strength {self.strength:g}"
-
-    finalised: Finalised | None = None  # what Rivet makes of its analyses' histograms
-
-
-@dataclass(frozen=True)
 class Comparison:
     title: str
     original: Side
@@ -105,7 +57,7 @@ class Comparison:
     file_unit: float | None = None  # a weight of 1 in pb, if all files agree on that
     stage: str | None = None  # of the events, if that was needed
     stage_in_words: str = ""
-    reservations: Sequence[str] = ()  # which keep any pass from showing that it is safe
+    doubts: Sequence[Doubt] = ()  # that hold for every variant
     refusal: str = ""  # why `shrink` wrote no events
     notes: Sequence[str] = ()  # sentences on what `shrink` has chosen and written
     costs: Costs | None = None
@@ -156,16 +108,14 @@ class Comparison:
             for name, side in self.variants.items()
         }
         return {
-            name: replace(verdict, weaknesses=[*self.reservations, *verdict.weaknesses])
+            name: replace(verdict, doubts=[*self.doubts, *verdict.doubts])
             for name, verdict in verdicts.items()
         }
 
     def _process_misses(self, side: Side, rounding: float) -> Iterator[Miss]:
         """Merging treats each class differently, so weight must not move between them."""
-        limit, before = (
-            self.tolerances.process_cross_section if self.tolerances else None,
-            self.original.processes,
-        )
+        limit = self.tolerances.process_cross_section if self.tolerances else None
+        before = self.original.processes
         if limit is None or not side.processes or len(before) < 2:
             return
         for name in {**before, **side.processes}:
@@ -187,7 +137,7 @@ class Comparison:
         }
         gains: dict[str, Gain] = {}
         for name, side in self.sides.items():
-            if side.unweighting and side.is_thinned:
+            if side.unweighting and side.method.is_thinned:
                 gains[name] = side.unweighting.as_it_is()
             elif side.unweighting and variances:
                 at_most = gains[ORIGINAL].threshold if gains else math.inf
@@ -210,7 +160,7 @@ class Comparison:
 
     def records_without(self, name: str) -> float:
         """The records to simulate without a variant. Thinning does its own unweighting."""
-        if self.sides[name].is_thinned and self.original.sums:
+        if self.sides[name].method.is_thinned and self.original.sums:
             return self.original.sums.records
         return self.gains[ORIGINAL].records_left
 
@@ -248,14 +198,8 @@ class Comparison:
         )
 
     @property
-    def status(self) -> str:
-        found = {verdict.status for verdict in self.verdicts.values()}
-        return worst_of(found, (FAILED, INCONCLUSIVE, PASSED))
-
-    @property
-    def outcome(self) -> str:
-        found = {verdict.outcome for verdict in self.verdicts.values()}
-        return worst_of(found, (MISSED, NOT_SHOWN, SHOWN))
+    def outcome(self) -> Outcome:
+        return max((one.outcome for one in self.verdicts.values()), default=Outcome.NOT_JUDGED)
 
     def worst(self, variant: str, measure: str) -> float:
         """The largest value of a measure among the histograms with enough entries."""

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cresval.numerics.arrays import Floats, Ints
+from cresval.numerics.additive import Additive
+from cresval.numerics.arrays import Array, Floats, Ints
 
 # Thresholds in units of the original's mean abs(w), which for equal weights is one of them.
 _LOWEST = -48
@@ -48,19 +49,28 @@ def added_variance(moments: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Unweighting:
-    """What each threshold would do to one set of weights."""
+class SizeSums(Additive):
+    """What each threshold would leave of one set of weights."""
 
+    labels = ("unit",)
     unit: float  # in pb
+    moments: Array  # (2, booked bins, sizes): Σ abs(w) and Σw²
     records_left: Floats  # (thresholds,)
     events_left: Floats  # the same if each event were one record with the sum of its weights
     records_with_weight: int
     events_with_weight: int
-    added: dict[str, Floats]  # (bins, thresholds) by histogram
+
+
+@dataclass(frozen=True)
+class Unweighting:
+    """What each threshold would do to the histograms."""
+
+    sizes: SizeSums
+    added: dict[str, Floats]  # the variance, (bins, thresholds) by histogram
 
     def as_it_is(self) -> "Gain":
         """Only the records without weight are left out."""
-        return Gain(0.0, self.records_with_weight, self.events_with_weight, 0.0)
+        return Gain(0.0, self.sizes.records_with_weight, self.sizes.events_with_weight, 0.0)
 
     def at_safe_threshold(
         self, variances: Mapping[str, Floats], at_most: float = math.inf
@@ -72,10 +82,10 @@ class Unweighting:
             typical = np.maximum(typical, shares.mean(axis=0))
             worst = np.maximum(worst, shares.max(axis=0))
         allowed = (typical <= MAX_ADDED_VARIANCE) & (worst <= _MAX_ADDED_IN_A_BIN)
-        allowed &= self.unit * THRESHOLDS <= at_most
+        allowed &= self.sizes.unit * THRESHOLDS <= at_most
         best = max(int(np.count_nonzero(allowed)) - 1, 0)
-        figures = self.records_left[best], self.events_left[best], typical[best]
-        return Gain(float(self.unit * THRESHOLDS[best]), *map(float, figures))
+        figures = self.sizes.records_left[best], self.sizes.events_left[best], typical[best]
+        return Gain(float(self.sizes.unit * THRESHOLDS[best]), *map(float, figures))
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 from cresval.numerics.arrays import Bools, Floats, Ints
 from cresval.stats.axes import Axis, inner_bins, volumes
 from cresval.stats.bias import BiasTest
+from cresval.stats.steering import JUDGING
 
 
 @dataclass(frozen=True)
@@ -159,7 +160,9 @@ class Change:
         if measure == "bias_percent":
             # A share of a bin that is hardly known would drown the others.
             contents = np.abs(self.before.sumw[self.before.inner])
-            scales = np.where(self.counted & (contents > KNOWN_BIN * scales), contents / 100, 0)
+            scales = np.where(
+                self.counted & (contents > JUDGING.known_bin * scales), contents / 100, 0
+            )
         if self.before.bin_events is not None:
             scales = np.where(self.before.bin_events[self.before.inner] >= min_events, scales, 0)
         shifts = self._with_flows(self.shifts)
@@ -215,7 +218,6 @@ class Change:
         return measures
 
 
-KNOWN_BIN = 3  # errors away from zero
 BIAS_MEASURES = {"bias": "bias", "bias_percent": "bias in per cent"}
 MEASURES = {
     "chi2_per_dof": "χ²/dof",

@@ -10,16 +10,13 @@ from cresval.numerics.arrays import Floats
 from cresval.stats.bias import pull_beyond_noise, sigmas_for
 from cresval.stats.histogram import BIAS_MEASURES, Change
 from cresval.stats.learned_search import LearnedSearch
+from cresval.stats.steering import JUDGING
 from cresval.stats.tolerances import LIMITS
 from cresval.stats.variations import RatioChanges
 from cresval.stats.window_search import WindowSearch
 
 NOT_FINITE, TOO_LARGE, LEARNED_SEARCH = "not_finite", "too_large", "learned_search"
 POOLED, VARIATION, STALE = "pooled_bias", "variation_bias", "stale_variation"
-# The chance that a sample within its bias tolerances fails. Five kinds of tests share it: of the
-# histograms, the variations, the windows, the learned search, and of changes too large for noise.
-FALSE_ALARMS = 0.05
-SHARE = FALSE_ALARMS / 5
 
 # By histogram: its change, and its limits by measure.
 Judged = Mapping[str, tuple[Change, dict[str, float]]]
@@ -94,7 +91,7 @@ def histogram_misses(judged: Judged, noise_scale: float) -> Iterator[Miss]:
                 sizes = np.abs(change.per_bin(name))
                 yield _miss(path, change, sizes, name, change.measures[name], limit)
         if limits.keys() & BIAS_MEASURES:
-            yield from _too_large(path, change, noise_scale, sigmas_for(SHARE / 2, bins))
+            yield from _too_large(path, change, noise_scale, sigmas_for(JUDGING.share / 2, bins))
 
 
 def _too_large(path: str, change: Change, noise_scale: float, limit: float) -> Iterator[Miss]:
@@ -126,7 +123,7 @@ def typical_noise(judged: Judged, thinning: float) -> float:
 def _bias_miss(path: str, change: Change, name: str, limit: float, tries: int) -> Iterator[Miss]:
     view = min(change.views, key=lambda view: view.direct_tests[name].p_value(limit))
     test = view.direct_tests[name]
-    if (chance := test.p_value(limit) * tries) < SHARE:
+    if (chance := test.p_value(limit) * tries) < JUDGING.share:
         miss = _miss(path, view, np.abs(view.per_bin(name)), name, test.estimate, limit)
         if view is not change:
             left_out = "if it is not kept" if change.after.kept else "before thinning"
@@ -144,16 +141,16 @@ def _miss(
 
 def window_misses(search: WindowSearch, limit: float, noise_scale: float) -> Iterator[Miss]:
     window, chance = search.worst(limit)
-    if chance < SHARE:
+    if chance < JUDGING.share:
         yield Miss(None, "bias", abs(window.pull), limit, p_value=chance, place=str(window))
         return
     window, size = search.largest(noise_scale)
-    if size > (limit := sigmas_for(SHARE / 2, len(search))):
+    if size > (limit := sigmas_for(JUDGING.share / 2, len(search))):
         yield Miss(None, TOO_LARGE, abs(window.pull), limit, place=str(window))
 
 
 def search_misses(search: LearnedSearch, limit: float) -> Iterator[Miss]:
-    if (chance := search.p_value(limit)) < SHARE:
+    if (chance := search.p_value(limit)) < JUDGING.share:
         yield Miss(None, LEARNED_SEARCH, search.bias, limit, p_value=chance, place=str(search))
 
 
@@ -167,7 +164,7 @@ def variation_misses(ratios: RatioChanges, judged: Judged) -> Iterator[Miss]:
         tests = {path: ratios.test(number, path) for path in paths}
         chances = {path: test.p_value(limits[path]) for path, test in tests.items()}
         worst = min(paths, key=chances.__getitem__)
-        if (chance := chances[worst] * len(paths) * len(ratios.names)) < SHARE:
+        if (chance := chances[worst] * len(paths) * len(ratios.names)) < JUDGING.share:
             estimate = tests[worst].estimate
             yield Miss(worst, VARIATION, estimate, limits[worst], p_value=chance, place=f"'{name}'")
         elif is_stale:

@@ -8,11 +8,9 @@ from pydantic import Field, PrivateAttr
 
 from cresval.settings import Limit, Settings, Texts
 from cresval.stats.histogram import BIAS_MEASURES, MEASURES
+from cresval.stats.steering import JUDGING
 
 LIMITS = BIAS_MEASURES | MEASURES
-DEFAULT_BIAS = 0.33
-# Bins whose biases have the allowed root mean square may singly have this many times as much.
-_WORST_OVER_TYPICAL = 3
 
 
 class HistogramTolerances(Settings):
@@ -77,7 +75,7 @@ class Tolerances(HistogramTolerances):
         if self.unbooked_bias != "auto":
             return self.unbooked_bias
         if self.bias is not None:
-            return _WORST_OVER_TYPICAL * self.bias
+            return JUDGING.worst_over_typical * self.bias
         return None if self.bias_percent is None else math.inf
 
     @property

@@ -7,9 +7,7 @@ import numpy as np
 
 from cresval.numerics.arrays import Bools, Floats, Ints
 from cresval.stats.bias import BiasTest
-
-# A ratio is stale if its change is this many times noisier than the ratio was, and not negligible.
-_STALE, _NEGLIGIBLE = 5, 0.1**2
+from cresval.stats.steering import JUDGING
 
 
 @dataclass(frozen=True)
@@ -48,5 +46,6 @@ class RatioChanges:
         if not len(bins):
             return np.zeros(len(self.names), bool)
         noise, spread = (np.median(values[:, bins], axis=1) for values in (self.noise, self.spread))
-        found: Bools = noise > _STALE * max(self.nominal_noise, 1) * spread + _NEGLIGIBLE
+        allowed = JUDGING.stale_noise * max(self.nominal_noise, 1) * spread
+        found: Bools = noise > allowed + JUDGING.negligible_change**2
         return found

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 
 import numpy as np
 
@@ -10,18 +11,59 @@ from cresval.stats import misses as tests
 from cresval.stats.bias import BiasTest, rounded_up
 from cresval.stats.histogram import BIAS_MEASURES, Change
 from cresval.stats.learned_search import LearnedSearch
-from cresval.stats.misses import FALSE_ALARMS, NOT_FINITE, Judged, Miss
+from cresval.stats.misses import NOT_FINITE, Judged, Miss
 from cresval.stats.pooling import pooled
+from cresval.stats.steering import JUDGING
 from cresval.stats.tolerances import LIMITS, HistogramTolerances, Tolerances
 from cresval.stats.variations import RatioChanges
 from cresval.stats.window_search import WindowSearch
 
-__all__ = ["NOT_FINITE", "Miss", "Verdict", "judge"]
+__all__ = ["NOT_FINITE", "Demand", "Doubt", "Miss", "Outcome", "Verdict", "judge"]
 
-# The status decides the exit status. The outcome tells a pass that shows something from one that
-# only fails to show the opposite.
-PASSED, FAILED, INCONCLUSIVE, NOT_JUDGED = "passed", "failed", "inconclusive", "not judged"
-SHOWN, NOT_SHOWN, MISSED = "shown", "not shown", "missed"
+
+class Outcome(IntEnum):
+    """From the best to the worst."""
+
+    NOT_JUDGED = 0  # no tolerance is set
+    SHOWN = 1
+    NOT_SHOWN = 2
+    UNTESTABLE = 3  # not shown either, since the histograms cannot be judged
+    MISSED = 4
+
+    def __str__(self) -> str:
+        """What is stored as `outcome`."""
+        return ("not judged", "shown", "not shown", "not shown", "missed")[self]
+
+    @property
+    def status(self) -> str:
+        """What is stored as `verdict`."""
+        return ("not judged", "passed", "passed", "inconclusive", "failed")[self]
+
+    def passes(self, *, strict: bool = False) -> bool:
+        return self == Outcome.SHOWN if strict else self <= Outcome.NOT_SHOWN
+
+
+class Demand(IntEnum):
+    """How much is asked of a setting that misses nothing. Each asks all that those before do."""
+
+    NO_SIGN_OF_BIAS = 0  # as by `shrink`
+    SHOWN = 1  # as by --strict
+    MARGIN = 2  # as by a scan, whose advice must also serve for the next sample
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """What stands against a setting, though it is no miss."""
+
+    words: str
+    fails: Demand = Demand.SHOWN  # the least demand that it fails
+
+    def __str__(self) -> str:
+        return self.words
+
+    @property
+    def reason(self) -> str:
+        return self.words.split(". ")[0]
 
 
 @dataclass(frozen=True)
@@ -48,40 +90,40 @@ class Pooled:
 
 @dataclass(frozen=True)
 class Verdict:
-    status: str
     misses: list[Miss] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
     unjudged: dict[str, str] = field(default_factory=dict)  # histogram → why
     remarks: list[str] = field(default_factory=list)
     pooled: Pooled | None = None
-    # Why a pass does not show that the tolerances hold: the evidence is too weak, or points to
-    # a bias beyond them.
-    weaknesses: list[str] = field(default_factory=list)
-    suspicions: list[str] = field(default_factory=list)
     # By histogram, the estimates that lie above their limit, if only by noise.
     above: dict[str, float] = field(default_factory=dict)
+    has_tolerances: bool = True
+    is_testable: bool = True
 
     @property
-    def ok(self) -> bool:
-        return self.status in (PASSED, NOT_JUDGED)
+    def outcome(self) -> Outcome:
+        if not self.has_tolerances:
+            return Outcome.NOT_JUDGED
+        if self.misses:
+            return Outcome.MISSED
+        if not self.is_testable:
+            return Outcome.UNTESTABLE
+        return Outcome.NOT_SHOWN if self.doubts else Outcome.SHOWN
 
-    @property
-    def doubts(self) -> list[str]:
-        return [*self.suspicions, *self.weaknesses]
+    def against(self, demand: Demand) -> list[Miss | Doubt]:
+        """All that keeps the setting from meeting the demand, the gravest first."""
+        doubts = sorted(self.doubts, key=lambda doubt: doubt.fails)
+        if not self.is_testable:
+            doubts.insert(0, Doubt("no histogram can be judged", Demand.NO_SIGN_OF_BIAS))
+        if self.above:
+            path = max(self.above, key=self.above.__getitem__)
+            doubts.append(Doubt(f"{path}: estimated bias {self.above[path]:.2f}", Demand.MARGIN))
+        return [*self.misses, *(doubt for doubt in doubts if doubt.fails <= demand)]
 
     @property
     def is_noise_limited(self) -> bool:
         """Whether the sample could hardly have shown the tolerance to hold, even without a bias."""
-        return bool(self.pooled and self.pooled.floor > 0.8 * self.pooled.limit)
-
-    @property
-    def outcome(self) -> str:
-        if self.status == PASSED:
-            return NOT_SHOWN if self.doubts else SHOWN
-        return {FAILED: MISSED, INCONCLUSIVE: NOT_SHOWN}.get(self.status, NOT_JUDGED)
-
-
-def worst_of(found: set[str], order: Sequence[str]) -> str:
-    return next((one for one in order if one in found), NOT_JUDGED)
+        return bool(self.pooled and self.pooled.floor > JUDGING.noise_limited * self.pooled.limit)
 
 
 def judge(
@@ -128,26 +170,23 @@ def judge(
             f"no bin of any {'compared histogram' if skipped else 'histogram'} has changed"
         )
     if tolerances is None:
-        return Verdict(NOT_JUDGED, misses, unjudged, remarks)
-
-    status = PASSED
-    if misses:
-        status = FAILED
-    elif named_but_unjudged or (tolerances.limits_histograms and not judged):
-        status = INCONCLUSIVE
+        return Verdict(misses, [], unjudged, remarks, has_tolerances=False)
+    signs = (
+        Doubt(words, Demand.NO_SIGN_OF_BIAS)
+        for words in _signs_of_bias(judged, evidence, tolerances)
+    )
     return Verdict(
-        status,
         misses,
+        [*pool.doubts(), *signs, *map(Doubt, _untested(judged, tolerances))],
         unjudged,
         remarks,
         pool.figures,
-        [*pool.weaknesses(), *_untested(judged, tolerances)],
-        [*pool.suspicions(), *_suspicions(judged, evidence, tolerances.window_limit)],
         {
             path: test.estimate
             for path, _, test, limit in _bias_tests(judged)
             if test.estimate > limit
         },
+        is_testable=not (named_but_unjudged or (tolerances.limits_histograms and not judged)),
     )
 
 
@@ -193,24 +232,25 @@ class _Pool:
 
     def misses(self, tries: int) -> Iterator[Miss]:
         for (_, limit), test in self.tests.items():
-            if (chance := test.p_value(limit) * tries * len(self.tests)) < tests.SHARE:
+            if (chance := test.p_value(limit) * tries * len(self.tests)) < JUDGING.share:
                 yield Miss(None, tests.POOLED, test.estimate, limit, p_value=chance)
 
-    def weaknesses(self) -> Iterator[str]:
+    def doubts(self) -> Iterator[Doubt]:
         for (name, limit), test in self.tests.items():
             if not test.bins:
-                yield "no bin has enough events to set a limit on the bias"
-            elif test.estimate <= limit < test.upper:
+                yield Doubt("no bin has enough events to set a limit on the bias")
+            elif test.estimate > limit:
+                yield Doubt(_seems(LIMITS[name], test, limit), Demand.NO_SIGN_OF_BIAS)
+            elif test.upper > limit:
                 upper = rounded_up(test.upper)
-                yield f"the {LIMITS[name]} could still be {upper}, and {limit:g} is allowed"
+                yield Doubt(f"the {LIMITS[name]} could still be {upper}, and {limit:g} is allowed")
 
-    def suspicions(self) -> Iterator[str]:
-        for (name, limit), test in self.tests.items():
-            if test.estimate > limit:
-                yield (
-                    f"the {LIMITS[name]} seems to be {test.estimate:.2f} and could be "
-                    f"{rounded_up(test.upper)}, and {limit:g} is allowed"
-                )
+
+def _seems(what: str, test: BiasTest, limit: float) -> str:
+    upper = rounded_up(test.upper)
+    return (
+        f"the {what} seems to be {test.estimate:.2f} and could be {upper}, and {limit:g} is allowed"
+    )
 
 
 def _misses(judged: Judged, evidence: Evidence, tolerances: Tolerances, pool: _Pool) -> list[Miss]:
@@ -228,23 +268,20 @@ def _misses(judged: Judged, evidence: Evidence, tolerances: Tolerances, pool: _P
     return found
 
 
-def _suspicions(judged: Judged, evidence: Evidence, window_limit: float | None) -> Iterator[str]:
+def _signs_of_bias(judged: Judged, evidence: Evidence, tolerances: Tolerances) -> Iterator[str]:
     """Biases that are surely there, and more likely beyond their limits than within."""
     bias_tests = list(_bias_tests(judged))
     for path, name, test, limit in bias_tests:
-        if test.estimate > limit and test.p_value() * len(bias_tests) < FALSE_ALARMS:
-            yield (
-                f"the {LIMITS[name]} of {path} seems to be {test.estimate:.2f} and could be "
-                f"{rounded_up(test.upper)}, and {limit:g} is allowed"
-            )
-    if window_limit is None:
+        if test.estimate > limit and test.p_value() * len(bias_tests) < JUDGING.false_alarms:
+            yield _seems(f"{LIMITS[name]} of {path}", test, limit)
+    if (window_limit := tolerances.window_limit) is None:
         return
     learned = evidence.learned
-    if learned and learned.bias > window_limit and learned.p_value() < tests.SHARE:
+    if learned and learned.bias > window_limit and learned.p_value() < JUDGING.share:
         yield f"the learned search sees {learned}"
     if evidence.windows:
         window, chance = evidence.windows.worst()
-        if abs(window.pull) > window_limit and chance < FALSE_ALARMS:
+        if abs(window.pull) > window_limit and chance < JUDGING.false_alarms:
             yield f"{window}, and {window_limit:.2g} is allowed"
 
 

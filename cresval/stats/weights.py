@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cresval.formats.sums import WeightSums, negative_fraction
+from cresval.numerics.additive import Additive
 from cresval.numerics.arrays import Bools, Floats
 
-__all__ = ["WeightSums", "count_parted", "negative_fraction", "saving"]
+__all__ = ["ClassSums", "Moves", "Spread", "WeightSums", "negative_fraction", "saving"]
 
 
 def saving(before: float, after: float) -> float:
@@ -17,21 +18,37 @@ def saving(before: float, after: float) -> float:
 
 
 @dataclass(frozen=True)
-class ClassSums:
+class ClassSums(Additive):
     """Over the records of one multiplicity class."""
 
     records: int = 0
     total: float = 0.0
     absolute: float = 0.0
 
-    def __add__(self, other: "ClassSums") -> "ClassSums":
-        return ClassSums(
-            self.records + other.records, self.total + other.total, self.absolute + other.absolute
-        )
-
     @property
     def negative_fraction(self) -> float:
         return negative_fraction(self.total, self.absolute)
+
+
+@dataclass(frozen=True)
+class Spread(Additive):
+    """How the weights are distributed."""
+
+    labels = ("unit",)
+    unit: float  # of the spectrum: the original's typical weight
+    spectrum: Floats  # (2, LOG_BINS): Σw of negative and of positive weights
+    classes: dict[str, ClassSums]  # by multiplicities
+    processes: dict[str, float]  # Σw by class of a merged sample
+
+
+@dataclass(frozen=True)
+class Moves(Additive):
+    """How far the records' weights have moved."""
+
+    labels = ("unit",)
+    unit: float  # the original's typical weight
+    counts: Floats  # (LOG_BINS,): records by abs(Δw)
+    total: float  # Σ abs(Δw)
 
 
 def count_parted(

@@ -6,13 +6,14 @@ rectangles, whose errors follow from the covariance of its bins.
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
+from cresval.numerics.additive import Additive
 from cresval.numerics.arrays import Array, Bools, Floats, Ints, offsets_of
 from cresval.numerics.jit import kernel
 from cresval.stats.bias import pull_beyond_noise
@@ -81,6 +82,16 @@ class Window:
 
 
 @dataclass(frozen=True)
+class ViewSums(Additive):
+    """By bin of the views."""
+
+    labels = ("cuts",)
+    cuts: list[list[int]]
+    sums: Floats  # (2, bins): of the weights, and roughly how many groups have entries there
+    products: Floats  # as `Blocks` lays them out
+
+
+@dataclass(frozen=True)
 class WindowSums:
     """By window."""
 
@@ -136,7 +147,7 @@ class Views:
             table.astype(np.uint8).take(codes[axis.column], out=out)
         return np.ascontiguousarray(bins.T)
 
-    def fill(self, groups: Ints, order: Ints, bins: Array, weights: Floats) -> dict[str, Array]:
+    def fill(self, groups: Ints, order: Ints, bins: Array, weights: Floats) -> ViewSums:
         """Sums, groups and products of the bins; `order` lists the records group by group."""
         blocks = self.blocks
         sums, products = np.zeros((2, len(blocks.of_bin))), np.zeros(blocks.offsets[-1])
@@ -144,20 +155,20 @@ class Views:
         largest = int(np.diff(blocks.starts).max(initial=0))
         work = np.zeros(largest), np.empty(largest, np.int64), np.empty(len(self._lengths), bool)
         _fill(self.pairs, self._lengths, blocks, ends, order, bins, weights, *work, sums, products)
-        return {"window_sums": sums, "window_products": products}
+        return ViewSums([[axis.column, *axis.edges.tolist()] for axis in self.axes], sums, products)
 
     @cached_property
     def _windows(self) -> list[tuple[Floats, Ints]]:
         """For each view, the bins of each window as a row of 0 and 1, and its four edges."""
         return [_rectangles(*self._lengths[pair].tolist()) for pair in self.pairs]
 
-    def windows(self, filled: Mapping[str, Array]) -> WindowSums:
+    def windows(self, filled: ViewSums) -> WindowSums:
         found = [np.empty((3, 0))]
         for view, (members, _) in enumerate(self._windows):
             bins = slice(*self.blocks.starts[view : view + 2])
-            (matrix,) = self.blocks.matrices(filled["window_products"], bins)
+            (matrix,) = self.blocks.matrices(filled.products, bins)
             variances = np.maximum(((members @ matrix) * members).sum(axis=1), 0)
-            found.append(np.vstack([filled["window_sums"][:, bins] @ members.T, variances]))
+            found.append(np.vstack([filled.sums[:, bins] @ members.T, variances]))
         return WindowSums(*np.hstack(found))
 
     def words(self, window: int) -> str:

@@ -78,7 +78,7 @@ def run_study(
     >>> results.to_dict()["original"]["records"]
     79294
     """
-    from cresval.study.commands.run import run
+    from cresval.study.running import run
 
     folder, resources = _path(output), resources or Resources()
     with load_study(study, inputs, keys).rereadable(resources, folder) as loaded:
@@ -121,7 +121,7 @@ def run_scan(
     >>> results.best, results.recommended["cells"] > 0
     ('cells', True)
     """
-    from cresval.study.commands.scan import scan
+    from cresval.study.scanning import scan
 
     folder, resources = _path(output), resources or Resources()
     with load_study(study, inputs, keys).rereadable(resources, folder) as loaded:

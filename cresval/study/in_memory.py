@@ -2,13 +2,11 @@
 
 import contextlib
 import logging
-import math
-from collections.abc import Callable, Iterable
-from dataclasses import replace
-from functools import partial
-from itertools import pairwise
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,27 +19,25 @@ from cresval.formats.batch import Batch, Particles, event_starts_of
 from cresval.formats.hepmc.file import open_pyhepmc
 from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
-from cresval.formats.weights import WeightNames
-from cresval.numerics.arrays import Bools, Floats, offsets_of
-from cresval.objects.points import Points
-from cresval.pipeline.execution.resources import Resources
-from cresval.pipeline.execution.session import open_session
+from cresval.numerics.arrays import Floats, offsets_of
 from cresval.pipeline.inputs.dataset import Extraction
-from cresval.pipeline.inputs.extraction import describe, store_batches
+from cresval.pipeline.inputs.extraction import store_batches
 from cresval.pipeline.inputs.sample import PathLike, find_files
-from cresval.pipeline.resampling import parted_in_words, resample, stream_for
+from cresval.pipeline.resampling import resample, stream_for
 from cresval.resampling.cells.resampler import CellResampler
-from cresval.resampling.keeping import Classes, kept_bins
-from cresval.resampling.method import Method
 from cresval.resampling.metrics.axioms import violations
-from cresval.resampling.plugin import Records, Resampled, Resampler
+from cresval.resampling.plugin import Resampled
 from cresval.resampling.presets import overlay
-from cresval.resampling.whole import call_plugin, replay_of
+from cresval.resampling.resampled_stream import ResampledStream
 from cresval.settings import one_as_list, validate
-from cresval.stats.weights import WeightSums, count_parted
 from cresval.study.file.model import Study, Variant, booking_to_keep
+from cresval.system.leftovers import temporary
 from cresval.system.machine import available_threads
 from cresval.system.shipped import ROOT
+from cresval.system.threads import ordered_map
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 _log = logging.getLogger("cresval")
 
@@ -112,7 +108,7 @@ def resample_arrays(
         _log.warning(
             f"runs of over {limits.MAX_RECORDS_PER_EVENT:,} equal event numbers are independent"
         )
-    return _resample(nominal, [particles], starts, threads, variant)
+    return _resample([Batch(particles, nominal[:, None], starts)], threads, variant)
 
 
 def resample_events(
@@ -151,85 +147,82 @@ def resample_events(
     with contextlib.ExitStack() as stack:
         file = open_pyhepmc(Path("the events"), events, ReadOptions(), stack)
         batches = list(file.batches())
-    weights = np.concatenate([batch.weights[:, file.names.nominal] for batch in batches])
-    starts = np.concatenate([batch.event_starts for batch in batches])
-    return _resample(weights, [batch.particles for batch in batches], starts, threads, variant)
+    nominal = [file.names.nominal]
+    batches = [Batch(one.particles, one.weights[:, nominal], one.event_starts) for one in batches]
+    return _resample(batches, threads, variant)
 
 
-def _resample(
-    weights: Floats,
-    particles: list[Particles],
-    starts: Bools,
-    threads: int | None,
-    variant: dict[str, Any],
-) -> Resampled:
-    analyses = one_as_list(variant.pop("analyses", []))
-    rivet = variant.pop("rivet", None)
+@dataclass
+class _Here:
+    """Runs each task in this process, and remembers none."""
+
+    scratch: Path
+    threads: int
+    warn: Callable[[str], None]
+    budget: int = 2**60
+
+    def run(
+        self,
+        phase: str,
+        step: str,
+        function: Callable[[T, int], R],
+        items: Sequence[T],
+        at_once: int = 1,
+    ) -> list[R]:
+        at_once = min(at_once, self.threads, len(items))
+        return list(ordered_map(lambda item: function(item, self.threads), items, at_once))
+
+
+def _resample(batches: list[Batch], threads: int | None, variant: dict[str, Any]) -> Resampled:
+    analyses, rivet = one_as_list(variant.pop("analyses", [])), variant.pop("rivet", None)
     described = {key: variant.pop(key) for key in ("stage", "features") if key in variant}
-    method = validate(Variant, variant).method
-    resampler, threads = method.resampler, threads or available_threads()
-    if not len(weights):
-        return Resampled(weights, np.array)
-    booking = booking_to_keep(resampler, analyses, None, next(filter(len, particles)), rivet)
+    method, batches = validate(Variant, variant).method, list(filter(len, batches))
+    if not batches:
+        return Resampled(np.empty(0), np.array)
+    booking = booking_to_keep(method.resampler, analyses, None, batches[0].particles, rivet)
     for remark in booking.remarks if booking else ():
         _log.warning(remark)
-    if method.thin or type(resampler).resample is Resampler.resample:
-        describing = validate(Study, described).describing if described else Describing()
-        extraction = Extraction((resampler,), (), booking, describing=describing)
-        streamed = partial(_streamed, method, extraction, particles, starts, threads, weights)
-        return Resampled(streamed(None), streamed)
-    pieces = [Events(piece) for piece in particles if len(piece)]
-    points, classes = Points.concatenate([describe(resampler, piece) for piece in pieces]), None
-    if booking:
-        kept = Classes.of(kept_bins(resampler.kept_patterns, booking), booking, by_process=False)
-        classes = np.concatenate([kept.of_entries(booking.observe(piece)) for piece in pieces])
-    records = Records(weights, points, particles.__iter__, threads, None, True, starts, classes)
-    for doubt in resampler.doubts_about(records):
-        _log.warning(doubt)
-    result = call_plugin(resampler.resample, records)
-    error = math.sqrt(WeightSums.of(weights, starts).event_squares)
-    if parted := parted_in_words(
-        count_parted(weights, result.weights, starts, error), error, resampler
-    ):
-        _log.warning(parted)
-    return Resampled(result.weights, replay_of(result, weights), result.cells)
+    describing = validate(Study, described).describing if described else Describing()
+    wanted = Extraction(
+        (method.resampler,),
+        (),
+        booking,
+        describing=describing if method.needs_description else None,
+    )
+    ends = offsets_of(np.array([len(batch) for batch in batches]))
 
+    def run(batches: list[Batch], *variations: str) -> tuple[Floats, ResampledStream]:
+        """The new weights of the last column. Only the first run warns."""
+        with tempfile.TemporaryDirectory(prefix="cresval-") as name, temporary(Path(name)):
+            here = _Here(
+                Path(name),
+                threads or available_threads(),
+                _log.debug if variations else _log.warning,
+            )
+            dataset = store_batches(here.scratch, batches, replace(wanted, variations=variations))
+            stream = stream_for(here, dataset, method, variations)
+            particles = [batch.particles for batch in batches].__iter__
+            sample = replace(stream.sample, particles=particles, is_in_memory=True)
+            found, (segment,) = resample(replace(stream, sample=sample), method), dataset.segments
+            for warning in found.warnings:
+                here.warn(warning)
+            new = (
+                found.weights.variations(segment)[0]
+                if variations
+                else found.weights.nominal(segment)
+            )
+            return new, found
 
-def _streamed(
-    method: Method,
-    extraction: Extraction,
-    particles: list[Particles],
-    starts: Bools,
-    threads: int,
-    weights: Floats,
-    variation: ArrayLike | None,
-) -> Floats:
-    """The new nominal weights or, if one is given, the new `variation`, by way of scratch files."""
-    table, names = weights[:, None], ["Weight"]
-    if variation is not None:
-        if (
-            np.shape(variation) != weights.shape
-            or not np.isfinite(np.array(variation, float)).all()
-        ):
-            raise CresvalError(f"replay needs {len(weights)} finite weights, one for each record")
-        table, names = np.column_stack([weights, variation]), ["Weight", "variation"]
-    ends = offsets_of(np.array([len(piece) for piece in particles]))
-    batches = [
-        Batch(piece, table[start:stop], starts[start:stop])
-        for piece, (start, stop) in zip(particles, pairwise(ends), strict=True)
-    ]
-    extraction = replace(extraction, variations=tuple(names[1:]))
-    with open_session(Resources(threads=threads), None, "memory", [], None) as session:
-        dataset = store_batches(session, batches, WeightNames.of(names), extraction)
-        stream = stream_for(session, dataset, method, extraction.variations)
-        stream = replace(stream, sample=replace(stream.sample, particles=particles.__iter__))
-        resampled = resample(stream, method)
-        (segment,) = dataset.segments
-        if variation is not None:
-            return resampled.weights.variations(segment).ravel()
-        for warning in resampled.warnings:
-            _log.warning(warning)
-        return resampled.weights.nominal(segment)
+    def run_again(variation: ArrayLike) -> Floats:
+        column = np.array(variation, float)
+        if column.shape != (ends[-1],) or not np.isfinite(column).all():
+            raise CresvalError(f"replay needs {ends[-1]} finite weights, one for each record")
+        pieces = zip(batches, np.split(column, ends[1:-1]), strict=True)
+        both = [replace(one, weights=np.column_stack([one.weights, more])) for one, more in pieces]
+        return run(both, "variation")[0]
+
+    weights, found = run(batches)
+    return Resampled(weights, found.replay or run_again, found.cells)
 
 
 def check_metric(

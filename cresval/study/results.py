@@ -10,8 +10,7 @@ from cresval.report.gallery import Gallery
 from cresval.report.table import Table
 from cresval.report.tables import all_tables
 from cresval.stats.comparison import ORIGINAL, Comparison
-from cresval.stats.size_search import Scan
-from cresval.stats.verdict import NOT_JUDGED, PASSED, SHOWN
+from cresval.stats.scan import Scan
 from cresval.system.machine import available_threads
 
 if TYPE_CHECKING:
@@ -45,14 +44,13 @@ class Results:
         With `strict` among the tolerances, true only if the outcome is `shown`.
         """
         tolerances = self._comparison.tolerances
-        if tolerances and tolerances.strict:
-            return self.outcome == SHOWN
-        return (self._scan or self._comparison).status in (PASSED, NOT_JUDGED)
+        strict = bool(tolerances and tolerances.strict)
+        return (self._scan or self._comparison).outcome.passes(strict=strict)
 
     @property
     def outcome(self) -> str:
         """`shown` to be within tolerance, `not shown` either way, `missed`, or `not judged`."""
-        return (self._scan or self._comparison).outcome
+        return str((self._scan or self._comparison).outcome)
 
     @property
     def recommended(self) -> dict[str, float | None]:

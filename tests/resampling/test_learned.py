@@ -1,6 +1,7 @@
 """The resampler `learned`, its calibration, and thinning."""
 
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -9,7 +10,9 @@ from toys import W_FXFX, Toy, binned, resampled, toy_file, toy_records, with_sca
 
 import cresval
 from cresval import Analysis, Histogram, Histogram2D, Resources
+from cresval.description.values import built_in_values
 from cresval.numerics.boosting import Trees
+from cresval.pipeline import resampling
 from cresval.resampling.calibration.rows import Rows, Slot, plane_slots
 
 
@@ -76,11 +79,11 @@ def test_no_event_is_predicted_by_trees_that_were_trained_on_it(monkeypatch):
 
     def fit(levels, *others, **keys):
         trees = fitted(levels, *others, **keys)
-        seen[id(trees)] = trees, {row.tobytes() for row in levels}
+        seen[trees.saved()] = trees, {row.tobytes() for row in levels}
         return trees
 
     def watch(trees, levels):
-        overlaps.extend(row.tobytes() in seen[id(trees)][1] for row in levels)
+        overlaps.extend(row.tobytes() in seen[trees.saved()][1] for row in levels)
         return predict(trees, levels)
 
     monkeypatch.setattr(Trees, "fitted", fit)
@@ -161,7 +164,7 @@ def test_a_sign_that_goes_only_with_a_product_of_two_features_leaves_no_bias(toy
 
 def test_a_bias_that_the_trees_cannot_follow_lowers_the_strength(toy, monkeypatch, caplog):
     monkeypatch.setattr(Trees, "predict", lambda _, levels: np.full(len(levels), 0.75))
-    monkeypatch.setattr("cresval.resampling.learned.pairs._MOST_PAIRS", 0)
+    monkeypatch.setattr("cresval.resampling.learned.resampler.varied", lambda _: [])
     product = np.sign(toy.observables["lepton y"] * toy.observables["jet y"])
     before = np.where(
         np.random.default_rng(7).uniform(-1, 1, 20_000) < 0.5 + 0.3 * product, 1.0, -1
@@ -300,3 +303,17 @@ def test_tiny_samples_keep_their_sum(records):
     toy = Toy.drawn(records, 10)
     before = np.where(np.arange(records) % 3, 2.0, -1)
     assert resampled(toy, before, thin=True).weights.sum() == pytest.approx(before.sum())
+
+
+def test_a_fitted_model_gives_the_same_for_any_cut_into_batches(toy, monkeypatch):
+    models, thin = [], resampling.thin
+    monkeypatch.setattr(resampling, "thin", lambda *a: models.append(thin(*a)) or models[-1])
+    thinned = resampled(toy, thin=True).weights
+    model, values = pickle.loads(pickle.dumps(models[0].model)), built_in_values(toy.particles)
+    features = np.array([values[name] for name in model.description.names])
+    folds = np.arange(20_000) % 3
+    weights, chances = model.apply(features, toy.weights, folds)
+    few = model.apply(features[:, 70:77], toy.weights[70:77], folds[70:77])
+    np.testing.assert_array_equal(few, [weights[70:77], chances[70:77]])
+    assert chances.sum() == pytest.approx(np.count_nonzero(thinned), rel=0.05)
+    assert (weights**2 / chances).sum() == pytest.approx(20_000, rel=0.1)

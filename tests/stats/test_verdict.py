@@ -13,10 +13,11 @@ import cresval
 from cresval.resampling.cells import maker
 from cresval.stats.axes import Axis
 from cresval.stats.histogram import Change, Filled
-from cresval.stats.size_search import SizeScan, Trial
+from cresval.stats.scan import Trial, Trials
 from cresval.stats.tolerances import Tolerances
-from cresval.stats.verdict import FAILED, PASSED, Verdict, judge
+from cresval.stats.verdict import Miss, Verdict, judge
 from cresval.stats.weights import WeightSums, saving
+from cresval.study.tuning import Search
 
 STUDY = {
     "sample": ROOT / "reference/samples/wjj-lowpt",
@@ -61,14 +62,14 @@ def test_limits_per_histogram_and_too_few_entries():
 
     (miss,) = verdict(max_pull=1.5).misses
     assert str(miss) == "/A/x: max pull = 2 > 1.5, most in bin 2 [1, 2)"
-    assert verdict(max_pull=1.5).status == "failed"
+    assert verdict(max_pull=1.5).outcome.status == "failed"
     lenient = Tolerances(max_pull=1.5, histograms={"A/*": {"max_pull": 3}})
-    assert judge(changes, (1, 1), lenient, 0).status == "passed"
+    assert judge(changes, (1, 1), lenient, 0).outcome.status == "passed"
     assert "3 events" in verdict(max_pull=2).unjudged["/A/few"]
-    assert verdict({"/A/few": changes["/A/few"]}, max_pull=99).status == "inconclusive"
+    assert verdict({"/A/few": changes["/A/few"]}, max_pull=99).outcome.status == "inconclusive"
     named = Tolerances(max_pull=2, histograms={"/A/few": {"max_pull": 99}})
-    assert judge(changes, (1, 1), named, 0).status == "inconclusive"
-    assert verdict(totals=(1, 1.01), max_pull=2).status == "failed"
+    assert judge(changes, (1, 1), named, 0).outcome.status == "inconclusive"
+    assert verdict(totals=(1, 1.01), max_pull=2).outcome.status == "failed"
     assert judge(changes, (1, 1 + 1e-6), None, 1e-9).remarks
 
 
@@ -76,18 +77,24 @@ def test_limits_per_histogram_and_too_few_entries():
 def test_the_scan_widens_until_the_limit_is_bracketed(limit):
     def attempt(size):
         return Trial(
-            size, 0.5 / (1 + size), 0, {}, Verdict(PASSED if size <= limit else FAILED), False
+            size,
+            0.5 / (1 + size),
+            0,
+            {},
+            Verdict([] if size <= limit else [Miss("/A/x", "bias", 1, 0.33)]),
+            False,
         )
 
-    scan = SizeScan(attempt)
-    scan.bracket(1)
+    scan = Trials()
+    search = Search(attempt, scan)
+    search.bracket(1)
     if limit == math.inf:
         assert (scan.largest_passing > 1e6, scan.recommended) == (True, None)
     elif limit:
         assert limit / 1.1 <= scan.recommended <= limit < scan.first_failing
     else:
         assert scan.recommended is None
-    scan.match(1, 0.1)
+    search.match(1, 0.1)
     assert scan.matched == pytest.approx(4, rel=0.01)
 
 

@@ -30,7 +30,9 @@ def compiling_ahead(
     session: Session, resamplers: Sequence[Resampler], *, draws: bool
 ) -> Iterator[None]:
     """A block that succeeds ends when they are done."""
-    kinds = {resampler.warmup_job for resampler in resamplers if resampler.warmup_job}
+    kinds = {
+        resampler.warmup_job for resampler in resamplers if isinstance(resampler, CellResampler)
+    }
     jobs: list[list[str]] = []
     if kinds and not session.cluster and not is_compiled("cresval.resampling.cells.forming"):
         # In the order of need. Each process first spends seconds on imports, so few are started.

@@ -22,9 +22,9 @@ from cresval.numerics.arrays import Ints
 from cresval.objects.points import Points, Shape, TooManyObjectsError
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset, Extraction, SourceFile
+from cresval.pipeline.inputs.fingerprints import fingerprints
 from cresval.pipeline.inputs.normalisation import part_factor, warn_of_normalisation
 from cresval.pipeline.inputs.sample import Part, Sample
-from cresval.pipeline.measuring.pairing import fingerprints
 from cresval.plugins import describe_failure, source_file
 from cresval.resampling.plugin import Resampler
 from cresval.scratch.segment import Columns, Segment, merged_shapes, write_segment
@@ -85,7 +85,7 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def describe(resampler: Resampler, events: Events) -> Points:
+def _describe(resampler: Resampler, events: Events) -> Points:
     try:
         described = resampler.describe(events)
         if isinstance(described, Points):
@@ -114,7 +114,7 @@ def _columns(batch: Batch, names: WeightNames, wanted: Extraction) -> Columns:
     if wanted.describing:
         columns.features = wanted.describing.values(batch.particles, events)
     for prefix, resampler in {wanted.prefix(one): one for one in wanted.resamplers}.items():
-        columns.points[prefix] = describe(resampler, events)
+        columns.points[prefix] = _describe(resampler, events)
     if wanted.fingerprints:
         columns.fingerprints = fingerprints(batch.particles)
     if wanted.kinematics:
@@ -229,15 +229,14 @@ def read_sample(
     return Dataset(name, sample, extraction, files, shapes, in_pb, code_counts, description)
 
 
-def store_batches(
-    session: Session, batches: Sequence[Batch], names: WeightNames, extraction: Extraction
-) -> Dataset:
+def store_batches(folder: Path, batches: Sequence[Batch], extraction: Extraction) -> Dataset:
     """Records that are in memory, as if they had been read from a file with weights in pb."""
     path, read = Path("the events"), _FileRead([])
+    names = WeightNames.of(["Weight", *extraction.variations])
     extracts = [_extract(batch, names, extraction) for batch in batches]
     for extract in extracts:
         read.add(extract)
-    segment = Segment(session.scratch / "sample" / "events", 0, 0, read.totals.sums.records, 1.0)
+    segment = Segment(folder / "sample" / "events", 0, 0, read.totals.sums.records, 1.0)
     shapes = write_segment(segment.path, [extract.columns for extract in extracts])
     files = [SourceFile(path, read.totals, 1.0, [segment], [], None)]
     description = _description(extraction.describing, [read]) if extraction.describing else None

@@ -20,11 +20,9 @@ from cresval.scratch.shuffle import Shuffle
 from cresval.scratch.weights import OriginalWeights
 from cresval.stats.learned_search import LearnedSearch, Moved, Profile
 from cresval.stats.pooling import group_squares, scrambled
+from cresval.stats.steering import SEARCHING
 
-_MOST_TRAINED, _BYTES_PER_TRAINED_FEATURE, _FEWEST_TRAINED = 500_000, 10, 100
-# A split gains a pull squared. It must stand out from the noise by this χ², since trees that
-# follow noise lose the test its power, and must gain at least the second to matter.
-_SPLIT_CHI2, _LEAST_GAIN = 11, 0.5
+_BYTES_PER_TRAINED_FEATURE = 10
 _PROFILES, _PROFILE_BINS, _FIFTHS = 3, 8, 5
 # Where the sums lie: that of g, the fifths, and each profile with a bin for "none".
 _FIRST_FIFTH, _FIRST_PROFILE, _PER_PROFILE = 1, 1 + _FIFTHS, _PROFILE_BINS + 1
@@ -91,7 +89,7 @@ def learned_search(
     ]
     records = sum(piece.segment.records for piece in pieces)
     fitting = session.budget / (_BYTES_PER_TRAINED_FEATURE * len(description.features))
-    share = min(0.5, min(_MOST_TRAINED, max(fitting, 20_000)) / records)
+    share = min(0.5, min(SEARCHING.most_trained, max(fitting, 20_000)) / records)
     plan = _Plan(description, share, float(np.sqrt(sums.event_squares / sums.events)), noise)
     (fitted,) = session.run("searching", f"{step}/search-fit", _fit, [(plan, pieces)])
     if fitted is None:
@@ -146,7 +144,7 @@ def _fit(item: tuple[_Plan, Sequence[_Piece]], _threads: int) -> _Fitted | None:
         columns.append((values, amounts[rows], _variance_shares(piece.segment)[rows]))
     values, amounts, variances = (np.hstack(column) for column in zip(*columns, strict=True))
     del columns
-    if len(amounts) < _FEWEST_TRAINED or not amounts.any():
+    if len(amounts) < SEARCHING.fewest_trained or not amounts.any():
         return None
     # With these weights g is a change over a variance, the observable that shows it best.
     sides = len({piece.is_original for piece in pieces})
@@ -154,8 +152,10 @@ def _fit(item: tuple[_Plan, Sequence[_Piece]], _threads: int) -> _Fitted | None:
     drawn = values[:, :: values.shape[1] // 50_000 + 1]
     levels = Levels.of(drawn)
     table = levels.of_values(values)
-    least_gain = max(_SPLIT_CHI2 * plan.noise, _LEAST_GAIN)
-    growth = Growth(30, leaves=5, rate=0.2, least_gain=least_gain, least_leaf=300, feature_share=1)
+    least_gain = max(SEARCHING.split_chi2 * plan.noise, SEARCHING.least_gain)
+    growth = Growth(
+        SEARCHING.trees, SEARCHING.leaves, SEARCHING.rate, least_gain, SEARCHING.least_leaf, 1
+    )
     trees = Trees.fitted(table, amounts / plan.unit / emphasis, emphasis, growth, start=0.0)
     gains = trees.gains
     leading = [

@@ -13,6 +13,7 @@ from typing import Protocol
 
 import numpy as np
 
+from cresval.numerics.additive import Additive, total
 from cresval.numerics.arrays import Array, Floats, Ints, offsets_of, ragged_indices
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
@@ -23,7 +24,7 @@ from cresval.scratch.shuffle import Shuffle
 from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.covariance import Blocks, group_products
 from cresval.stats.pooling import noise_replicas
-from cresval.stats.window_search import Views
+from cresval.stats.window_search import Views, ViewSums
 
 _RECORDS_PER_SHARE = 400_000
 _BYTES_PER_RECORD = 500
@@ -69,18 +70,11 @@ class NoiseWanted:
 
 
 @dataclass(frozen=True)
-class Noise:
-    """Two of these add up."""
-
+class Noise(Additive):
     products: Floats  # of the booked bins, as `Blocks` lays them out
-    windows: dict[str, Array]  # what `Views.fill` gives
+    windows: ViewSums
     replicas: Floats  # see `noise_replicas`; empty if not wanted
     ratios: Floats  # the variance of their changes; empty if not wanted
-
-    def __add__(self, other: "Noise") -> "Noise":
-        windows = {name: sums + other.windows[name] for name, sums in self.windows.items()}
-        replicas, ratios = self.replicas + other.replicas, self.ratios + other.ratios
-        return Noise(self.products + other.products, windows, replicas, ratios)
 
     def less(self, blocks: Blocks, removed: RemovedNoise) -> "Noise":
         """Without what a calibration has taken away."""
@@ -141,9 +135,9 @@ def measure_noise(
     items = [(job, group) for group in groups_of(list(enumerate(pieces)))]
     session.run("testing", f"{step}/scatter", _scatter, items, at_once=4)
     runs = [(job, run) for run in groups_of(range(shares), most=16)]
-    first, *others = session.run("testing", f"{step}/noise", _sum_shares, runs, at_once=4)
+    pieces_of_noise = session.run("testing", f"{step}/noise", _sum_shares, runs, at_once=4)
     shutil.rmtree(folder, ignore_errors=True)
-    return sum(others, first)
+    return total(pieces_of_noise)
 
 
 def _scatter(item: tuple[_Job, Sequence[tuple[int, tuple[Segment, Terms]]]], _threads: int) -> None:
@@ -167,8 +161,8 @@ def _scatter(item: tuple[_Job, Sequence[tuple[int, tuple[Segment, Terms]]]], _th
 
 
 def _sum_shares(item: tuple[_Job, Sequence[int]], _threads: int) -> Noise:
-    job, (first, *others) = item
-    return sum((_sum_share(job, share) for share in others), _sum_share(job, first))
+    job, shares = item
+    return total(_sum_share(job, share) for share in shares)
 
 
 def _sum_share(job: _Job, share: int) -> Noise:

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from cresval.analysis.booking import Booking
-from cresval.numerics.arrays import Array, Floats, Ints, offsets_of
+from cresval.analysis.filling import BinSums
+from cresval.numerics.arrays import Floats, Ints, offsets_of, quotients
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.scratch.segment import Segment, groups_of
 from cresval.scratch.weights import OriginalWeights
 from cresval.stats.axes import inner_bins
-from cresval.stats.histogram import KNOWN_BIN
 from cresval.stats.pooling import group_squares
+from cresval.stats.steering import JUDGING
 from cresval.stats.variations import RatioChanges
 
 
@@ -25,8 +26,8 @@ class Ratios:
     values: Floats  # (variations, bins)
 
     @classmethod
-    def of(cls, dataset: Dataset, names: Sequence[str], sums: Mapping[str, Array]) -> "Ratios":
-        nominal, varied = sums["sumw"][0], sums["sumw"][1:]
+    def of(cls, dataset: Dataset, names: Sequence[str], sums: BinSums) -> "Ratios":
+        nominal, varied = sums.sumw[0], sums.sumw[1:]
         values = np.divide(varied, nominal, out=np.ones_like(varied), where=nominal != 0)
         return cls([dataset.extraction.variations.index(name) for name in names], values)
 
@@ -65,12 +66,10 @@ def _variances(item: tuple[Ratios, Sequence[Segment]], _threads: int) -> Floats:
     return variances
 
 
-def well_known_bins(
-    booking: Booking, sums: Mapping[str, Array], min_events: int
-) -> dict[str, Ints]:
+def well_known_bins(booking: Booking, sums: BinSums, min_events: int) -> dict[str, Ints]:
     """By histogram, but for quotients: the bins whose nominal content is clearly not zero."""
-    is_known = np.abs(sums["sumw"][0]) > KNOWN_BIN * np.sqrt(sums["variance"][0])
-    is_known &= sums["bin_events"] >= min_events
+    is_known = np.abs(sums.sumw[0]) > JUDGING.known_bin * np.sqrt(sums.variance[0])
+    is_known &= sums.bin_events >= min_events
     found = {}
     for path, booked in booking.histograms.items():
         bins = booked.first_bin + inner_bins(booked.axes)
@@ -83,19 +82,17 @@ def ratio_changes(
     names: Sequence[str],
     ratios: Ratios,
     bins: Mapping[str, Ints],
-    before: Mapping[str, Array],
-    after: Mapping[str, Array],
+    before: BinSums,
+    after: BinSums,
     spread: Floats,
     noise: Floats,
     nominal_noise: float,
 ) -> RatioChanges:
     """`spread` is the variance of the ratios before, and `noise` that of their changes."""
-    varied, variances = before["sumw"][1:], before["variance"][1:]
+    varied, variances = before.sumw[1:], before.variance[1:]
     inverse = np.divide(1, np.sqrt(variances), out=np.zeros_like(variances), where=variances > 0)
-    shifts = (after["sumw"][1:] - ratios.values * after["sumw"][0]) * inverse
-    relative = np.divide(
-        np.sqrt(variances), np.abs(varied), out=np.zeros_like(varied), where=varied != 0
-    )
+    shifts = (after.sumw[1:] - ratios.values * after.sumw[0]) * inverse
+    relative = quotients(np.sqrt(variances), np.abs(varied))
     return RatioChanges(
         names, bins, shifts, noise * inverse**2, spread * inverse**2, relative, nominal_noise
     )

@@ -1,52 +1,53 @@
 """Filling histograms and diagnostics from one set of weights, as a stream."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from cresval.analysis.booking import Booking, Entries
-from cresval.analysis.filling import fill_bins
+from cresval.analysis.filling import BinSums, fill_bins
 from cresval.formats.codes import process_in_words
-from cresval.numerics.arrays import Array, Bools, Floats
+from cresval.numerics.additive import Additive, total
+from cresval.numerics.arrays import Bools, Floats
 from cresval.objects.definitions import Objects
 from cresval.objects.points import class_labels
 from cresval.pipeline.execution.session import Session
-from cresval.pipeline.inputs.dataset import Dataset
+from cresval.pipeline.inputs.dataset import Dataset, Extraction
 from cresval.pipeline.inputs.extraction import CLASSES
 from cresval.scratch.segment import Segment, groups_of
 from cresval.scratch.weights import OriginalWeights, Weights, sums_by_process
 from cresval.stats.diagnostics import log_histogram
-from cresval.stats.gain import SIZES, deciding_sizes, left_by_threshold, threshold_numbers
-from cresval.stats.weights import ClassSums, WeightSums
-from cresval.stats.window_search import Views
+from cresval.stats.gain import SIZES, SizeSums, deciding_sizes, left_by_threshold, threshold_numbers
+from cresval.stats.weights import ClassSums, Moves, Spread, WeightSums
+from cresval.stats.window_search import Views, ViewSums
 
 
-@dataclass
-class Tally:
-    """Sums over records; two tallies add up."""
+@dataclass(frozen=True)
+class Tally(Additive):
+    """All that one pass sums of one set of weights. What is None was not asked for."""
 
+    labels = ("variations",)
+    variations: tuple[str, ...]
     sums: WeightSums
-    arrays: dict[str, Array]
-    classes: dict[str, ClassSums]  # by multiplicities
-    processes: dict[str, Floats] = field(default_factory=dict)  # Σw of a merged sample's classes
+    bins: BinSums
+    windows: ViewSums | None = None
+    sizes: SizeSums | None = None
+    spread: Spread | None = None
+    moves: Moves | None = None
 
-    def add(self, other: "Tally") -> None:
-        self.sums += other.sums
-        for name, sums in other.classes.items():
-            self.classes[name] = self.classes.get(name, ClassSums()) + sums
-        for totals, more in ((self.arrays, other.arrays), (self.processes, other.processes)):
-            for name, values in more.items():
-                totals[name] = totals.get(name, 0) + np.asarray(values)
+    @property
+    def arrays(self) -> Any:
+        return self.bins
 
 
 @dataclass(frozen=True)
 class _Job:
     segments: Sequence[Segment]
     weights: Weights
-    booking: Booking | None
-    class_objects: Objects | None
-    variations: list[int]
+    extraction: Extraction
+    variations: tuple[str, ...]
     original: WeightSums
     views: Views | None
 
@@ -61,81 +62,65 @@ def tally(
     views: Views | None = None,
 ) -> Tally:
     """The `original` sums, by default the dataset's, set the units of the weight distributions."""
-    wanted = dataset.extraction
-    rows = [wanted.variations.index(name) for name in variations]
-    objects = wanted.kinematics.objects if wanted.kinematics else None
     jobs = [
-        _Job(group, weights, wanted.booking, objects, rows, original or dataset.sums, views)
+        _Job(group, weights, dataset.extraction, tuple(variations), original or dataset.sums, views)
         for group in groups_of(dataset.segments)
     ]
-    total = Tally(WeightSums(), {}, {})
-    for result in session.run("filling", f"{step}/tally", _tally, jobs, at_once=4):
-        total.add(result)
-    return total
+    return total(session.run("filling", f"{step}/tally", _tally, jobs, at_once=4))
 
 
 def _tally(job: _Job, _threads: int) -> Tally:
-    total = Tally(WeightSums(), {}, {})
-    for segment in job.segments:
-        total.add(_tally_segment(job, segment))
-    return total
+    return total(_tally_segment(job, segment) for segment in job.segments)
 
 
 def _tally_segment(job: _Job, segment: Segment) -> Tally:
-    weights, starts = job.weights.nominal(segment), segment.event_starts()
-    result = Tally(WeightSums.of(weights, starts), {}, {})
-    if job.booking:
-        columns = [
-            weights,
-            *(job.weights.variations(segment)[job.variations] if job.variations else ()),
-        ]
-        entries = segment.entries()
-        result.arrays |= fill_bins(job.booking, entries, starts, columns)
-        each = (WeightSums.of(column, starts) for column in columns)
-        result.arrays["totals"] = np.array([(sums.total, sums.event_squares) for sums in each])
+    weights, starts, wanted = job.weights.nominal(segment), segment.event_starts(), job.extraction
+    rows, entries = [wanted.variations.index(name) for name in job.variations], segment.entries()
+    columns = [weights, *(job.weights.variations(segment)[rows] if rows else ())]
+    assert wanted.booking
+    bins = fill_bins(wanted.booking, entries, starts, columns)
+    found = Tally(job.variations, WeightSums.of(weights, starts), bins)
     if job.views:
         events, places = np.cumsum(starts, dtype=np.int64), job.views.bins(segment.kinematics())
-        result.arrays |= job.views.fill(events, np.arange(len(events)), places, weights)
-    if job.booking and job.class_objects:
-        result.arrays |= _unweighting(
-            job.booking, entries, starts, np.array(columns) / job.original.mean_size
-        )
-        sizes = np.abs(weights) / job.original.typical_weight
-        signs = (weights < 0, weights > 0)
-        result.arrays["spectrum"] = np.array([log_histogram(sizes[s], weights[s]) for s in signs])
-        moved = np.abs(weights - OriginalWeights().nominal(segment))
-        result.arrays["moves"] = log_histogram(moved[moved > 0] / job.original.typical_weight)
-        result.arrays["moved"] = moved.sum()
-        if segment.has_processes:
-            sums = sums_by_process([(segment, weights)])
-            result.processes = {
-                process_in_words(code): np.array(total) for code, total in sums.items()
-            }
-        result.classes = _classes(segment, job.class_objects, weights)
-    return result
-
-
-def _unweighting(
-    booking: Booking, entries: Entries, starts: Bools, columns: Floats
-) -> dict[str, Array]:
-    weights, sizes = columns[0], np.abs(columns[0])
-    places, entered = (
-        entries.bins * SIZES + threshold_numbers(sizes)[entries.records],
-        sizes[entries.records],
+        windows = job.views.fill(events, np.arange(len(events)), places, weights)
+        found = replace(found, windows=windows)
+    if not wanted.kinematics:
+        return found
+    unit, moved = job.original.typical_weight, np.abs(weights - OriginalWeights().nominal(segment))
+    spectrum = [
+        log_histogram(np.abs(weights[s]) / unit, weights[s]) for s in (weights < 0, weights > 0)
+    ]
+    by_code = sums_by_process([(segment, weights)]) if segment.has_processes else {}
+    processes = {process_in_words(code): amount for code, amount in by_code.items()}
+    classes = _classes(segment, wanted.kinematics.objects, weights)
+    return replace(
+        found,
+        sizes=_sizes(wanted.booking, entries, starts, np.array(columns), job.original.mean_size),
+        spread=Spread(unit, np.array(spectrum), classes, processes),
+        moves=Moves(unit, log_histogram(moved[moved > 0] / unit), float(moved.sum())),
     )
+
+
+def _sizes(
+    booking: Booking, entries: Entries, starts: Bools, table: Floats, unit: float
+) -> SizeSums:
+    weights, sizes = table[0] / unit, np.abs(table[0] / unit)
+    places = entries.bins * SIZES + threshold_numbers(sizes)[entries.records]
+    entered = sizes[entries.records]
     first = entered * entries.factors**2 if len(entries.factors) else entered
     moments = [
         np.bincount(places, terms, booking.bins * SIZES) for terms in (first, first * entered)
     ]
-    of_records = deciding_sizes(weights, columns[1:])
+    of_records = deciding_sizes(weights, table[1:] / unit)
     of_events = np.abs(np.add.reduceat(weights, np.flatnonzero(starts)))
-    return {
-        "size_moments": np.array(moments).reshape(2, booking.bins, SIZES),
-        "records_left": left_by_threshold(of_records),
-        "events_left": left_by_threshold(of_events),
-        "records_with_weight": np.array(np.count_nonzero(of_records)),
-        "events_with_weight": np.array(np.count_nonzero(of_events)),
-    }
+    return SizeSums(
+        unit,
+        np.array(moments).reshape(2, booking.bins, SIZES),
+        left_by_threshold(of_records),
+        left_by_threshold(of_events),
+        int(np.count_nonzero(of_records)),
+        int(np.count_nonzero(of_events)),
+    )
 
 
 def _classes(segment: Segment, objects: Objects, weights: Floats) -> dict[str, ClassSums]:

@@ -11,20 +11,12 @@ from cresval.description.description import Description
 from cresval.errors import CresvalError
 from cresval.numerics.arrays import Array, Bools, Floats, Ints, offsets_of
 from cresval.numerics.boosting import tail_heavy_shares
-from cresval.resampling.calibration.census import Census
-from cresval.resampling.calibration.rows import Rows, Slot, plane_slots
+from cresval.resampling.calibration.census import Census, RareCuts
+from cresval.resampling.calibration.rows import Rows, plane_slots, slots_along
+from cresval.resampling.steering import CALIBRATING, THINNING
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
 from cresval.scratch.weights import MeanSigns
-
-# Each sum adds a little noise to all others, so their number follows the sample's size.
-_STEPS, _MORE_STEPS_IF_DECISIVE, _AT_RECORDS, _LARGEST_GROWTH = 4, 14, 40_000, 3
-_PLANE_STEPS, _MOST_PLANE_STEPS, _RECORDS_PER_STEP = 3, 12, 400
-# Fine tails have a knot at each such factor, up to this many times the outermost usual knot.
-_TAIL_STEP, _TAIL_REACH = 1.2, 10
-# The records of an exact sum that has fewer keep their weights.
-FEWEST_IN_A_SUM = 20
-MOST_KEPT_BINS = 4000
 
 
 @dataclass(frozen=True)
@@ -50,14 +42,13 @@ class Basis:
     strata: Sequence[int]  # by segment
     processes: Ints
     kept_bins: Ints  # of the booking, rising
-    rare_records: Ints
+    rare: RareCuts
     thin_sums: Ints  # counted from the first exact one
     planes: Sequence[Plane] = ()
 
     @cached_property
     def _plane_starts(self) -> Ints:
-        sizes = np.array([plane.size for plane in self.planes], np.int64)
-        return sum(map(len, self.knots)) + offsets_of(sizes)
+        return sum(map(len, self.knots)) + offsets_of(np.array([p.size for p in self.planes], int))
 
     @property
     def smooth(self) -> int:
@@ -80,12 +71,7 @@ class Basis:
         values = list(segment.features(self.description))
         if self.mean_signs:
             values.append(self.mean_signs.load(segment))
-        starts = offsets_of(np.array([len(knots) for knots in self.knots], np.int64)).tolist()
-        slots = [
-            Slot.along(of_feature, knots, start)
-            for of_feature, knots, start in zip(values, self.knots, starts, strict=False)
-            if len(knots)
-        ]
+        slots = slots_along(values, self.knots)
         for plane, start in zip(self.planes, self._plane_starts.tolist(), strict=False):
             slots += plane_slots([values[number] for number in plane.features], plane.knots, start)
         return Rows.of(slots, *self.exact_entries(segment))
@@ -117,7 +103,7 @@ class Basis:
     def spared(self, segment: Segment) -> Bools:
         """The records that keep their weights: the rare ones, and those of thin sums."""
         numbers = segment.first_record + np.arange(segment.records)
-        spared: Bools = np.isin(numbers, self.rare_records)
+        spared = self.rare.passed_by(segment.features(self.description), numbers)
         if len(self.thin_sums):
             offsets, columns, _ = self.exact_entries(segment)
             spared |= np.logical_or.reduceat(
@@ -133,10 +119,10 @@ class Basis:
         knots = list(self.knots)
         for number, feature in enumerate(self.description.features):
             if feature.has_tail and len(positive := knots[number][knots[number] > 0]):
-                start, end = np.median(positive), _TAIL_REACH * positive[-1]
-                steps = np.arange(np.log(end / start) / np.log(_TAIL_STEP))
+                start, end = np.median(positive), THINNING.tail_reach * positive[-1]
+                steps = np.arange(np.log(end / start) / np.log(THINNING.tail_step))
                 knots[number] = np.append(
-                    knots[number][knots[number] < start], start * _TAIL_STEP**steps
+                    knots[number][knots[number] < start], start * THINNING.tail_step**steps
                 )
         return replace(self, knots=knots)
 
@@ -146,9 +132,9 @@ class Basis:
         """A pair that has a plane already gets a finer one."""
         planes = {plane.features: plane for plane in self.planes}
         for pair in pairs:
-            steps = _PLANE_STEPS * _growth(records) ** 0.75
+            steps = CALIBRATING.plane_steps * _growth(records) ** 0.75
             if pair in planes:
-                steps = min(2 * planes[pair].steps, _MOST_PLANE_STEPS)
+                steps = min(2 * planes[pair].steps, CALIBRATING.most_plane_steps)
             first, second = (_knots(census.drawn[feature], steps, records) for feature in pair)
             if len(first) and len(second):
                 planes[pair] = Plane(pair, steps, (first, second))
@@ -166,22 +152,20 @@ def plan_basis(
     `mean_signs` come with their values for a fair sample.
     """
     sample = stream.sample
-    if len(sample.kept_bins) > MOST_KEPT_BINS:
+    if len(sample.kept_bins) > (most := CALIBRATING.most_kept_bins):
         raise CresvalError(
-            f"`keep` names {len(sample.kept_bins):,} bins, and at most {MOST_KEPT_BINS:,} can be "
+            f"`keep` names {len(sample.kept_bins):,} bins, and at most {most:,} can be "
             "kept exact; name fewer histograms"
         )
     drawn = list(census.drawn)
-    shares = list(
-        np.full(len(drawn), 1 / max(len(drawn), 1)) if importances is None else importances
-    )
+    shares = [1 / len(drawn) for _ in drawn] if importances is None else list(importances)
     stored_signs = None
     if mean_signs:
         stored_signs, drawn_signs = mean_signs
         drawn.append(drawn_signs)
         shares.append(0.5)
     records = sample.sums.records
-    steps = _growth(records) * (_STEPS + _MORE_STEPS_IF_DECISIVE * np.sqrt(shares))
+    steps = _growth(records) * (CALIBRATING.steps + CALIBRATING.more_if_decisive * np.sqrt(shares))
     knots = [_knots(values, wanted, records) for values, wanted in zip(drawn, steps, strict=True)]
     processes = np.array(list(census.processes) if len(census.processes) > 1 else [], np.int64)
     basis = Basis(
@@ -191,21 +175,25 @@ def plan_basis(
         sample.strata,
         processes,
         sample.kept_bins,
-        census.rare_records,
+        census.rare,
         np.empty(0, np.int64),
     )
     counts = np.sum(stream.map("members", partial(_members, basis)), axis=0)
-    return basis.sparing(np.flatnonzero((counts > 0) & (counts < FEWEST_IN_A_SUM)))
+    return basis.sparing(np.flatnonzero((counts > 0) & (counts < CALIBRATING.fewest_in_a_sum)))
 
 
 def _growth(records: int) -> float:
-    return float(np.clip((records / _AT_RECORDS) ** (1 / 3), 1, _LARGEST_GROWTH))
+    return float(
+        np.clip((records / CALIBRATING.at_records) ** (1 / 3), 1, CALIBRATING.largest_growth)
+    )
 
 
 def _knots(drawn: Array, wanted: float, records: int) -> Floats:
     """With at most the `wanted` number of steps between them."""
     present = drawn[~np.isnan(drawn)]
-    steps = int(min(wanted, records * len(present) / max(len(drawn), 1) / _RECORDS_PER_STEP))
+    steps = int(
+        min(wanted, records * len(present) / max(len(drawn), 1) / CALIBRATING.records_per_step)
+    )
     if not steps:
         return np.empty(0)
     # Beyond the outer knots nothing changes, so that no outlier stretches a step.
@@ -220,7 +208,6 @@ def _members(basis: Basis, segments: Sequence[Segment]) -> Ints:
     for segment in segments:
         offsets, columns, _ = basis.exact_entries(segment)
         records = np.repeat(np.arange(segment.records), np.diff(offsets))
-        counts += np.bincount(
-            np.unique(records * basis.size + columns) % basis.size, None, basis.size
-        )
+        once_each = np.unique(records * basis.size + columns) % basis.size
+        counts += np.bincount(once_each, minlength=basis.size)
     return counts

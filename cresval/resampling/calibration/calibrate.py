@@ -11,6 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
+from cresval.numerics.additive import Additive, total
 from cresval.numerics.arrays import Floats, Ints
 from cresval.resampling.calibration.basis import Basis
 from cresval.resampling.stream import Stream
@@ -41,7 +42,7 @@ class _Job:
 
 
 @dataclass(frozen=True)
-class _Sums:
+class _Sums(Additive):
     half: Floats  # of the matrix
     gaps: Floats  # (columns, 1 + variations)
     sizes: Floats  # (columns,): on the scale of which the gaps are rounded
@@ -57,7 +58,9 @@ def calibrate(
     """
     for attempt in range(_TRIES):
         job = _Job(basis, proposal, before)
-        coefficients, unmet = _solve(basis, stream.map(f"sums{attempt}", partial(_add_up, job)))
+        coefficients, unmet = _solve(
+            basis, total(stream.map(f"sums{attempt}", partial(_add_up, job)))
+        )
         if not len(unmet):
             break
         basis = basis.sparing(unmet)
@@ -83,24 +86,22 @@ def _add_up(job: _Job, segments: Sequence[Segment]) -> _Sums:
         rows.add_products(freedom, half)
         gaps.append(np.zeros((size, before.shape[1] + 1)))
         rows.add_sums(np.column_stack([before - proposed, np.abs(before).max(axis=1)]), gaps[-1])
-    total = np.sum(gaps, axis=0)
-    return _Sums(half, total[:, :-1], np.abs(total[:, -1]))
+    summed = np.sum(gaps, axis=0)
+    return _Sums(half, summed[:, :-1], np.abs(summed[:, -1]))
 
 
-def _solve(basis: Basis, pieces: Sequence[_Sums]) -> tuple[Floats, Ints]:
+def _solve(basis: Basis, sums: _Sums) -> tuple[Floats, Ints]:
     """The coefficients, and the exact sums that they do not meet."""
-    half, gaps = sum(piece.half for piece in pieces), np.sum([p.gaps for p in pieces], axis=0)
-    sizes = np.sum([piece.sizes for piece in pieces], axis=0)
-    coefficients, left = Equations(np.add(half, np.transpose(half)), basis.smooth).solve(gaps)
+    gaps, sizes = sums.gaps, sums.sizes
+    coefficients, left = Equations(sums.half + sums.half.T, basis.smooth).solve(gaps)
     allowed = _EXACT * (sizes + np.abs(gaps).max(axis=1))
     unmet = np.flatnonzero(np.abs(left).max(axis=1) > allowed)
     unmet = unmet[unmet >= basis.smooth]
     # What a small sum lacks also shows in the large ones around it, which need no sparing.
     if len(unmet):
         shares = np.abs(left[unmet]).max(axis=1) / allowed[unmet]
-        unmet = unmet[
-            (shares > 1e-3 * shares.max()) & (sizes[unmet] <= 10 * np.median(sizes[unmet]))
-        ]
+        is_small = sizes[unmet] <= 10 * np.median(sizes[unmet])
+        unmet = unmet[(shares > 1e-3 * shares.max()) & is_small]
     return coefficients, unmet
 
 

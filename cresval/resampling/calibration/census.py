@@ -8,15 +8,25 @@ from functools import partial
 import numpy as np
 
 from cresval.description.description import Description
-from cresval.numerics.arrays import Array, Ints
+from cresval.numerics.arrays import Array, Bools, Ints
 from cresval.numerics.chance import Purpose, uniform
+from cresval.resampling.steering import CALIBRATING
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
 
-_DRAWN = 100_000
-# Rare records are among the largest few of a feature that has a tail, and are at most this
-# share of the sample.
-_TAIL, _RARE_SHARE = 100, 0.004
+_TAIL = CALIBRATING.rare_per_feature
+
+
+@dataclass(frozen=True)
+class RareCuts:
+    """The rare events, which searches want, have one of these values or more."""
+
+    values: Array  # by feature; ∞ for one that has no tail
+    last_records: Ints  # of the sample that was counted, those that tie with a cut and pass it
+
+    def passed_by(self, features: Array, records: Ints | int = 0) -> Bools:
+        cuts, passes_a_tie = self.values[:, None], records <= self.last_records[:, None]
+        return np.asarray(((features > cuts) | ((features == cuts) & passes_a_tie)).any(axis=0))
 
 
 @dataclass(frozen=True)
@@ -27,10 +37,8 @@ class _Tails:
     records: Ints
 
     def joined(self, other: "_Tails") -> "_Tails":
-        values, records = (
-            np.hstack([self.values, other.values]),
-            np.hstack([self.records, other.records]),
-        )
+        values = np.hstack([self.values, other.values])
+        records = np.hstack([self.records, other.records])
         order = np.lexsort((records, -values))[:, :_TAIL]
         return _Tails(np.take_along_axis(values, order, 1), np.take_along_axis(records, order, 1))
 
@@ -46,19 +54,20 @@ class _Counted:
 class Census:
     description: Description
     drawn: Array  # (features, records): a fair sample
-    rare_records: Ints  # their numbers within the sample
+    rare: RareCuts
     processes: dict[int, int]  # the records of each class of a merged sample
 
 
 def take_census(stream: Stream, description: Description) -> Census:
     records = stream.sample.sums.records
-    first, *others = stream.map("census", partial(_count, description, _DRAWN / records))
+    first, *others = stream.map("census", partial(_count, description, CALIBRATING.drawn / records))
     tails, processes = first.tails, Counter(first.processes)
     for counted in others:
         tails = tails.joined(counted.tails)
         processes.update(counted.processes)
     drawn = np.hstack([counted.drawn for counted in (first, *others)])
-    rare = _rarest(tails, int(_RARE_SHARE * records))
+    has_tail = np.array([feature.has_tail for feature in description.features], bool)
+    rare = _cuts(tails, has_tail, int(CALIBRATING.rare_share * records))
     return Census(description, drawn, rare, dict(sorted(processes.items())))
 
 
@@ -82,9 +91,13 @@ def _count(description: Description, share: float, segments: Sequence[Segment]) 
     return _Counted(np.hstack(drawn), tails, processes)
 
 
-def _rarest(tails: _Tails, most: int) -> Ints:
-    """The largest of each feature first, then the second largest, and so on."""
+def _cuts(tails: _Tails, has_tail: Bools, most: int) -> RareCuts:
+    """They take the largest of each feature first, then the second largest, and so on."""
     # Values that tie with the last are no tail; so it is with a feature that is constant.
-    by_rank = tails.records.T[(tails.values > tails.values[:, -1:]).T]
-    _, firsts = np.unique(by_rank, return_index=True)
-    return np.sort(by_rank[np.sort(firsts)][:most])
+    ranks, features = np.nonzero((tails.values > tails.values[:, -1:]).T)
+    _, firsts = np.unique(tails.records[features, ranks], return_index=True)
+    cuts = RareCuts(np.full(len(has_tail), np.inf, np.float32), np.zeros(len(has_tail), np.int64))
+    for place in np.sort(firsts)[:most]:
+        at, row = (features[place], ranks[place]), np.flatnonzero(has_tail)[features[place]]
+        cuts.values[row], cuts.last_records[row] = tails.values[at], tails.records[at]
+    return cuts

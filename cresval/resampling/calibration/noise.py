@@ -4,13 +4,13 @@ As far as a bin is a linear function of the calibrated sums, its change is zero.
 squares of the records' changes would count that part too, and hide a bias behind it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from cresval.analysis.booking import Entries
+from cresval.numerics.additive import Additive, total
 from cresval.numerics.arrays import Floats, offsets_of
 from cresval.resampling.calibration.basis import Basis
 from cresval.resampling.stream import Stream
@@ -41,7 +41,7 @@ class RemovedNoise:
 
 
 @dataclass(frozen=True)
-class _Sums:
+class _Sums(Additive):
     half: Floats
     replicas: Floats
     crossed: Floats
@@ -50,49 +50,32 @@ class _Sums:
 
 
 def removed_noise(
-    stream: Stream,
-    calibrated: Calibrated,
-    weights: Weights,
-    entries_of: Callable[[Segment], Entries],
-    bins: int,
-    *,
-    with_replicas: bool,
-    stride: int = 1,
+    stream: Stream, calibrated: Calibrated, weights: Weights, bins: int
 ) -> RemovedNoise:
-    """For bins that all have many records, every `stride`-th record is enough."""
-    add_up = partial(_add_up, calibrated, weights, entries_of, bins, with_replicas, stride)
-    pieces = stream.map("removed-noise", add_up, "testing", _MOST_TASKS)
-    half, basis = np.sum([piece.half for piece in pieces], axis=0), calibrated.basis
-    equations = Equations(half + half.T, basis.smooth)
-    removed = equations.whitened(
-        sum(piece.crossed for piece in pieces) + np.zeros((bins, basis.size))
+    """Of the booked bins, of which there are so many."""
+    add_up = partial(_add_up, calibrated, weights, bins)
+    sums, basis = (
+        total(stream.map("removed-noise", add_up, "testing", _MOST_TASKS)),
+        calibrated.basis,
     )
+    equations = Equations(sums.half + sums.half.T, basis.smooth)
+    removed, replicas = equations.whitened(sums.crossed), equations.whitened(sums.replicas.T)
     # The sums also fit a little of any noise, once in the calibration and once here.
-    fourth_powers = sum(piece.fourth_powers for piece in pieces)
-    records = sum(piece.squares for piece in pieces) ** 2 / fourth_powers if fourth_powers else 1
-    replicas = equations.whitened(np.sum([piece.replicas for piece in pieces], axis=0).T)
+    records = sums.squares**2 / sums.fourth_powers if sums.fourth_powers else 1
     return RemovedNoise(removed, 1 / max(1 - equations.rank / records, 0.5), removed @ replicas.T)
 
 
 def _add_up(
-    calibrated: Calibrated,
-    weights: Weights,
-    entries_of: Callable[[Segment], Entries],
-    bins: int,
-    with_replicas: bool,
-    stride: int,
-    segments: Sequence[Segment],
+    calibrated: Calibrated, weights: Weights, bins: int, segments: Sequence[Segment]
 ) -> _Sums:
     basis, squares, fourth_powers = calibrated.basis, 0.0, 0.0
     half, crossed = np.zeros((basis.size, basis.size)), np.zeros((bins, basis.size))
     replicas = np.zeros((basis.size, REPLICAS))
     for segment in segments:
-        rows, entries = basis.rows(segment), entries_of(segment)
+        rows, entries = basis.rows(segment), segment.entries()
         changes = weights.nominal(segment) - calibrated.before.nominal(segment)
-        scales = np.zeros(len(changes))
-        scales[::stride] = stride * changes[::stride] ** 2
-        if with_replicas:
-            rows.add_sums(replica_signs(segment.events()) * changes[:, None], replicas)
+        scales = changes**2
+        rows.add_sums(replica_signs(segment.events()) * changes[:, None], replicas)
         rows.add_products(scales, half)
         factors = entries.weights(np.ones(segment.records))
         rows.add_crossed(scales, offsets_of(entries.counts), entries.bins, factors, crossed)

@@ -33,6 +33,12 @@ class Slot(NamedTuple):
         return slot
 
 
+def slots_along(values: Sequence[Array], knots: Sequence[Floats]) -> list[Slot]:
+    """For each feature that has knots; their columns follow each other from 0."""
+    starts = offsets_of(np.array([len(of_feature) for of_feature in knots], np.int64)).tolist()
+    return [Slot.along(*one) for one in zip(values, knots, starts, strict=False) if len(one[1])]
+
+
 def plane_slots(values: Sequence[Array], knots: Sequence[Floats], first_column: int) -> list[Slot]:
     """On each of the two axes, a record without a value has a place after the knots."""
 

@@ -13,7 +13,6 @@ from cresval.objects.points import Points
 from cresval.resampling.cells.maker import CellMaker
 from cresval.resampling.cells.regions.passes import resample_in_regions
 from cresval.resampling.cells.symmetry import fit_symmetry
-from cresval.resampling.metrics.asymmetry import asymmetry_sums, check_symmetry
 from cresval.resampling.metrics.metric import Metric
 from cresval.resampling.plugin import Dial, Records, Resampled, Resampler
 from cresval.resampling.presets import PRESETS, overlay
@@ -131,16 +130,8 @@ class CellResampler(Resampler):
         if needed > capacity:
             resampled = resample_in_regions(stream, fitted._maker, needed, capacity)
         else:
-            resampled = resample_whole(stream, fitted.resample, self.name)
+            resampled = resample_whole(stream, fitted, self.name)
         if resampled.cells and (count := resampled.cells.negative_without_objects):
             warning = f"{count:,} negative records have no objects, and stay as they are"
             return replace(resampled, warnings=(warning,))
         return resampled
-
-    def doubts_about(self, records: Records) -> list[str]:
-        if not self.metric.symmetric or records.event_starts is None:
-            return []
-        space = self.metric.space(records.points, self.objects)
-        sums = asymmetry_sums(space, records.weights, records.event_starts)
-        doubt = check_symmetry(sums, self.metric, records.points.types, self.objects, "the sample")
-        return [doubt] if doubt else []

@@ -27,7 +27,7 @@ def fit_symmetry(stream: Stream, metric: Metric, objects: Objects) -> Metric:
     where = f"the sample of {sample.label}"
     if warning := check_symmetry(sums, metric, sample.shape.types, objects, where):
         warn(warning)
-    if metric.symmetric is True and None in sample.equal_beams:
+    if metric.symmetric is True and None in sample.equal_beams and not sample.is_in_memory:
         warn(
             f"{sample.label} does not state its beams, and `symmetric` takes them to be equal; "
             "if they are not, use `symmetric: turn` (--symmetric-turn)"

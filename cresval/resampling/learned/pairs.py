@@ -16,20 +16,19 @@ from cresval.numerics.arrays import Array, Bytes, Floats, Ints, quotients
 from cresval.numerics.boosting import Levels
 from cresval.numerics.jit import kernel
 from cresval.resampling.calibration.census import Census
+from cresval.resampling.steering import LEARNING
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
 from cresval.scratch.weights import OriginalWeights
 
 # Each feature has this many bins, one of them for records that lack it.
 _BINS = 6
-# For each pair; a sample has some two thousand.
-_FALSE_ALARMS = 1e-5
 # A bin counts if it has the noise of so many typical records.
 _FEWEST_RECORDS = 10
 # However sure a sign seems, a change has this share of w² as its variance.
 _LEAST_NOISE = 0.05
 _SWEEPS = 30
-_MOST_PAIRS, _MOST_WITH_ONE_FEATURE = 8, 3
+_MOST_WITH_ONE_FEATURE = 3
 
 Pair = tuple[int, int]
 NewWeights = Callable[[Segment], Floats]
@@ -61,7 +60,7 @@ def biased_pairs(
     counts = noise > _FEWEST_RECORDS * all_noise / sums.records
     chi2, freedom = _interaction(np.where(counts, changes, 0), np.where(counts, noise, 0))
     # Among so many pairs the worst is partly chance, so only what is beyond chance counts.
-    excess = chi2 - chdtri(freedom, _FALSE_ALARMS)
+    excess = chi2 - chdtri(freedom, LEARNING.pair_false_alarms)
     return [
         BiasedPair(pairs[number], float(excess[number] * all_noise / sums.squares))
         for number in np.argsort(-excess, kind="stable")
@@ -76,7 +75,7 @@ def varied(pairs: Sequence[BiasedPair]) -> list[Pair]:
         if all(uses[feature] < _MOST_WITH_ONE_FEATURE for feature in pair.features):
             chosen.append(pair.features)
             uses.update(pair.features)
-    return chosen[:_MOST_PAIRS]
+    return chosen[: LEARNING.most_pairs]
 
 
 def _interaction(changes: Floats, noise: Floats) -> tuple[Floats, Ints]:

@@ -15,24 +15,15 @@ from cresval.resampling.calibration.calibrate import calibrate
 from cresval.resampling.calibration.census import Census, take_census
 from cresval.resampling.calibration.noise import Calibrated
 from cresval.resampling.learned.pairs import BiasedPair, biased_pairs, varied
-from cresval.resampling.learned.probes import probed_bias
 from cresval.resampling.learned.signs import learn_signs
+from cresval.resampling.model import Model, between
 from cresval.resampling.plugin import Dial, Resampler
 from cresval.resampling.resampled_stream import ResampledStream
+from cresval.resampling.steering import LEARNING
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
 from cresval.scratch.weights import MeanSigns, OriginalWeights, Weights
 from cresval.settings import Number, Texts
-
-FEWEST_EVENTS = 1000
-# Where the mean sign is near zero, a weight of 1 / μ would make rare spikes. For thinning it counts
-# as at least this share of the whole sample's, and in no case as less than the second.
-_LEAST_SHARE_OF_MEAN, _LEAST_FACTOR = 0.4, 0.02
-# A bias² in the probes that is surely beyond the first is brought down to the second.
-_TOO_BIASED, _AIMED_AT = 0.1, 0.05
-# A histogram spreads a plane's bias² over some ten bins, and few histograms show all of it.
-_PLANE_OVER_TYPICAL = 100
-_TURNS = 3
 
 
 class LearnedResampler(Resampler):
@@ -93,18 +84,18 @@ class LearnedResampler(Resampler):
         proposal = _MeanSignWeights(signs.mean_signs, sample.follows)
         full, basis, pairs = _calibrated(calibrating, census, basis, proposal)
         calibrated = Calibrated(basis, OriginalWeights())
-        bias_squared, error = probed_bias(calibrating, census, signs, calibrated, full)
-        biases = [bias_squared if bias_squared - 2 * error > _TOO_BIASED else 0.0]
-        biases += [pair.bias_squared / _PLANE_OVER_TYPICAL for pair in pairs]
-        strength, warnings = self._allowed(max(biases))
-        if sample.sums.events < FEWEST_EVENTS:
+        worst = max((pair.bias_squared for pair in pairs), default=0.0)
+        strength, warnings = self._allowed(worst / LEARNING.plane_over_typical)
+        if sample.sums.events < LEARNING.fewest_events:
             warnings.append(f"{sample.sums.events} events are too few to learn much about the sign")
         if signs.blocks > 1:
             warnings.append(
                 f"to fit --memory, the sign is learnt in {signs.blocks} blocks of events, and less "
                 "well than from all at once"
             )
-        weights = _Blend(full, strength, abs(sample.sums.total) / sample.sums.absolute)
+        mean_sign = abs(sample.sums.total) / sample.sums.absolute
+        model = Model(description, signs.learners, census.rare, strength, mean_sign)
+        weights = _Blend(full, model)
         shares = dict(zip(description.names, signs.importances.tolist(), strict=True))
         return ResampledStream(
             weights,
@@ -112,6 +103,7 @@ class LearnedResampler(Resampler):
             thresholds=weights.thresholds,
             calibrated=calibrated,
             strength=strength,
+            model=model,
             ignored_features=tuple(sorted(set(sample.description.names) - set(description.names))),
             sign_features={
                 n: shares[n] for n in sorted(shares, key=lambda n: -shares[n]) if shares[n]
@@ -120,9 +112,9 @@ class LearnedResampler(Resampler):
 
     def _allowed(self, bias_squared: float) -> tuple[float, list[str]]:
         """The strength, lowered if the trees cannot keep up with the sample's precision."""
-        if self.strength**2 * bias_squared < _TOO_BIASED:
+        if self.strength**2 * bias_squared < LEARNING.too_biased:
             return self.strength, []
-        lowered = float(f"{math.sqrt(_AIMED_AT / bias_squared):.2g}")
+        lowered = float(f"{math.sqrt(LEARNING.aimed_at / bias_squared):.2g}")
         return lowered, [
             f"the strength is lowered to {lowered:g}: at {self.strength:g}, trial histograms have "
             f"a bias of {self.strength * math.sqrt(bias_squared):.2f} of this sample's errors. A "
@@ -135,7 +127,7 @@ def _calibrated(
 ) -> tuple[Weights, Basis, list[BiasedPair]]:
     """Planes that are found biased join the basis. Also returns those that still are."""
     pairs = biased_pairs(stream, census, proposal.nominal)
-    for turn in range(_TURNS):
+    for turn in range(LEARNING.turns):
         basis = basis.with_planes(varied(pairs), census, stream.sample.sums.records)
         steps = stream.within(f"turn{turn}")
         weights, basis = calibrate(steps, basis, proposal, OriginalWeights())
@@ -171,11 +163,10 @@ class _Blend:
     """Part of the way from the original weights to the `full` ones; both have the same sums."""
 
     full: Weights
-    strength: float
-    mean_sign: float  # of the whole sample
+    model: Model
 
     def _between(self, before: Floats, after: Floats) -> Floats:
-        return after if self.strength == 1 else before + self.strength * (after - before)
+        return between(before, after, self.model.strength)
 
     def nominal(self, segment: Segment) -> Floats:
         return self._between(OriginalWeights().nominal(segment), self.full.nominal(segment))
@@ -187,11 +178,6 @@ class _Blend:
         return segment.events()
 
     def thresholds(self, segment: Segment) -> Floats:
-        """Where weights have shrunk by the mean factor f, they may grow to abs(w) / f."""
-        sizes, full = np.abs(OriginalWeights().nominal(segment)), self.full.nominal(segment)
-        signs = np.clip(np.divide(full, sizes, out=np.ones_like(full), where=sizes > 0), -1, 1)
-        if_positive, if_negative = (np.abs(self._between(np.full(1, s), signs)) for s in (1, -1))
-        factors = (1 + signs) / 2 * if_positive + (1 - signs) / 2 * if_negative
-        least = max(_LEAST_SHARE_OF_MEAN * self.mean_sign, _LEAST_FACTOR)
-        thresholds: Floats = sizes / np.maximum(factors, least)
-        return thresholds
+        before, full = OriginalWeights().nominal(segment), self.full.nominal(segment)
+        signs = np.divide(full, np.abs(before), out=np.ones_like(full), where=before != 0)
+        return self.model.thresholds(before, np.clip(signs, -1, 1))

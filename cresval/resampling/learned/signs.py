@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -12,17 +11,14 @@ from cresval.numerics.arrays import Array, Bytes, Floats, Ints
 from cresval.numerics.boosting import Growth, Levels, Trees
 from cresval.numerics.chance import Purpose, uniform
 from cresval.resampling.calibration.census import Census
+from cresval.resampling.model import Learners
+from cresval.resampling.steering import CALIBRATING, LEARNING
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
 from cresval.scratch.weights import MeanSigns, OriginalWeights
 
-# Three folds train on more of a small sample. Two cost half as much.
-_MOST_FOR_THREE_FOLDS = 100_000
 _BYTES_PER_FEATURE, _BYTES_PER_RECORD = 3, 100
 _SMALLEST_BLOCK = 20_000
-_DRAWN = 100_000
-# Of ln abs(w), beyond which the weights count as spread out.
-_WIDE_SPREAD = 0.5
 _SIZE_GROWTH = Growth(trees=20, leaves=8, rate=0.3, least_gain=10, least_leaf=100, feature_share=1)
 
 
@@ -31,7 +27,7 @@ class LearnedSigns:
     mean_signs: MeanSigns
     drawn: Array  # their values for a fair sample
     importances: Floats  # each feature's share in what the trees have learnt
-    levels: Levels
+    learners: Learners  # of the first block
     blocks: int
 
 
@@ -41,12 +37,12 @@ class _Fit:
     levels: Levels
     block: Sequence[Segment]
     fold: int
-    mean_signs: MeanSigns
+    folds: int
     seed: int
 
     def folds_of(self, segment: Segment) -> Ints:
         numbers = uniform(self.seed, Purpose.FOLDS, segment.first_record, segment.records)
-        return (numbers * self.mean_signs.folds).astype(np.int64)
+        return (numbers * self.folds).astype(np.int64)
 
 
 def learn_signs(stream: Stream, census: Census) -> LearnedSigns:
@@ -54,19 +50,24 @@ def learn_signs(stream: Stream, census: Census) -> LearnedSigns:
     sample, description = stream.sample, census.description
     record_bytes = _BYTES_PER_FEATURE * len(description.features) + _BYTES_PER_RECORD
     blocks = _blocks(sample.segments, max(stream.runner.budget // record_bytes, _SMALLEST_BLOCK))
-    folds = 3 if sample.sums.records / len(blocks) <= _MOST_FOR_THREE_FOLDS else 2
-    mean_signs, levels = MeanSigns(stream.folder / "signs", folds), Levels.of(census.drawn)
+    folds = 3 if sample.sums.records / len(blocks) <= LEARNING.most_for_three_folds else 2
+    mean_signs, levels = MeanSigns(stream.folder / "signs"), Levels.of(census.drawn)
     fits = [
-        _Fit(description, levels, block, fold, mean_signs, sample.seed)
+        _Fit(description, levels, block, fold, folds, sample.seed)
         for block in blocks
         for fold in range(folds)
     ]
     fold_bytes = record_bytes * sample.sums.records / len(blocks) * (1 - 1 / folds)
     at_once = max(int(stream.runner.budget / fold_bytes), 1)
-    gains = np.sum(stream.run("fit", _fit, fits, at_once, "learning"), axis=0)
-    drawn = stream.map("draw", partial(_draw, mean_signs, _DRAWN / sample.sums.records))
-    importances = gains / (gains.sum() or 1)
-    return LearnedSigns(mean_signs, np.concatenate(drawn), importances, levels, len(blocks))
+    saved, gains = zip(*stream.run("fit", _fit, fits, at_once, "learning"), strict=True)
+    learners = [Learners(levels, saved[at : at + folds]) for at in range(0, len(fits), folds)]
+    items = [
+        (fit, of_block, mean_signs, segment, CALIBRATING.drawn / sample.sums.records)
+        for fit, of_block in zip(fits[::folds], learners, strict=True)
+        for segment in fit.block
+    ]
+    drawn, summed = np.concatenate(stream.run("predict", _predict, items, 4)), np.sum(gains, axis=0)
+    return LearnedSigns(mean_signs, drawn, summed / (summed.sum() or 1), learners[0], len(blocks))
 
 
 def _blocks(segments: Sequence[Segment], most_records: int) -> list[Sequence[Segment]]:
@@ -93,23 +94,14 @@ def _growth(records: int) -> Growth:
     )
 
 
-def _fit(fit: _Fit, _threads: int) -> Floats:
-    """Stores the mean signs of one fold; returns what each feature has gained."""
+def _fit(fit: _Fit, _threads: int) -> tuple[bytes | None, Floats]:
+    """The trees of one fold, and what each feature has gained."""
     levels, weights = _training_records(fit)
-    trees = None
-    if len(weights):
-        emphasis = _emphasis(levels, np.abs(weights), fit.seed)
-        trees = Trees.fitted(levels, weights > 0, emphasis, _growth(len(weights)), fit.seed)
-    del levels
-    for segment in fit.block:
-        rows = np.flatnonzero(fit.folds_of(segment) == fit.fold)
-        if trees:
-            values = segment.features(fit.description).take(rows, axis=1)
-            signs = 2 * trees.predict(fit.levels.of_values(values)) - 1
-        else:
-            signs = np.sign(segment.weights()[rows])
-        fit.mean_signs.save(segment, fit.fold, rows, signs)
-    return trees.gains if trees else np.zeros(len(fit.description.features))
+    if not len(weights):
+        return None, np.zeros(len(fit.description.features))
+    emphasis = _emphasis(levels, np.abs(weights), fit.seed)
+    trees = Trees.fitted(levels, weights > 0, emphasis, _growth(len(weights)), fit.seed)
+    return trees.saved(), trees.gains
 
 
 def _training_records(fit: _Fit) -> tuple[Bytes, Floats]:
@@ -133,16 +125,17 @@ def _emphasis(levels: Bytes, sizes: Floats, seed: int) -> Floats:
     features, and is divided by the typical size there: light tails need learning too.
     """
     logarithms = np.log(sizes / sizes.mean())
-    if logarithms.std() > _WIDE_SPREAD:
+    if logarithms.std() > LEARNING.wide_spread:
         logarithms -= Trees.fitted(levels, logarithms, None, _SIZE_GROWTH, seed).predict(levels)
     relative = np.exp(logarithms)
     emphasis: Floats = relative * (relative.sum() / (relative**2).sum())
     return emphasis
 
 
-def _draw(mean_signs: MeanSigns, share: float, segments: Sequence[Segment]) -> Array:
-    drawn = [
-        mean_signs.load(one)[uniform(0, Purpose.DRAWING, one.first_record, one.records) < share]
-        for one in segments
-    ]
-    return np.concatenate(drawn)
+def _predict(item: tuple[_Fit, Learners, MeanSigns, Segment, float], _threads: int) -> Array:
+    """Stores the mean signs of a segment, and returns a share of them."""
+    fit, learners, mean_signs, segment, share = item
+    features = segment.features(fit.description)
+    signs = learners.mean_signs(features, fit.folds_of(segment), segment.weights())
+    mean_signs.save(segment, signs)
+    return signs[uniform(0, Purpose.DRAWING, segment.first_record, segment.records) < share]

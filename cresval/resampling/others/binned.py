@@ -10,7 +10,7 @@ from cresval.analysis.booking import Booking
 from cresval.analysis.events import Events
 from cresval.analysis.histograms import Histogram
 from cresval.errors import CresvalError, suggest
-from cresval.numerics.arrays import Floats
+from cresval.numerics.arrays import Floats, quotients
 from cresval.objects.definitions import Objects
 from cresval.plugins import find_plugin
 from cresval.resampling.plugin import Records, Resampled, Resampler
@@ -105,8 +105,7 @@ class BinnedResampler(Resampler):
 
         def average(weights: Floats) -> Floats:
             total, absolute = np.bincount(bins, weights), np.bincount(bins, np.abs(weights))
-            share = np.divide(total, absolute, out=np.zeros_like(total), where=absolute > 0)
-            averaged: Floats = np.abs(weights) * share[bins]
+            averaged: Floats = np.abs(weights) * quotients(total, absolute)[bins]
             return averaged
 
         return Resampled(average(records.weights), average)

@@ -2,17 +2,17 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from cresval.analysis.booking import Booked, Booking
+from cresval.analysis.filling import BinSums
 from cresval.analysis.finishing import contents, finalise, finish, normalisation
 from cresval.analysis.histograms import Profile, Ratio
 from cresval.errors import CresvalError
 from cresval.formats.compression import Compression
-from cresval.numerics.arrays import Array
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
 from cresval.pipeline.inputs.dataset import Extraction
@@ -92,9 +92,7 @@ def _yoda_text(
     return "".join(blocks)
 
 
-def _object_text(
-    name: str, booked: Booked, sums: Mapping[str, Array], column: int, *, is_raw: bool
-) -> str:
+def _object_text(name: str, booked: Booked, sums: BinSums, column: int, *, is_raw: bool) -> str:
     axes, inner, bins = booked.axes, inner_bins(booked.axes), booked.bins
     moments = np.column_stack(
         [

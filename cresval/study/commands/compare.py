@@ -1,17 +1,16 @@
 """Comparing files before and after any tool has resampled them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cresval.analysis.kinematics import Kinematics
 from cresval.errors import CresvalError
 from cresval.formats.columnar.weight_table import open_weight_table
 from cresval.formats.yoda.reading import is_yoda
 from cresval.pipeline.execution.resources import Resources
-from cresval.pipeline.execution.session import open_session
-from cresval.pipeline.inputs.dataset import Extraction
+from cresval.pipeline.execution.session import Session, open_session
+from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.extraction import checksum, read_sample
 from cresval.pipeline.inputs.headers import read_headers
 from cresval.pipeline.inputs.sample import Sample
@@ -21,9 +20,9 @@ from cresval.rivet.settings import RIVET_PREFIX
 from cresval.settings import one_as_list
 from cresval.stats.comparison import AFTER, AFTER_COLOUR, Comparison
 from cresval.study.commands.compare_yoda import compare_yoda
-from cresval.study.commands.run import with_record
 from cresval.study.file.loading import Loaded, StudySource, load_study
 from cresval.study.file.parts import split_into_parts
+from cresval.study.running import with_record
 
 
 def compare_files(
@@ -62,112 +61,71 @@ def compare_files(
     with open_weight_table(new[0]) as table:
         has_tables = table is not None
     if has_tables:
-        return compare_tables(loaded, sample(old), new, output, resources)
-    return compare_events(
-        loaded, sample(old), sample(new), output, resources, own_normalisation=own_normalisation
-    )
+        return _compare(loaded, sample(old), new, output, resources)
+    return _compare(loaded, sample(old), sample(new), output, resources, rescales=own_normalisation)
 
 
-def compare_events(
+def _compare(
     loaded: Loaded,
     before: Sample,
-    after: Sample,
+    after: Sample | tuple[Path, ...],
     output: Path | None,
     resources: Resources,
     *,
-    own_normalisation: bool,
+    rescales: bool = False,
 ) -> Comparison:
-    """The files `after` get the factors of those `before`, unless told otherwise.
+    """`after` is events, or tables of weights.
 
-    Their own factor would scale them back to the cross section that they state, and so hide
-    a tool that loses or makes weight.
+    Events get the factors of those `before` unless `rescales`. Theirs would scale them back to the
+    cross section that they state, and so hide a tool that loses or makes weight.
     """
-    study = loaded.study
-    if [part.name for part in before.parts] != [part.name for part in after.parts]:
+    study, booking = loaded.study, loaded.booking(before)
+    files = after.files if isinstance(after, Sample) else after
+    if isinstance(after, Sample) and [p.name for p in before.parts] != [
+        p.name for p in after.parts
+    ]:
         raise CresvalError(
-            f"by their names, the files before and those like {after.files[0]} do not make the "
+            f"by their names, the files before and those like {files[0]} do not make the "
             "same parts of the study; give patterns for both sides with --part"
         )
-    booking = loaded.booking(before)
-    settings = before, after, booking.identity, study.measuring, own_normalisation
-    with open_session(
-        resources, output, "compare", before.files + after.files, settings
-    ) as session:
-        old = read_headers(session, "before/headers", before)
-        new = read_headers(session, "after/headers", after)
-        wanted = loaded.variations(old)
-        variations = tuple(name for name in wanted if name in new.names.names)
-        lost = dict.fromkeys(
-            set(old.names.variations) - set(new.names.names), "a weight lost after"
+    settings = before, after, booking.identity, study.measuring, rescales
+    with open_session(resources, output, "compare", [*before.files, *files], settings) as session:
+        headers = read_headers(session, "before/headers", before)
+        if isinstance(after, Sample):
+            present = tuple(read_headers(session, "after/headers", after).names.names)
+        else:
+            present = variations_in(after, headers.select(["all", *loaded.variations(headers)]))
+        variations = tuple(name for name in loaded.variations(headers) if name in present)
+        wanted = replace(
+            study.extraction(variations, booking), fingerprints=isinstance(after, Sample)
         )
-        kinematics = Kinematics(study.shown_objects)
-        describing = study.describing if study.searches else None
-        extraction = Extraction(
-            (),
-            variations,
-            booking,
-            kinematics,
-            fingerprints=True,
-            checksums=True,
-            describing=describing,
-        )
-        first = read_sample(session, "before", before, extraction)
-        like = None if own_normalisation else first
-        second = read_sample(session, "after", after, extraction, like)
-        # See `header_change`: such files may have been scaled to pb.
-        was, now = ({abs(file.totals.strategy or 0) for file in d.files} for d in (first, second))
-        became_weighted = (was, now) == ({3}, {4})
-        if like and became_weighted and abs(second.sums.total / (first.sums.total or 1) - 1) > 1e-3:
-            session.warn(
-                "IDWTUP became ±4; if the weights were scaled to pb, add --own-normalisation"
-            )
-        measurer = Measurer(session, first, booking, variations, old, study.tolerances)
-        side, no_bias_test = measurer.rewritten(second, AFTER, AFTER_COLOUR)
-        tolerances = study.tolerances
+        first = read_sample(session, "before", before, wanted)
+        measurer = Measurer(session, first, booking, variations, headers, study.tolerances)
+        if isinstance(after, Sample):
+            others = [read_sample(session, "after", after, wanted, None if rescales else first)]
+            side, no_bias_test = measurer.rewritten(others[0], AFTER, AFTER_COLOUR)
+            if not rescales:
+                _warn_of_new_unit(session, first, others[0])
+        else:
+            weights, others, no_bias_test = read_weight_tables(session, first, after), [], ""
+            side = measurer.reweighted("tables", weights, AFTER, AFTER_COLOUR)
+        tolerances, lost = study.tolerances, sorted(set(headers.names.variations) - set(present))
         comparison = replace(
             measurer.comparison(study.title, {AFTER: side}, "before"),
             tolerances=tolerances.without_bias() if tolerances and no_bias_test else tolerances,
             no_bias_test=no_bias_test,
             writes_as_is=True,
-            not_compared=dict(sorted(lost.items())),
+            not_compared=dict.fromkeys(lost, "a weight lost after"),
         )
-        return with_record(comparison, loaded, measurer, second)
-
-
-def compare_tables(
-    loaded: Loaded,
-    before: Sample,
-    tables: Sequence[Path],
-    output: Path | None,
-    resources: Resources,
-) -> Comparison:
-    study, inputs = loaded.study, [*before.files, *tables]
-    booking = loaded.booking(before)
-    settings = before, tables, booking.identity, study.measuring
-    with open_session(resources, output, "compare", inputs, settings) as session:
-        headers = read_headers(session, "before/headers", before)
-        variations = variations_in(tables, loaded.variations(headers))
-        extraction = Extraction(
-            (),
-            variations,
-            booking,
-            Kinematics(study.shown_objects),
-            checksums=True,
-            describing=study.describing if study.searches else None,
-        )
-        dataset = read_sample(session, "before", before, extraction)
-        measurer = Measurer(session, dataset, booking, variations, headers, study.tolerances)
-        side = measurer.reweighted(
-            "tables", read_weight_tables(session, dataset, tables), AFTER, AFTER_COLOUR
-        )
-        lost = set(headers.names.variations) - set(variations_in(tables, headers.names.variations))
-        comparison = replace(
-            measurer.comparison(study.title, {AFTER: side}, "before"),
-            writes_as_is=True,
-            not_compared=dict.fromkeys(sorted(lost), "a weight lost after"),
-        )
-        comparison = with_record(comparison, loaded, measurer)
-        comparison.provenance["inputs"] += [
-            {"path": str(path), "role": AFTER, "sha256": checksum(path)} for path in tables
-        ]
+        comparison = with_record(comparison, loaded, measurer, *others)
+        for path in () if others else files:
+            entry = {"path": str(path), "role": AFTER, "sha256": checksum(path)}
+            comparison.provenance["inputs"].append(entry)
         return comparison
+
+
+def _warn_of_new_unit(session: Session, before: Dataset, after: Dataset) -> None:
+    """See `header_change`: such files may have been scaled to pb."""
+    was, now = ({abs(file.totals.strategy or 0) for file in one.files} for one in (before, after))
+    if (was, now) == ({3}, {4}) and abs(after.sums.total / (before.sums.total or 1) - 1) > 1e-3:
+        session.warn("IDWTUP became ±4; if the weights were scaled to pb, add --own-normalisation")

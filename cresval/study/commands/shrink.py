@@ -15,13 +15,14 @@ from cresval.pipeline.inputs.sample import Part
 from cresval.pipeline.measuring.measurer import Measurer
 from cresval.pipeline.outputs.copies import write_events
 from cresval.pipeline.outputs.paths import Output, plan_outputs
-from cresval.resampling.learned.resampler import FEWEST_EVENTS
+from cresval.resampling.steering import LEARNING
 from cresval.settings import one_as_list
-from cresval.study.commands.run import open_study, with_record
-from cresval.study.file.loading import load_study
+from cresval.stats.verdict import Doubt
+from cresval.study.file.loading import Loaded, load_study
 from cresval.study.first_look import FirstLook, first_look
 from cresval.study.results import Results
-from cresval.study.shrinking.choosing import LEAST_GAIN, NAME, Attempt, Chooser
+from cresval.study.running import open_study, with_record
+from cresval.study.shrinking.choosing import LEAST_GAIN, NAME, Choice, Chooser
 from cresval.study.shrinking.folder import ShrinkFolder
 from cresval.study.shrinking.result import Shrunk
 
@@ -36,37 +37,36 @@ _NOT_AFTER_A_SHOWER = (
     "will have none, --stage fixed-order says so"
 )
 
+_LEARNED = {"learned": {"resampler": "learned"}}
+_PRESETS = ("safe-relative", "safe-absolute")
+
 _log = logging.getLogger("cresval")
 
 
 @dataclass(frozen=True)
 class _Request:
-    parts: Sequence[Part]
-    keys: Mapping[str, Any]  # of the study, but for its variants
+    loaded: Loaded  # without variants
+    keys: Mapping[str, Any]  # the same, as `study.yaml` gets it
     named: Sequence[Any]  # the analyses that the user has named
     folder: ShrinkFolder
     look: FirstLook
-
-    def study(self, variants: Mapping[str, Any]) -> dict[str, Any]:
-        blocks = {
-            part.name: {"files": list(part.files), "cross_section": part.cross_section}
-            for part in self.parts
-        }
-        return {"format": 1, **self.keys, "parts": blocks, "variants": variants}
 
 
 def shrink_sample(
     parts: Sequence[Part], output: Path, keys: dict[str, Any], resources: Resources
 ) -> Shrunk:
     """`keys` are those of a study."""
-    given = replace(load_study(keys, without_sample=True), inputs=tuple(parts))
-    sample, folder = given.sample(), ShrinkFolder(output)
+    named = one_as_list(keys.get("analyses", []))
+    keys = keys | {"analyses": named if "GENERIC" in named else ["GENERIC", *named]}
+    loaded = replace(load_study(keys, without_sample=True), inputs=tuple(parts))
+    loaded = loaded.with_default_tolerances()
+    sample, folder, study = loaded.sample(), ShrinkFolder(output), loaded.study
     folder.check(sample.files)
     look = first_look(sample.files, sample.options)
-    stage = given.study.stage
-    if stage == BEFORE_SHOWER or (stage == "auto" and look.awaits_shower and not look.has_groups):
+    is_for_a_shower = study.stage == "auto" and look.awaits_shower and not look.has_groups
+    if study.stage == BEFORE_SHOWER or is_for_a_shower:
         return _refuse(folder, _SHOWER_FIRST)
-    named = one_as_list(keys.get("analyses", []))
+    assert study.tolerances
     defaults = {
         "title": f"{sample.files[0].name}{' and others' if len(sample.files) > 1 else ''}, shrunk",
         # Flavours take a second look at every hadron, and the learned search has them anyway.
@@ -76,77 +76,65 @@ def shrink_sample(
         "write_events": True,
         "discard_weightless": True,
     }
-    tolerances = given.with_default_tolerances().study.tolerances
-    assert tolerances
-    chosen = {
-        "analyses": named if "GENERIC" in named else ["GENERIC", *named],
-        "tolerances": tolerances.model_dump(exclude_unset=True),
-    }
-    request = _Request(parts, defaults | keys | chosen, named, folder, look)
+    loaded = loaded.with_keys({key: value for key, value in defaults.items() if key not in keys})
+    blocks = {p.name: {"files": list(p.files), "cross_section": p.cross_section} for p in parts}
+    tolerances = study.tolerances.model_dump(exclude_unset=True)
+    written = {"format": 1, **defaults, **keys, "tolerances": tolerances, "parts": blocks}
+    request = _Request(loaded, written, named, folder, look)
+    cells = {name: {"preset": name, "objects": written["objects"]} for name in _PRESETS}
     # The first records may have no subtraction terms where later ones do.
-    shrunk = None if look.has_groups else _shrink(request, _learned(), resources)
-    shrunk = shrunk or _shrink(request, _cells(request), resources)
+    shrunk = None if look.has_groups else _shrink(request, _LEARNED, resources)
+    shrunk = shrunk or _shrink(request, cells, resources)
     assert shrunk
     return shrunk
 
 
-def _learned() -> dict[str, dict[str, Any]]:
-    return {"learned": {"resampler": "learned"}}
-
-
-def _cells(request: _Request) -> dict[str, dict[str, Any]]:
-    presets = ("safe-relative", "safe-absolute")
-    return {preset: {"preset": preset, "objects": request.keys["objects"]} for preset in presets}
-
-
 def _shrink(
-    request: _Request, candidates: dict[str, dict[str, Any]], resources: Resources
+    request: _Request, candidates: Mapping[str, dict[str, Any]], resources: Resources
 ) -> Shrunk | None:
     """None if the candidates do not suit the sample."""
-    folder = request.folder
-    loaded = load_study(request.study(candidates))
+    folder, loaded = request.folder, request.loaded.with_keys({"variants": candidates})
     with open_study(loaded, "shrink", folder.path, resources, writes=True, thins=True) as measurer:
         dataset, session = measurer.dataset, measurer.session
         if "learned" in candidates and dataset.sums.events < dataset.sums.records:
             return None
         _log.info(_sample_in_words(dataset, request.look, candidates))
-        if dataset.sums.events < FEWEST_EVENTS:
+        if dataset.sums.events < (fewest := LEARNING.fewest_events):
             return _refuse(
                 folder,
                 f"{dataset.sums.events:,} events are too few to learn from or to judge by. Give "
-                f"all files of the sample at once; it takes {FEWEST_EVENTS:,} events, and far "
+                f"all files of the sample at once; it takes {fewest:,} events, and far "
                 "more for a sharp verdict",
             )
         outputs = plan_outputs(
             measurer.headers, folder.events, loaded.study.output_form, session.warn
         )
         assert dataset.description
-        reservations = [_NOT_AFTER_A_SHOWER] if dataset.description.stage == BEFORE_SHOWER else []
-        chooser = Chooser(loaded, candidates, measurer, reservations)
-        attempt = chooser.strongest()
-        if not (refusal := _why_not(attempt, dataset)):
-            attempt = chooser.keeping(attempt, _named_paths(request, measurer))
-        for warning in attempt.resampled.warnings:
+        doubts = [Doubt(_NOT_AFTER_A_SHOWER)] if dataset.description.stage == BEFORE_SHOWER else []
+        chooser = Chooser(loaded, candidates, measurer, doubts)
+        choice = chooser.strongest()
+        if not (refusal := _why_not(choice, dataset)):
+            choice = chooser.keeping(choice, _named_paths(request, measurer))
+        for warning in choice.tried.resampled.warnings:
             session.warn(warning)
 
         folder.clear()
         files = [] if refusal else [output.path for output in outputs]
         # From here on a later run knows these files as ours.
         folder.write_summary(files, finished=False)
-        study = request.study({NAME: attempt.keys}) | {"write_events": not refusal}
-        final = replace(
-            load_study(study), path=folder.study, text=folder.write_study(study, session.budget)
-        )
+        chosen = {"variants": {NAME: choice.keys}, "write_events": not refusal}
+        text = folder.write_study({**request.keys, **chosen}, session.budget)
+        final = replace(loaded.with_keys(chosen), path=folder.study, text=text)
         if refusal:
             session.warn(f"no events are written: {refusal}")
         else:
-            step = measurer.stream(final.study.variants[NAME].method).name
-            write_events(session, step, dataset, attempt.resampled.weights, outputs)
-        notes = [] if refusal else _notes(attempt, outputs)
-        comparison = with_record(attempt.comparison, final, measurer)
+            step, weights = choice.tried.stream.name, choice.tried.resampled.weights
+            write_events(session, step, dataset, weights, outputs)
+        notes = [] if refusal else _notes(choice, outputs)
+        comparison = with_record(choice.comparison, final, measurer)
         results = Results(replace(comparison, refusal=refusal, notes=notes))
         results.write(folder.path)
-        gain = 1.0 if refusal else attempt.gain
+        gain = 1.0 if refusal else choice.gain
         outcome = results.outcome
         folder.write_summary(
             files, finished=True, gain=gain, outcome=outcome, refusal=refusal or None
@@ -154,17 +142,17 @@ def _shrink(
         return Shrunk(files, gain, refusal, results)
 
 
-def _notes(attempt: Attempt, outputs: Sequence[Output]) -> list[str]:
+def _notes(choice: Choice, outputs: Sequence[Output]) -> list[str]:
     """What to do with the files, and why the setting is not the strongest."""
     written = "the new events"
     if not all(output.drops_records for output in outputs):
         written = "the new weights, with 0 for the events that need no simulation"
     advice = f"The folder events/ has {written}. The weights vary, so later steps must use them."
-    sums = attempt.comparison.variants[NAME].sums
+    sums = choice.comparison.variants[NAME].sums
     if sums and sums.negative_records:
         advice += f" {sums.negative_records:,} are still negative."
-    if attempt.why_weaker:
-        return [advice, f"The setting is not the strongest, since {attempt.why_weaker}."]
+    if choice.why_weaker:
+        return [advice, f"The setting is not the strongest, since {choice.why_weaker}."]
     return [advice]
 
 
@@ -192,22 +180,22 @@ def _sample_in_words(dataset: Dataset, look: FirstLook, candidates: Mapping[str,
     )
 
 
-def _why_not(attempt: Attempt, dataset: Dataset) -> str:
+def _why_not(choice: Choice, dataset: Dataset) -> str:
     """Empty if the events may be written."""
     assert dataset.description
-    if attempt.objection:
+    if choice.objection:
         return (
             f"the verdict allows no setting that gains anything. At the weakest tried, "
-            f"{attempt.objection}. More events would help, or wider tolerances if you can bear them"
+            f"{choice.objection}. More events would help, or wider tolerances if you can bear them"
         )
-    if attempt.gain >= LEAST_GAIN:
+    if choice.gain >= LEAST_GAIN:
         return ""
     if not dataset.sums.negative_records:
         return "no weight is negative and few are light, so every event is needed as it is"
     helps = "More events would help"
     if dataset.sums.negative_fraction < 0.03:
         helps = "With so few negative weights there is no more to be had"
-    return f"the safe gain is only {attempt.gain:.2f}, which is not worth new files. {helps}"
+    return f"the safe gain is only {choice.gain:.2f}, which is not worth new files. {helps}"
 
 
 def _refuse(folder: ShrinkFolder, why: str) -> Shrunk:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from cresval.analysis.booking import Booking
 from cresval.errors import CresvalError, suggest
 from cresval.pipeline.execution.resources import Resources
@@ -15,7 +17,8 @@ from cresval.pipeline.inputs.sample import Part, PathLike, Sample, find_files
 from cresval.pipeline.inputs.spooling import moved, spooled
 from cresval.resampling.presets import overlay
 from cresval.settings import Keys, SettingError, Settings, key_path, validate
-from cresval.stats.tolerances import DEFAULT_BIAS, Tolerances
+from cresval.stats.steering import JUDGING
+from cresval.stats.tolerances import Tolerances
 from cresval.study.file.model import Parts, PartSettings, Study
 from cresval.study.file.parts import like_parts
 from cresval.study.file.yaml_file import YamlFile
@@ -96,12 +99,21 @@ class Loaded:
         ) as place:
             yield replace(self, inputs=moved(self.parts, place))
 
+    def with_keys(self, keys: Mapping[str, Any]) -> "Loaded":
+        """The same with these keys replaced. Only they are checked."""
+        changes = {key: _field_adapter(key).validate_python(value) for key, value in keys.items()}
+        return replace(self, study=self.study.model_copy(update=changes))
+
     def with_default_tolerances(self) -> "Loaded":
         """Limit the bias, unless the study has limits of its own for all histograms."""
         tolerances = self.study.tolerances or Tolerances()
         if not tolerances.limits:
-            tolerances = tolerances.model_copy(update={"bias": DEFAULT_BIAS})
+            tolerances = tolerances.model_copy(update={"bias": JUDGING.default_bias})
         return replace(self, study=self.study.model_copy(update={"tolerances": tolerances}))
+
+
+def _field_adapter(key: str) -> TypeAdapter[Any]:
+    return TypeAdapter(Study.model_fields[key].rebuild_annotation())
 
 
 class _InputParts(Settings):

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from cresval.analysis.base import Analysis
 from cresval.analysis.booking import Booking
+from cresval.analysis.kinematics import Kinematics
 from cresval.description.description import Describing
 from cresval.description.stage import Stage
 from cresval.errors import CresvalError, suggest
@@ -16,6 +17,7 @@ from cresval.formats.batch import Particles
 from cresval.formats.columnar.mapping import ColumnMapping
 from cresval.formats.source import ReadOptions
 from cresval.objects.definitions import Objects
+from cresval.pipeline.inputs.dataset import Extraction
 from cresval.pipeline.inputs.sample import Sample, find_files
 from cresval.pipeline.outputs.paths import OutputForm
 from cresval.plugins import find_plugin
@@ -332,6 +334,21 @@ class Study(Settings):
     @property
     def describing(self) -> Describing:
         return Describing(None if self.stage == "auto" else self.stage, tuple(self.features))
+
+    def extraction(
+        self,
+        variations: tuple[str, ...],
+        booking: Booking,
+        resamplers: tuple[Resampler, ...] = (),
+        *,
+        describes: bool = False,
+    ) -> Extraction:
+        """What must be read of each record to judge by."""
+        kinematics = Kinematics(self.shown_objects)
+        describing = self.describing if describes or self.searches else None
+        return Extraction(
+            resamplers, variations, booking, kinematics, checksums=True, describing=describing
+        )
 
     @property
     def measuring(self) -> object:

@@ -6,15 +6,15 @@ from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 
-from cresval.analysis.kinematics import Kinematics
 from cresval.errors import CresvalError
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
 from cresval.pipeline.execution.warmup import compiling_ahead
-from cresval.pipeline.inputs.dataset import Dataset, Extraction
+from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.extraction import read_sample
 from cresval.pipeline.inputs.headers import read_headers
 from cresval.pipeline.measuring.measurer import Measurer
+from cresval.pipeline.measuring.trying import try_method
 from cresval.pipeline.outputs.copies import write_events
 from cresval.pipeline.outputs.paths import plan_outputs
 from cresval.stats.comparison import NO_OBJECTS, Comparison
@@ -64,17 +64,10 @@ def open_study(
             if writes:
                 stored = headers.select(["all", *filled])
                 warn_of_stale_weights(session, headers, stored)
-            wanted = Extraction(
-                resamplers,
-                stored,
-                booking,
-                Kinematics(study.shown_objects),
-                checksums=True,
-                describing=study.describing if is_described else None,
-            )
+            wanted = study.extraction(stored, booking, resamplers, describes=is_described)
             dataset = read_sample(session, "sample", sample, wanted)
             measurer = Measurer(session, dataset, booking, filled, headers, study.tolerances)
-            measurer.original()  # The resampler's code is still being compiled.
+            _ = measurer.original  # The resampler's code is still being compiled.
         for name, variant in study.variants.items():
             shape = dataset.shapes.get(wanted.prefix(variant.resampler))
             if shape and not shape.objects:
@@ -102,22 +95,22 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
             if output
         }
         # A mistake in the data shows before the long work.
-        read_data(study.data, measurer.original().histograms, session.warn)
+        read_data(study.data, measurer.original.histograms, session.warn)
         variants = {}
         for name, style in styles(loaded).items():
-            method = study.variants[name].method
-            variants[name], resampled = measurer.resampled(method, *style)
-            for warning in resampled.warnings:
+            tried = try_method(measurer, study.variants[name].method, *style)
+            variants[name] = tried.side
+            for warning in tried.resampled.warnings:
                 session.warn(f"{name}: {warning}")
             if output and name in targets:
                 from cresval.report.folder import withdraw_report
 
                 withdraw_report(output)
                 write_events(
-                    session, measurer.stream(method).name, dataset, resampled.weights, targets[name]
+                    session, tried.stream.name, dataset, tried.resampled.weights, targets[name]
                 )
             elif not targets:
-                measurer.discard(method)
+                tried.discard_weights()
         comparison = replace(measurer.comparison(study.title, variants), paper=study.paper)
         return with_record(comparison, loaded, measurer)
 

@@ -1,0 +1,81 @@
+"""What fitting `learned` gives. Applying it to some records needs nothing but their arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cresval.description.description import Description
+from cresval.numerics.arrays import Array, Floats, Ints, quotients
+from cresval.numerics.boosting import Levels, Trees
+from cresval.resampling.calibration.census import RareCuts
+from cresval.resampling.calibration.rows import Rows, slots_along
+from cresval.resampling.steering import THINNING
+
+
+@dataclass(frozen=True)
+class Learners:
+    """One for each fold of the records, trained on the other folds."""
+
+    levels: Levels
+    saved: Sequence[bytes | None]  # None where there was nothing to train on
+
+    def mean_signs(self, features: Array, folds: Ints, weights: Floats) -> Array:
+        signs = np.sign(weights).astype(np.float32)
+        for fold, saved in enumerate(self.saved):
+            if saved and len(rows := np.flatnonzero(folds == fold)):
+                levels = self.levels.of_values(features.take(rows, axis=1))
+                signs[rows] = 2 * Trees.loaded(saved).predict(levels) - 1
+        return signs
+
+
+@dataclass(frozen=True)
+class LightThresholds:
+    """Up to what size records that are far lighter than their neighbours may be thinned."""
+
+    knots: Sequence[Floats]  # by feature
+    by_column: Floats  # for each knot, and then one for all records
+
+    def of(self, features: Array) -> Floats:
+        count = features.shape[1]
+        everyone = np.arange(count + 1), np.full(count, len(self.by_column) - 1), np.ones(count)
+        return Rows.of(slots_along(list(features), self.knots), *everyone).least(self.by_column)
+
+
+@dataclass(frozen=True)
+class Model:
+    description: Description
+    learners: Learners
+    rare: RareCuts
+    strength: float
+    mean_sign: float  # of the whole sample
+    light: LightThresholds | None = None  # once the sample has been thinned
+
+    def thresholds(self, weights: Floats, mean_signs: Floats) -> Floats:
+        """Where weights shrink by the mean factor f, thinning may raise them to abs(w) / f."""
+        if_positive, if_negative = (np.abs(between(s, mean_signs, self.strength)) for s in (1, -1))
+        factors = (1 + mean_signs) / 2 * if_positive + (1 - mean_signs) / 2 * if_negative
+        least = max(THINNING.least_share_of_mean * self.mean_sign, THINNING.least_factor)
+        thresholds: Floats = np.abs(weights) / np.maximum(factors, least)
+        return thresholds
+
+    def apply(self, features: Array, weights: Floats, folds: Ints) -> tuple[Floats, Floats]:
+        """The new weights, before any calibration, and the chances to stay."""
+        signs = self.learners.mean_signs(features, folds, weights).astype(float)
+        is_rare = self.rare.passed_by(features)
+        new = np.where(is_rare, weights, between(weights, np.abs(weights) * signs, self.strength))
+        thresholds = self.thresholds(weights, signs)
+        sizes = guarded_sizes(np.abs(new), weights, thresholds)
+        if self.light:
+            thresholds = np.maximum(thresholds, self.light.of(features))
+        return new, quotients(sizes, np.maximum(sizes, np.where(is_rare, 0, thresholds)))
+
+
+def between(before: Floats | float, after: Floats, strength: float) -> Floats:
+    return after if strength == 1 else before + strength * (after - before)
+
+
+def guarded_sizes(sizes: Floats, originals: Floats, thresholds: Floats) -> Floats:
+    """So that a weight which has nearly cancelled keeps a chance to stay."""
+    usual = quotients(originals**2, thresholds)
+    return np.maximum(sizes, np.minimum(usual, THINNING.least_chance * thresholds))

@@ -1,0 +1,53 @@
+"""The constants that steer learning, calibration and thinning, and the benchmarks behind them."""
+
+from typing import NamedTuple
+
+
+class _Learning(NamedTuple):
+    """`benchmarks/learned.py` shows what these achieve."""
+
+    fewest_events: int = 1000  # to learn much from
+    most_for_three_folds: int = 100_000  # three train on more of a sample; two cost half as much
+    wide_spread: float = 0.5  # of ln abs(w), beyond which light events need more emphasis
+    too_biased: float = 0.1  # a bias² beyond this lowers the strength,
+    aimed_at: float = 0.05  # to leave this
+    plane_over_typical: float = 100  # a plane's bias² spreads over ten bins, in few histograms
+    pair_false_alarms: float = 1e-5  # for each pair of features; a sample has some two thousand
+    most_pairs: int = 8  # that get a plane in one turn
+    turns: int = 3
+
+
+class _Calibrating(NamedTuple):
+    """Each sum adds a little noise to all others, so their number follows the sample's size."""
+
+    drawn: int = 100_000  # records, from which knots and edges are chosen
+    steps: int = 4  # between the knots of any feature, at `at_records`
+    more_if_decisive: int = 14  # for one that alone decides the sign
+    plane_steps: int = 3
+    most_plane_steps: int = 12
+    at_records: int = 40_000
+    largest_growth: float = 3
+    records_per_step: int = 400  # at least, or a knot would follow noise
+    fewest_in_a_sum: int = 20  # the records of an exact sum that has fewer keep their weights
+    most_kept_bins: int = 4000  # the equations take their cube in time
+    rare_per_feature: int = 100  # the largest of each pT and mass keep their weights,
+    rare_share: float = 0.004  # but no more than this share, which costs 1 % of a gain of 3
+
+
+class _Thinning(NamedTuple):
+    """`benchmarks/learned.py files` shows the Σw² and the true scatter that these leave."""
+
+    # Where the mean sign is near 0, a weight of 1 / μ would make rare spikes. It counts as at least
+    least_share_of_mean: float = 0.4  # this share of the whole sample's,
+    least_factor: float = 0.02  # and in no case as less than this
+    least_chance: float = (
+        0.05  # a weight that has nearly cancelled may have variations that have not
+    )
+    allowance: float = 0.05  # of the variance, for dropping records far lighter than the rest
+    fewest_left: int = 100  # in each sum, or half: a few heavy events may set its variance
+    least_freedom: float = 0.02  # in the calibration, of records that are sure to stay
+    tail_step: float = 1.2  # between guarded knots in a tail, which a generator may have filled,
+    tail_reach: float = 10  # up to this many times the outermost usual knot
+
+
+LEARNING, CALIBRATING, THINNING = _Learning(), _Calibrating(), _Thinning()
