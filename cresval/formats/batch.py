@@ -46,16 +46,16 @@ class Particles:
     def of_graph(cls, graph: Graph) -> "Particles":
         final = graph.statuses == FINAL
         if np.any((graph.statuses == DECAYED) & ~graph.is_resonance):
-            ancestry = graph.ancestry[final]
+            ancestry = graph.ancestry
         else:
-            ancestry = np.zeros(np.count_nonzero(final), np.uint8)
+            ancestry = np.zeros(len(final), np.uint8)
         return cls(
             offsets_of(final)[graph.offsets],
             graph.pids[final].astype(np.int32),
             graph.momenta[final],
-            ancestry,
+            ancestry[final],
             graph=lambda: graph,
-            resonances=graph.resonances(),
+            resonances=graph.resonances(ancestry),
         )
 
     def __len__(self) -> int:

@@ -15,10 +15,14 @@ from cresval.formats.codes import (
     FROM_W,
     FROM_Z,
 )
+from cresval.formats.recoil import HARD_PROCESS, after_the_shower
 from cresval.numerics.arrays import Bools, Bytes, Floats, Ints, offsets_of, ragged_indices
 from cresval.numerics.jit import kernel
 
 FINAL, DECAYED, INCOMING = 1, 2, 4
+# Sherpa gives it to a second listing of the hard process, in one kind of MC@NLO event only.
+_DOCUMENTATION = 20
+_TOP, _TAU = 6, 15
 _RESONANCE_BITS = {6: FROM_TOP, 24: FROM_W, 23: FROM_Z, 25: FROM_H}
 
 
@@ -32,7 +36,10 @@ def heaviest_quarks(pids: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class Resonances:
-    """The top quarks and W, Z and Higgs bosons that decayed, each as its last copy."""
+    """The top quarks, W, Z and Higgs bosons and τs that decayed, as they were after the shower.
+
+    None comes from a hadron's decay, and none is only exchanged or listed a second time.
+    """
 
     offsets: Ints  # (records + 1,)
     pids: Ints  # in the order of the file
@@ -105,10 +112,34 @@ class Graph:
             self.nodes[chosen],
         )
 
-    def resonances(self) -> Resonances:
-        copies = self.select(self.is_resonance)
-        decayed = copies.select(copies.last_copies & (copies.statuses != FINAL))
-        return Resonances(decayed.offsets, decayed.pids.astype(np.int32), decayed.momenta)
+    def decayed_resonances(self, ancestry: Bytes) -> Bools:
+        """Which are the `Resonances`. The graph needs no particles but their copies."""
+        kinds = np.abs(self.pids)
+        found: Bools = (self.is_resonance | (kinds == _TAU)) & (self.statuses != _DOCUMENTATION)
+        copies, kinds, ancestry = self.select(found), kinds[found], ancestry[found]
+        # Herwig lists the virtual W of a weak decay. A τ may come from its own earlier copy.
+        not_from = np.where(kinds == _TAU, FROM_HADRON, FROM_HADRON | FROM_TAU | FROM_MUON)
+        is_prompt = (ancestry & not_from == 0) | (kinds == _TOP)
+        squares = copies.momenta**2
+        is_exchanged = squares[:, :3].sum(axis=1) > 1.001 * squares[:, 3]
+        found[found.copy()] = (
+            copies.last_copies & (copies.statuses != FINAL) & is_prompt & ~is_exchanged
+        )
+        return found
+
+    def predates_shower(self, decayed: Bools) -> bool:
+        """Whether `resonances` needs the whole graph to bring these up to date."""
+        return bool(np.any(self.statuses[decayed] == HARD_PROCESS))
+
+    def resonances(self, ancestry: Bytes) -> Resonances:
+        decayed, momenta = self.decayed_resonances(ancestry), self.momenta
+        if self.predates_shower(decayed):
+            heavy = decayed & self.is_resonance
+            momenta = after_the_shower(
+                self.offsets, self.pids, self.statuses, momenta, self.nodes, heavy
+            )
+        offsets = offsets_of(decayed)[self.offsets]
+        return Resonances(offsets, self.pids[decayed].astype(np.int32), momenta[decayed])
 
 
 @kernel

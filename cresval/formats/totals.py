@@ -10,6 +10,7 @@ import numpy as np
 from cresval.errors import RecordError
 from cresval.formats.batch import Batch, Stated
 from cresval.formats.limits import MAX_RECORDS_PER_EVENT
+from cresval.formats.new_particles import treatment_in_words, unfamiliar_among
 from cresval.formats.sums import WeightSums
 from cresval.formats.weights import SCALE, VARIATION, WeightNames
 from cresval.numerics.arrays import Floats
@@ -53,6 +54,7 @@ class FileTotals:
     remarks: list[str] = field(default_factory=list)  # on which cross section is used, and why
     # The variations that have one value throughout, and "" if the nominal weight has.
     constant_weights: dict[str, float] = field(default_factory=dict)
+    unfamiliar_particles: set[int] = field(default_factory=set)  # stable ones, by abs(pid)
     format_name: str = ""
     equal_beams: bool | None = None
     had_long_run: bool = False
@@ -66,6 +68,7 @@ class FileTotals:
         total, remainder = _compensated_sum(weights)
         totals = cls(replace(WeightSums.of(weights, batch.event_starts), total=total), remainder)
         totals.had_long_run = batch.had_long_run
+        totals.unfamiliar_particles = unfamiliar_among(batch.particles.pids)
         totals.constant_weights = _constant_weights(batch, names)
         if names.trials is not None:
             totals.trials = float(batch.weights[batch.event_starts, names.trials].sum())
@@ -108,6 +111,7 @@ class FileTotals:
         self.sums = replace(self.sums + later.sums, total=math.fsum(terms))
         self.remainder = math.fsum([*terms, -self.sums.total])
         self.had_long_run |= later.had_long_run
+        self.unfamiliar_particles |= later.unfamiliar_particles
 
     def warn_of_reading(self, path: Path, warn: Warn) -> None:
         for remark in self.remarks:
@@ -125,6 +129,9 @@ class FileTotals:
                     f"{path}: the weight '{name}' is taken as a variation, but it is {value:g} in "
                     "every record. If it is bookkeeping, leave it out of --weights"
                 )
+        if self.unfamiliar_particles:
+            kinds = "; ".join(map(treatment_in_words, sorted(self.unfamiliar_particles)[:6]))
+            warn(f"{path} has unknown stable particles, which go by their PDG ids: {kinds}")
         if self.was_truncated:
             whole = f"{self.sums.events:,} complete events ({self.sums.records:,} records)"
             warn(f"{path} is cut off; its {whole} are used")

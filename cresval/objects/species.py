@@ -4,14 +4,11 @@ import numpy as np
 
 from cresval.formats.batch import Particles
 from cresval.formats.codes import FROM_HADRON, FROM_MUON, FROM_TAU
+from cresval.formats.new_particles import is_new_and_neutral, may_be_new
 from cresval.numerics.arrays import Bools, Ints
 from cresval.objects.definitions import Jets
 
 ELECTRON, MUON, GLUON, PHOTON = 11, 13, 21, 22
-
-_GRAVITON = 39
-# Sneutrinos, the lightest neutralino, the gravitino.
-_INVISIBLE_PARTNERS = (1000012, 1000014, 1000016, 1000022, 1000039)
 
 
 def is_neutrino(pids: Ints) -> Bools:
@@ -21,10 +18,11 @@ def is_neutrino(pids: Ints) -> Bools:
 
 
 def is_visible(pids: Ints) -> Bools:
+    """All but neutrinos and, as in Rivet, the neutral particles of new models."""
     kind = np.abs(pids)
-    invisible: Bools = is_neutrino(kind) | (kind == _GRAVITON)
-    if kind.max(initial=0) > 10**6:
-        invisible |= np.isin(kind, _INVISIBLE_PARTNERS)
+    invisible = is_neutrino(kind)
+    for new in filter(is_new_and_neutral, np.unique(kind[may_be_new(kind)]).tolist()):
+        invisible |= kind == new
     return ~invisible
 
 

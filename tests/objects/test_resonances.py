@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import CHECK, DATA, saved
 
-from cresval.formats.codes import FROM_B_HADRON
+from cresval.formats.codes import FROM_B_HADRON, FROM_HADRON
 from cresval.formats.graph import FINAL
 from cresval.formats.registry import open_events
 
@@ -71,7 +71,9 @@ def test_resonances_of_the_first_scan_are_those_of_the_graph(name, shared):
     with open_events(shared / name) as file:
         particles = next(file.batches()).particles
     graph = particles.graph()
-    is_heavy = np.isin(np.abs(graph.pids), [6, 23, 24, 25])
+    is_heavy = np.isin(np.abs(graph.pids), [6, 15, 23, 24, 25]) & (
+        graph.ancestry & FROM_HADRON == 0
+    )
     expected = graph.select(is_heavy & graph.last_copies & (graph.statuses != FINAL))
     for key in ("offsets", "pids", "momenta"):
         np.testing.assert_array_equal(getattr(particles.resonances, key), getattr(expected, key))

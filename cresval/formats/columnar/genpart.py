@@ -44,10 +44,14 @@ class GenParticles:
         self._graph = Graph(offsets, self._all.pids, rows[_STATUS].values, self._all.momenta, nodes)
 
     def resonances(self) -> Resonances | None:
+        # Pruning may have taken away the hadron that a τ came from.
+        is_soft_tau = self._origins()[0] & (np.abs(self._graph.pids) == 15)
+        ancestry = np.where(is_soft_tau, FROM_HADRON, 0).astype(np.uint8)
         if self._has_mothers:
-            return self._graph.resonances()
+            return self._graph.resonances(ancestry | self._graph.ancestry)
         if self._flags is not None:
-            return self._graph.select(self._flags & _IS_LAST_COPY != 0).resonances()
+            last = self._flags & _IS_LAST_COPY != 0
+            return self._graph.select(last).resonances(ancestry[last])
         return None
 
     def dressed_leptons(self) -> Block:

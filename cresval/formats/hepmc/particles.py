@@ -160,9 +160,10 @@ def link_particles(
             if 0 < edges[edge, 0] <= progress.particles - first:
                 scan.nodes[first + edges[edge, 0] - 1, 2] = edges[edge, 1]
     elif len(edges):
-        if version == 3 and progress.copies > first_copy:
-            _find_end_vertices(edges, scan.copies[first_copy : progress.copies])
-        s.trace_ancestry(scan, len(edges), first, progress.particles)
+        copies = scan.copies[first_copy : progress.copies]
+        if version == 3 and len(copies):
+            _find_end_vertices(edges, copies)
+        s.trace_ancestry(scan, len(edges), first, progress.particles, copies)
 
 
 @kernel

@@ -187,7 +187,8 @@ def _scan_record(
             scan.pids[particles] = pid
             particles += 1
     if edges:
-        s.trace_ancestry(scan, edges, first_particle, particles)
+        its_copies = scan.copies[s.copies_before(scan, record) : copies]
+        s.trace_ancestry(scan, edges, first_particle, particles, its_copies)
 
     status, position = _scan_tags(text, start, position, columns, scan, record)
     if status != s.DONE:

@@ -1,6 +1,7 @@
 """From a chunk of text to a batch."""
 
 import functools
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -99,13 +100,14 @@ def parse(
         starts, had_long_run = event_starts_of(
             table[:, s.NUMBER], table[:, s.GROUPING] != s.MAY_JOIN, chunk.long_numbers
         )
+    graph = functools.cache(partial(_graph, dialect, chunk))
     particles = Particles(
         scanned.offsets(s.PARTICLES_END),
         scanned.pids,
         scanned.momenta,
         scanned.ancestry,
-        graph=functools.cache(partial(_graph, dialect, chunk)),
-        resonances=_resonances(scanned) if detail == HISTORY else None,
+        graph=graph,
+        resonances=_resonances(scanned, graph) if detail == HISTORY else None,
         listing=Listing(dialect.name, chunk.text, table[:, s.START : s.END + 1]),
     )
     batch = Batch(
@@ -130,7 +132,7 @@ def _graph(dialect: Dialect, chunk: Chunk) -> Graph:
     return Graph(offsets, scanned.pids, statuses, scanned.momenta, scanned.nodes)
 
 
-def _resonances(scanned: _Scanned) -> Resonances:
+def _resonances(scanned: _Scanned, graph: Callable[[], Graph]) -> Resonances:
     copies = Graph(
         scanned.offsets(s.COPIES_END),
         scanned.copies[:, s.PID],
@@ -138,7 +140,10 @@ def _resonances(scanned: _Scanned) -> Resonances:
         scanned.copy_momenta,
         scanned.copies[:, s.ORIGIN :],
     )
-    return copies.resonances()
+    ancestry = scanned.copies[:, s.ANCESTRY].astype(np.uint8)
+    if copies.predates_shower(copies.decayed_resonances(ancestry)):
+        return graph().resonances(graph().ancestry)
+    return copies.resonances(ancestry)
 
 
 def _filled(scan: s.Scan, count: int, dialect: Dialect, layout: Layout) -> _Scanned:

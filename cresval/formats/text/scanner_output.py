@@ -23,7 +23,7 @@ from cresval.numerics.jit import inline, kernel
 START, END, NUMBER, GROUPING, PARTICLES_END, PROCESS, COPIES_END, STATEMENT = range(8)
 ALONE, OPENS_RUN, MAY_JOIN = range(3)
 # Columns of `Scan.copies`. The last three are those of `Graph.nodes`.
-PID, STATUS, ORIGIN, OTHER_ORIGIN, END_NODE = range(5)
+PID, STATUS, ANCESTRY, ORIGIN, OTHER_ORIGIN, END_NODE = range(6)
 
 
 (
@@ -71,8 +71,8 @@ class Scan(NamedTuple):
     pids: Ints  # (particles,), the final state only
     momenta: Floats  # (particles, 4): px, py, pz, E
     ancestry: Bytes  # (particles,); with EVERYTHING, all particles and here their status
-    # With HISTORY, every copy of a top quark or a W, Z or Higgs boson.
-    copies: Ints  # (copies, 5)
+    # With HISTORY, every copy of a top quark, a τ, or a W, Z or Higgs boson.
+    copies: Ints  # (copies, 6)
     copy_momenta: Floats  # (copies, 4)
     # Work space for one record's history, a graph whose nodes are the file's own ids.
     nodes: Ints  # (particles, 3): as in `Graph`; HISTORY uses only the first column
@@ -94,7 +94,7 @@ def allocate(text: Bytes, lines: int, records: int, weights: int, detail: int) -
         pids=np.empty(particles, np.int32),
         momenta=np.empty((particles, 4)),
         ancestry=np.zeros(particles, np.uint8),
-        copies=np.empty((copies, 5), np.int64),
+        copies=np.empty((copies, 6), np.int64),
         copy_momenta=np.empty((copies, 4)),
         nodes=np.empty((particles if detail >= HISTORY else 0, 3), np.int64),
         edges=np.empty((edges, 4), np.int64),
@@ -147,7 +147,7 @@ def decay_bits(pid: int, status: int, has_parent: bool) -> int:
 
 @inline
 def is_resonance(pid: int) -> bool:
-    return abs(pid) == 6 or 23 <= abs(pid) <= 25
+    return abs(pid) == 6 or abs(pid) == 15 or 23 <= abs(pid) <= 25
 
 
 @inline
@@ -165,7 +165,7 @@ def copies_before(scan: Scan, record: int) -> int:
 def add_copy(
     copies: Ints, row: int, pid: int, status: int, origin: int, other: int, end: int
 ) -> None:
-    copies[row, PID], copies[row, STATUS] = pid, _graph_status(status)
+    copies[row, PID], copies[row, STATUS], copies[row, ANCESTRY] = pid, _graph_status(status), 0
     copies[row, ORIGIN], copies[row, OTHER_ORIGIN], copies[row, END_NODE] = origin, other, end
 
 
@@ -201,8 +201,8 @@ def _slot(table: Ints, size: int, node: int) -> int:
 
 
 @kernel
-def trace_ancestry(scan: Scan, edge_count: int, first: int, last: int) -> None:
-    """Pass the decay bits down the edges to particles `first` to `last`; cycles are fine."""
+def trace_ancestry(scan: Scan, edge_count: int, first: int, last: int, copies: Ints) -> None:
+    """Pass the decay bits down to particles `first` to `last` and to `copies`; cycles are fine."""
     edges, table = scan.edges, scan.table
     decays = 0
     for edge in range(edge_count):
@@ -241,3 +241,6 @@ def trace_ancestry(scan: Scan, edge_count: int, first: int, last: int) -> None:
     for particle in range(first, last):
         if scan.nodes[particle, 0] != 0:
             scan.ancestry[particle] = table[_slot(table, size, scan.nodes[particle, 0]), 2]
+    for copy in range(len(copies)):
+        if copies[copy, ORIGIN] != 0:
+            copies[copy, ANCESTRY] = table[_slot(table, size, copies[copy, ORIGIN]), 2]
