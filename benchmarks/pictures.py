@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 import cresval
-from cresval.description.values import built_in_values
+from cresval.description.values import describe
 from cresval.formats.registry import open_events
 from cresval.numerics.arrays import Floats
 from cresval.system.shipped import ROOT
@@ -57,7 +57,7 @@ def learned_picture(path: Path) -> None:
     source = ROOT / "reference/samples/ttbar/ttbar-0.hepmc.zst"
     with open_events(source) as file:
         batches = [batch for batch in file.batches() if len(batch)]
-    pt = np.concatenate([built_in_values(batch.particles)["tops_pt"] for batch in batches])
+    pt = np.concatenate([describe(batch.particles)[0]["tops_pt"] for batch in batches])
     weights = {"as generated": np.concatenate([batch.weights[:, 0] for batch in batches])}
     for title, thin in (("learned", False), ("and thinned", True)):
         with tempfile.TemporaryDirectory() as folder:

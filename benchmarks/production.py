@@ -9,6 +9,7 @@ import json
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import held_out
 import numpy as np
@@ -25,7 +26,7 @@ _FEWEST_IN_A_BIN = 25
 
 
 def observed(files: Sequence[Path], store: Path) -> dict[str, Array]:
-    """The original `weights`, the `pair_pt`, and each observable as `group: name`."""
+    """The original `weights`, and each observable as `group: name`."""
     if not store.exists():
         pieces = []
         for path in files:
@@ -35,7 +36,8 @@ def observed(files: Sequence[Path], store: Path) -> dict[str, Array]:
                     pieces.append({": ".join(key): values for key, values in found.items()})
                     pieces[-1]["weights"] = batch.weights[:, file.names.nominal]
         store.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(store, **{key: np.hstack([one[key] for one in pieces]) for key in pieces[0]})
+        joined: dict[str, Any] = {key: np.hstack([one[key] for one in pieces]) for key in pieces[0]}
+        np.savez(store, **joined)
     return dict(np.load(store))
 
 
@@ -60,7 +62,9 @@ def report_bias(table: dict[str, Array], after: Floats) -> None:
         found = {k: bias_squared(v, before, after) for k, v in table.items() if k.startswith(group)}
         if found := {name: value for name, value in found.items() if np.isfinite(value)}:
             worst, mean = max(found, key=found.__getitem__), np.mean(list(found.values()))
-            print(f"  mean bias² of {len(found)}: {mean:5.2f}; largest {found[worst]:5.2f}, {worst}")
+            print(
+                f"  mean bias² of {len(found)}: {mean:5.2f}; largest {found[worst]:5.2f}, {worst}"
+            )
 
 
 def table_weights(path: Path) -> Floats:
@@ -73,8 +77,13 @@ def main(sample: str, work: str, *options: str) -> None:
     files, folder = find_files(sample), Path(work)
     table, started = observed(files, folder / "observed.npz"), cpu_of_children()
     run = measure([*CRESVAL, "shrink", *files, "-o", folder / "out", "--weights-only", *options])
-    seconds, summary = cpu_of_children() - started, json.loads((folder / "out/shrink.json").read_text())
-    cost = f"{1e3 * seconds / len(table['weights']):.3f} ms of CPU an event, {run.memory / 1e9:.2f} GB"
+    seconds, summary = (
+        cpu_of_children() - started,
+        json.loads((folder / "out/shrink.json").read_text()),
+    )
+    cost = (
+        f"{1e3 * seconds / len(table['weights']):.3f} ms of CPU an event, {run.memory / 1e9:.2f} GB"
+    )
     print(f"  {summary['outcome']}; {cost}")
     report_bias(table, np.hstack([table_weights(folder / "out" / one) for one in summary["files"]]))
 

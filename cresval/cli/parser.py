@@ -26,6 +26,7 @@ _EXIT = "Exit status: 0 done, 1 a tolerance or reference was missed, 2 bad usage
 TOLERANCE_FLAGS = {
     "bias": ("--max-bias", "of a typical bin, in units of the original's error; usually 0.33"),
     "bias_percent": ("--max-bias-percent", "the same in per cent of the bin"),
+    "bias_floor": ("--bias-floor", "in per cent: allow this much where --max-bias is less"),
     "max_pull": ("--max-pull", "the change of any bin, in units of the original's error"),
     "chi2_per_dof": ("--max-chi2 --chi2-per-dof", "the mean of the squared pulls of a histogram"),
     "cumulative_chi2_per_dof": (
@@ -48,6 +49,11 @@ class Command:
 class _Parser(Parser):
     def error(self, message: str) -> NoReturn:
         raise CresvalError(f"{message}\n`{self.prog} --help` lists the options")
+
+
+def limit(text: str) -> float | str:
+    """argparse names this function in its complaints."""
+    return "none" if text.lower() == "none" else float(text)
 
 
 def _input(words: str) -> Options:
@@ -106,7 +112,7 @@ _DESCRIPTION = group(
 _TOLERANCES = group(
     "tolerances; these override a study's",
     *(
-        value(flags, "X", words, dest=f"tolerance_{key}", type=float)
+        value(flags, "X", words, dest=f"tolerance_{key}", type=limit)
         for key, (flags, words) in TOLERANCE_FLAGS.items()
     ),
     value("--min-events", "N", "a histogram with fewer is not judged (default: 25)", type=int),

@@ -8,8 +8,9 @@ import numpy as np
 
 from cresval.analysis.events import Events
 from cresval.description.features import BUILT_IN, Feature, check_patterns, features_named
+from cresval.description.outline import Outline
 from cresval.description.stage import IN_WORDS, SHOWERED, ShowerSigns, Stage, guess_stage
-from cresval.description.values import built_in_values
+from cresval.description.values import describe
 from cresval.errors import CresvalError
 from cresval.formats.batch import Particles
 from cresval.numerics.arrays import Array
@@ -26,8 +27,8 @@ class Describing:
     stage: Stage | None = None  # None to guess it
     user_features: tuple[UserFeatures, ...] = ()
 
-    def values(self, particles: Particles, events: Events) -> dict[str, Array]:
-        found = built_in_values(particles)
+    def values(self, particles: Particles, events: Events) -> tuple[dict[str, Array], Outline]:
+        found, outline = describe(particles)
         for function in self.user_features:
             try:
                 found |= _checked(function(events), len(events), taken=[*BUILT_IN, *found])
@@ -35,7 +36,7 @@ class Describing:
                 raise
             except Exception as error:
                 raise CresvalError(describe_failure(error, source_file(function))) from error
-        return found
+        return found, outline
 
     def settle(
         self, names: set[str], signs: ShowerSigns, format_holds: str | None, *, has_groups: bool
@@ -85,6 +86,13 @@ class Description:
         return replace(
             self, features=tuple(f for f in self.features if not f.is_meant_by(patterns))
         )
+
+    def table(self, by_name: Mapping[str, Array], records: int) -> Array:
+        """(features, records), with NaN where a record lacks one."""
+        values = np.empty((len(self.features), records), np.float32)
+        for row, name in zip(values, self.names, strict=True):
+            row[:] = by_name.get(name, np.nan)
+        return self.observable(values)
 
     def observable(self, values: Array) -> Array:
         """From stored values (features, records), which it changes."""

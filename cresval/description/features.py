@@ -4,17 +4,20 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from itertools import pairwise
 
 from cresval.errors import CresvalError, suggest
 
 # Jets above this count as hard. Below it, a recoil is not resolved before the shower.
 HARD_PT = 15.0
 SOFT_PT = 5.0
+# The lower ends of the ranges in which single particles are counted.
+ETA_ZONES, PT_STEPS = (0, 1.2, 2.4, 3.6, 5), (0.25, 0.7, 1.5, 4)
 JET_COUNT_CUTS = (15, 30, 60)
 JETS_WITH_PT, JETS_WITH_RAPIDITY = 7, 4
 SOFT, USER = "soft", "user"
 ORDINALS = ("hardest", "second", "third", "fourth", "fifth", "sixth", "seventh")
-_RESOLVED_ANGLE = math.pi - 0.3
+RESOLVED_ANGLE = math.pi - 0.3
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ def _count(name: str, words: str) -> Feature:
 
 
 def _gaps(name: str, words: str) -> Iterator[Feature]:
-    yield Feature(f"{name}_dphi", f"Δφ of {words}", safe_range=(-math.inf, _RESOLVED_ANGLE))
+    yield Feature(f"{name}_dphi", f"Δφ of {words}", safe_range=(-math.inf, RESOLVED_ANGLE))
     yield Feature(f"{name}_dy", f"abs(Δy) of {words}")
 
 
@@ -98,6 +101,8 @@ def _systems() -> Iterator[Feature]:
         "tops": "the top pair",
         "bosons": "the heavy bosons together",
         "colourless": "the leptons, neutrinos and photons together",
+        "taus": "the τ leptons together",
+        "strong": "the b quarks, or else the two hardest jets, where nothing else is hard",
     }
     for name, words in systems.items():
         yield from (_pt(name, words, recoils=True), _rapidity(name, words), _mass(name, words))
@@ -105,8 +110,8 @@ def _systems() -> Iterator[Feature]:
     yield from _gaps("leptons", "the two hardest leptons")
     yield _mass("leptons", "the two hardest leptons")
     yield Feature("lepton_mt", "mT of the hardest lepton and the missing pT", unit="GeV")
-    yield from _gaps("core_jet", "the heaviest system and the hardest jet")
-    yield _pt("core_jet", "the heaviest system with the hardest jet", recoils=True)
+    yield from _gaps("core_jet", "the hard system and the hardest jet")
+    yield _pt("core_jet", "the hard system with the hardest jet", recoils=True)
     yield from (_rapidity("hard", "all hard objects together"), _mass("hard", "all hard objects"))
 
 
@@ -124,6 +129,16 @@ def _soft() -> Iterator[Feature]:
         jet = f"the {ORDINALS[rank - 1]} jet (soft activity)"
         yield _mass(f"jet{rank}", jet, has_tail=False)
         yield _count(f"in_jet{rank}", f"particles in {jet}")
+    for low, high in pairwise([*ETA_ZONES, math.inf]):
+        zone = f"particles at abs(η) from {low:g} to {high:g} (soft activity)"
+        yield _count(f"particles_eta{low:g}", zone)
+        yield Feature(f"flow_eta{low:g}", f"the pT flow of {zone}", unit="GeV")
+    for low, high in pairwise([*PT_STEPS, math.inf]):
+        yield _count(
+            f"particles_pt{low:g}", f"particles of {low:g} to {high:g} GeV (soft activity)"
+        )
+    yield Feature("flow_near_system", "the soft pT near the hard system's rapidity", unit="GeV")
+    yield Feature("flow_along_system", "the soft pT along that of the hard system", unit="GeV")
 
 
 _GROUPS = {

@@ -1,8 +1,17 @@
-"""Computing the built-in features of some records. NaN marks an object that a record lacks."""
+"""Computing the features and the outline of records. NaN marks an object that a record lacks."""
 
 import numpy as np
 
 from cresval.description import features as f
+from cresval.description.outline import (
+    JET_NAMES,
+    JETS,
+    JETS_WITH_SHAPES,
+    OTHER_OBJECTS,
+    Outline,
+    kinematics_of,
+)
+from cresval.description.particle_sums import ParticleSums
 from cresval.formats.batch import Particles
 from cresval.formats.codes import FROM_B_HADRON
 from cresval.numerics.arrays import Array, Bools, Floats, Ints
@@ -20,10 +29,12 @@ from cresval.objects.leptons import find_leptons
 from cresval.objects.photons import isolated_photons
 from cresval.objects.resonances import missing_momentum
 
-_TOP, _W, _Z, _HIGGS = 6, 24, 23, 25
+_TOP, _TAU, _W, _Z, _HIGGS = 6, 15, 24, 23, 25
 _CHARM, _BOTTOM = 4, 5
 # No detector sees farther along the beam.
 _MAX_ETA = 5.0
+# The outline has jets from here on, since a hard system may recoil against little.
+_OUTLINED_PT = 3.0
 # Where detectors have a tracker.
 _CENTRAL = 2.5
 # A jet has the flavour that carries this share of its pT.
@@ -46,6 +57,9 @@ class _Object(OnePerRecord):
     def or_else(self, other: "_Object") -> "_Object":
         return _Object(np.where(np.isnan(self.momenta), other.momenta, self.momenta))
 
+    def only_where(self, is_meant: Bools) -> "_Object":
+        return _Object(np.where(is_meant[:, None], self.momenta, np.nan))
+
     def with_any(self, other: "_Object") -> "_Object":
         """The sum, or the one of the two that a record has."""
         return (self + other).or_else(self).or_else(other)
@@ -63,30 +77,51 @@ def _scalar_sum(collection: Collection) -> Floats:
 class _Describer:
     def __init__(self, particles: Particles) -> None:
         self.values: dict[str, Array] = {}
+        self.outlined: dict[str, Array] = {}
         self._particles = particles
         self._free = species.is_visible(particles.pids)
 
-    def describe(self) -> dict[str, Array]:
+    def describe(self) -> None:
         leptons, photons = self._leptons(), self._photons()
         neutrinos = self._missing(leptons)
-        hard_jets = self._jets()
+        hard_jets, sums = self._jets()
         visible = _Object.sum_of(leptons).with_any(_Object.sum_of(photons))
         colourless = visible.with_any(neutrinos)
         self._system("colourless", colourless)
-        core = self._decays().or_else(colourless)
-        (jet,) = _hardest(hard_jets, 1)
+        jet, second_jet = _hardest(hard_jets, 2)
+        core = self._hard_system(colourless, jet + second_jet)
         self._gaps("core_jet", core, jet)
         self.values["core_jet_pt"] = (core + jet).pt
         everything = colourless.with_any(_Object.sum_of(hard_jets))
         self.values |= {"hard_y": everything.y, "hard_mass": everything.mass}
-        self.values["soft_recoil"] = everything.pt
-        return self.values
+        self.values |= {"soft_recoil": everything.pt} | sums.features(core)
+        self.outlined |= kinematics_of("system", core) | sums.flows(core, jet)
+
+    def _hard_system(self, colourless: _Object, dijet: _Object) -> _Object:
+        """What the record names; or else the first that the final state has."""
+        taus = _Object.sum_of(self._heavy([_TAU]), at_least=2)
+        self._system("taus", taus)
+        # Without a history, soft leptons from hadrons pass for prompt ones.
+        is_hard = np.hypot(colourless.pt, colourless.mass) > f.HARD_PT
+        core = self._decays().or_else(taus).or_else(colourless.only_where(is_hard))
+        lacks_one = np.isnan(core.pt)
+        if not lacks_one.any():
+            return core
+        particles = self._particles
+        quarks = Collection.of_particles(particles, np.abs(particles.pids) == _BOTTOM)
+        from_b = Collection.of_particles(particles, particles.ancestry & FROM_B_HADRON != 0)
+        first, second = _hardest(quarks, 2)
+        strong = (first + second).or_else(_Object.sum_of(from_b)).or_else(dijet)
+        self._system("strong", strong.only_where(lacks_one))
+        return core.or_else(strong)
 
     def _two_hardest(self, name: str, collection: Collection) -> list[_Object]:
         self.values[f"n_{name}s"] = collection.counts
         found = _hardest(collection, 2)
         for rank, one in enumerate(found, 1):
             self.values |= {f"{name}{rank}_pt": one.pt, f"{name}{rank}_y": one.y}
+            if f"{name}{rank}" in OTHER_OBJECTS:
+                self.outlined |= kinematics_of(f"{name}{rank}", one)
         return found
 
     def _system(self, name: str, system: _Object) -> None:
@@ -127,20 +162,22 @@ class _Describer:
         missing = missing_momentum(particles)
         # Less than this is the rounding of the momenta in the file.
         self.values["missing_pt"] = np.maximum(transverse_momenta(missing), 1.0)
+        self.outlined["missing.pt"] = self.values["missing_pt"]
+        self.outlined["missing.phi"] = np.arctan2(missing[:, 1], missing[:, 0])
         self.values["lepton_mt"] = transverse_masses(lepton.momenta, missing)
         return system
 
-    def _jets(self) -> Collection:
+    def _jets(self) -> tuple[Collection, ParticleSums]:
         """Returns the hard ones."""
-        settings = definitions.Jets(min_pt=f.SOFT_PT, max_eta=_MAX_ETA)
+        settings = definitions.Jets(min_pt=_OUTLINED_PT, max_eta=_MAX_ETA)
         jets, owners = cluster_with_owners(self._particles, self._free, settings, definitions.JET)
         pt = transverse_momenta(jets.momenta)
-        is_hard = pt >= f.HARD_PT
+        is_hard, is_counted = pt >= f.HARD_PT, pt >= f.SOFT_PT
         hard = jets.select(is_hard)
         for cut in f.JET_COUNT_CUTS:
             self.values[f"n_jets{cut}"] = jets.select(pt >= cut).counts
         self.values["jets_ht"] = _scalar_sum(hard)
-        members = np.bincount(owners[owners >= 0], minlength=len(pt))[is_hard]
+        members = np.bincount(owners[owners >= 0], minlength=len(pt))
         ranked = []
         for rank, rows in enumerate(hard.hardest_rows(f.JETS_WITH_PT), 1):
             ranked.append(jet := _Object(taken(hard.momenta, rows)))
@@ -149,14 +186,27 @@ class _Describer:
                 self.values[f"jet{rank}_y"] = jet.y
             if rank <= 2:
                 self.values[f"jet{rank}_mass"] = jet.mass
-                self.values[f"n_in_jet{rank}"] = taken(members, rows)
+                self.values[f"n_in_jet{rank}"] = taken(members[is_hard], rows)
         first, second, *_ = ranked
         self.values["dijet_mass"] = (first + second).mass
         self._gaps("dijet", first, second)
-        self._wide_jets(jets)
-        self._flavours(jets, owners, is_hard)
-        self._soft(jets.select(~is_hard), self._free & (owners < 0))
-        return hard
+        self._wide_jets(jets.select(is_counted))
+        has_b = self._flavours(jets, owners, is_hard)
+        unclustered = self._free & ~np.append(is_counted, False)[owners]
+        self._soft(jets.select(is_counted & ~is_hard), unclustered)
+        sums, by_rank = (
+            ParticleSums.of(self._particles, self._free, owners),
+            jets.hardest_rows(JETS),
+        )
+        everyone = OnePerRecord(jets.momenta)
+        columns = kinematics_of("", everyone) | {".members": members, ".b": has_b}
+        for key, column in columns.items():
+            self.outlined |= {
+                name + key: row
+                for name, row in zip(JET_NAMES, taken(column, np.array(by_rank)), strict=True)
+            }
+        self.outlined |= sums.shapes(everyone, by_rank[:JETS_WITH_SHAPES])
+        return hard, sums
 
     def _wide_jets(self, jets: Collection) -> None:
         """Merging and matching scales are those of such jets, so the sign can turn on them."""
@@ -166,20 +216,22 @@ class _Describer:
         for rank, jet in enumerate(_hardest(wide, 2), 1):
             self.values[f"wide_jet{rank}_pt"] = jet.pt
 
-    def _flavours(self, jets: Collection, owners: Ints, is_hard: Bools) -> None:
+    def _flavours(self, jets: Collection, owners: Ints, is_hard: Bools) -> Bools:
+        """Returns which jets, hard or not, have a b quark."""
         particles, jet_pt = self._particles, transverse_momenta(jets.momenta)
 
         def tagged(carriers: Bools) -> Bools:
             rows = np.flatnonzero(carriers & (owners >= 0))
             pt = transverse_momenta(particles.momenta.take(rows, axis=0))
-            return is_hard & (np.bincount(owners[rows], pt, len(jet_pt)) > _FLAVOUR_SHARE * jet_pt)
+            return np.bincount(owners[rows], pt, len(jet_pt)) > _FLAVOUR_SHARE * jet_pt
 
         kinds = np.abs(particles.pids)
         has_b = tagged((kinds == _BOTTOM) | (particles.ancestry & FROM_B_HADRON != 0))
-        self._two_hardest("b_jet", jets.select(has_b))
-        self.values["n_c_jets"] = jets.select(tagged(kinds == _CHARM) & ~has_b).counts
+        self._two_hardest("b_jet", jets.select(is_hard & has_b))
+        self.values["n_c_jets"] = jets.select(is_hard & tagged(kinds == _CHARM) & ~has_b).counts
         (light,) = _hardest(jets.select(is_hard & ~has_b), 1)
         self.values["light_jet1_pt"] = light.pt
+        return has_b
 
     def _soft(self, soft_jets: Collection, unclustered: Bools) -> None:
         (hardest,) = _hardest(soft_jets, 1)
@@ -216,9 +268,11 @@ class _Describer:
         return merge([stable, everything.select(np.isin(np.abs(decayed.pids), kinds))])
 
 
-def built_in_values(particles: Particles) -> dict[str, Array]:
-    """By name, in single precision; without the features that none of the records has."""
-    with np.errstate(invalid="ignore"):
-        values = _Describer(particles).describe()
-    single = {name: column.astype(np.float32) for name, column in values.items()}
-    return {name: column for name, column in single.items() if not np.isnan(column).all()}
+def describe(particles: Particles) -> tuple[dict[str, Array], Outline]:
+    """The features by name, in single precision, without those that none of the records has."""
+    describer = _Describer(particles)
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        describer.describe()
+    single = {name: column.astype(np.float32) for name, column in describer.values.items()}
+    present = {name: column for name, column in single.items() if not np.isnan(column).all()}
+    return present, Outline.of(describer.outlined, len(particles))

@@ -26,7 +26,7 @@ def ragged_indices(starts: Ints, counts: Ints) -> Ints:
     return indices
 
 
-def quotients(above: Floats, below: Floats) -> Floats:
+def quotients(above: Array, below: Array) -> Floats:
     """Zero wherever `below` is not positive."""
     found: Floats = np.divide(above, below, out=np.zeros(above.shape), where=below > 0)
     return found

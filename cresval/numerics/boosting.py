@@ -1,12 +1,12 @@
-"""Boosted trees, from XGBoost. A fit takes one thread, so the cores do not change its bits."""
+"""Boosted trees that are plain arrays. docs/learned.md says why they are ours."""
 
+import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from cresval.numerics.arrays import Array, Bytes, Floats
+from cresval.numerics.arrays import Array, Bytes, Floats, Ints
 from cresval.numerics.jit import kernel
 
 _LEVELS = 64
@@ -71,18 +71,20 @@ class Growth:
     noise_gain: float = 0.0  # a fit ends when a round of trees has splits that gain no more
 
 
-def _gain_of_a_split(booster: Any) -> float:
-    splits, gain = (
-        sum(booster.get_score(importance_type=kind).values()) for kind in ("weight", "total_gain")
-    )
-    return float(gain / max(splits, 1))
-
-
 @dataclass(frozen=True)
 class Trees:
-    """They predict a mean or, if the targets are booleans, a chance."""
+    """They predict a mean or, if the targets are booleans, a chance.
 
-    _booster: Any
+    The nodes of all trees follow each other. A record goes to a node's first child if its level
+    is at most the node's, and else to the node after that.
+    """
+
+    start: float
+    is_chance: bool
+    roots: Ints
+    splits: Ints  # (nodes, 3): the feature, the level and the first child, which a leaf has as 0
+    values: Floats  # of the leaves
+    gains: Floats  # by feature, the χ² that its splits have won
 
     @classmethod
     def fitted(
@@ -95,63 +97,113 @@ class Trees:
         start: float | None = None,
     ) -> "Trees":
         """They correct the prediction `start`, by default the mean."""
-        import xgboost
-
-        is_chance = targets.dtype == bool
-        mean = float(np.average(targets, weights=weights)) if start is None else start
-        settings: dict[str, Any] = {
-            "objective": "binary:logistic" if is_chance else "reg:squarederror",
-            "base_score": min(max(mean, 1e-6), 1 - 1e-6) if is_chance else mean,
-            "eta": growth.rate,
-            "grow_policy": "lossguide",
-            "max_depth": 0,
-            "max_leaves": growth.leaves,
-            "gamma": growth.least_gain,
-            "min_child_weight": growth.least_leaf,
-            "lambda": growth.least_leaf,
-            "colsample_bytree": growth.feature_share,
-            "max_bin": _LEVELS,
-            "nthread": 1,
-            "seed": seed % 2**31,
-            "seed_per_iteration": True,
-            "verbosity": 0,
-        }
-        # Given every level, XGBoost need not look for quantiles of its own.
-        every_level = np.repeat(
-            np.arange(_LEVELS, dtype=np.uint8)[:, None], levels.shape[1], axis=1
-        )
-        common: dict[str, Any] = {"max_bin": _LEVELS, "nthread": 1}
-        grid = xgboost.QuantileDMatrix(every_level, **common)
-        data = xgboost.QuantileDMatrix(levels, targets, weight=weights, ref=grid, **common)
-        booster = xgboost.Booster(settings, [data])
+        is_chance, (count, width) = bool(targets.dtype == bool), levels.shape
+        weights = np.ones(count) if weights is None else weights
+        start = float(np.average(targets, weights=weights)) if start is None else start
+        if is_chance:
+            start = float(np.log(max(start, 1e-6) / max(1 - start, 1e-6)))
+        forest, scores = _Forest(levels, growth), np.full(count, start)
+        random, used = np.random.default_rng(seed), max(round(growth.feature_share * width), 1)
+        earlier_gain, earlier_splits = 0.0, 0
         for number in range(1, growth.trees + 1):
-            booster.update(data, number - 1)
-            if (
-                number % _ROUND == 0
-                and _gain_of_a_split(booster[number - _ROUND : number]) <= growth.noise_gain
-            ):
-                break
-        # A slice holds on to none of the training data.
-        return cls(booster[: booster.num_boosted_rounds()])
-
-    @classmethod
-    def loaded(cls, saved: bytes) -> "Trees":
-        import xgboost
-
-        return cls(xgboost.Booster({"nthread": 1}, model_file=bytearray(saved)))
-
-    def saved(self) -> bytes:
-        return bytes(self._booster.save_raw())
+            found = _chances(scores) if is_chance else scores
+            curvatures = weights * found * (1 - found) if is_chance else weights
+            # As complex numbers, the slope and the curvature are added in one step.
+            terms = weights * (targets - found) + 1j * curvatures
+            forest.grow(terms, np.sort(random.permutation(width)[:used]), scores)
+            if number % _ROUND == 0:
+                gain, splits = forest.gains.sum(), (len(forest.values) - number) // 2
+                if gain - earlier_gain <= growth.noise_gain * (splits - earlier_splits):
+                    break
+                earlier_gain, earlier_splits = gain, splits
+        nodes = np.array(forest.roots), np.array(forest.splits), np.array(forest.values)
+        return cls(start, is_chance, *nodes, forest.gains)
 
     def predict(self, levels: Bytes) -> Floats:
-        if not len(levels):
-            return np.empty(0)
-        return np.asarray(self._booster.inplace_predict(levels), float)
+        scores = np.full(len(levels), self.start)
+        _add_leaves(levels, self.roots, self.splits, self.values, scores)
+        return _chances(scores) if self.is_chance else scores
 
-    @property
-    def gains(self) -> Floats:
-        """By feature, the χ² that its splits have won."""
-        gains = np.zeros(self._booster.num_features())
-        for name, gain in self._booster.get_score(importance_type="total_gain").items():
-            gains[int(name.removeprefix("f"))] = gain
-        return gains
+    def boxes(self) -> list[dict[int, tuple[int, int]]]:
+        """For each node but the roots: by feature, the lowest and highest level that reach it."""
+        found: dict[int, dict[int, tuple[int, int]]] = {}
+        for node, (feature, level, child) in enumerate(self.splits.tolist()):
+            if child:
+                box = found.get(node, {})
+                low, high = box.get(feature, (0, _LEVELS))
+                found[child] = box | {feature: (low, level)}
+                found[child + 1] = box | {feature: (level + 1, high)}
+        return list(found.values())
+
+
+def _chances(scores: Floats) -> Floats:
+    chances: Floats = 1 / (1 + np.exp(-scores))
+    return chances
+
+
+class _Forest:
+    """Trees while they grow, each by splitting the leaf that gains most."""
+
+    def __init__(self, levels: Bytes, growth: Growth) -> None:
+        self._levels, self._growth = levels, growth
+        self.roots: list[int] = []
+        self.splits: list[tuple[int, int, int]] = []
+        self.values: list[float] = []
+        self.gains = np.zeros(levels.shape[1])
+
+    def grow(self, terms: Array, features: Ints, scores: Floats) -> None:
+        """Adds a tree, and its values to the `scores`."""
+        growth, leaves = self._growth, dict[int, tuple[Ints, Array]]()
+        queue: list[tuple[float, int, int, int]] = []
+
+        def sums_of(rows: Ints) -> Array:
+            sums = np.zeros((len(features), _LEVELS), complex)
+            _add_by_level(self._levels, rows, features, terms, sums)
+            return sums
+
+        def add_leaf(rows: Ints, sums: Array) -> None:
+            node, below = len(self.values), np.cumsum(sums, axis=1)
+            whole = below[0, -1]
+            above = whole - below
+            gains = sum(one.real**2 / (one.imag + growth.least_leaf) for one in (below, above))
+            gains = np.where(np.minimum(below.imag, above.imag) < growth.least_leaf, 0, gains)
+            place, level = divmod(int(gains.argmax()), _LEVELS)
+            gain = gains[place, level] - whole.real**2 / (whole.imag + growth.least_leaf)
+            if gain > growth.least_gain:
+                heapq.heappush(queue, (-gain, node, int(features[place]), level))
+            leaves[node] = rows, sums
+            self.splits.append((0, 0, 0))
+            self.values.append(growth.rate * whole.real / (whole.imag + growth.least_leaf))
+
+        self.roots.append(len(self.values))
+        everyone = np.arange(len(terms))
+        add_leaf(everyone, sums_of(everyone))
+        while queue and len(leaves) < growth.leaves:
+            loss, node, feature, level = heapq.heappop(queue)
+            rows, sums = leaves.pop(node)
+            self.splits[node] = feature, level, len(self.values)
+            self.gains[feature] -= loss
+            is_low = self._levels[rows, feature] <= level
+            low, high = rows.compress(is_low), rows.compress(~is_low)
+            of_low = sums_of(low) if len(low) < len(high) else sums - sums_of(high)
+            add_leaf(low, of_low)
+            add_leaf(high, sums - of_low)
+        for node, (rows, _) in leaves.items():
+            scores[rows] += self.values[node]
+
+
+@kernel
+def _add_by_level(levels: Bytes, rows: Ints, features: Ints, terms: Array, sums: Array) -> None:
+    for row in rows:
+        of_row, term = levels[row], terms[row]
+        for place in range(len(features)):
+            sums[place, of_row[np.uint64(features[place])]] += term
+
+
+@kernel
+def _add_leaves(levels: Bytes, roots: Ints, splits: Ints, values: Floats, scores: Floats) -> None:
+    for record in range(len(scores)):
+        for node in roots:
+            while splits[node, 2]:
+                node = splits[node, 2] + (levels[record, splits[node, 0]] > splits[node, 1])
+            scores[record] += values[node]

@@ -1,6 +1,8 @@
 """Figures along the features of the events: what decides the sign, and where weight has moved."""
 
 import textwrap
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,9 +10,23 @@ from matplotlib.figure import Figure
 
 from cresval.report.canvas import literal, side_label
 from cresval.stats.comparison import Comparison, Side
-from cresval.stats.learned_search import Profile
+from cresval.stats.learned_search import Moved
+from cresval.stats.steering import JUDGING
 
-_SIGN_FEATURES, _MOST_VARIANTS = 10, 4
+_SIGN_FEATURES, _MOST_VARIANTS, _WORST_OF_BATTERY = 10, 4, 3
+
+
+class _Panel(NamedTuple):
+    words: str
+    unit: str
+    moved: Moved
+    bin_in_words: Callable[[int], str]
+
+
+class _Row(NamedTuple):
+    side: Side
+    title: str
+    panels: Sequence[_Panel]
 
 
 def sign_figure(comparison: Comparison) -> Figure | None:
@@ -34,28 +50,56 @@ def sign_figure(comparison: Comparison) -> Figure | None:
 def search_figure(comparison: Comparison) -> Figure | None:
     """For each variant, the change along the features that the learned search leans on most."""
     found = [
-        (side, search)
-        for side in comparison.variants.values()
-        if (search := side.evidence.learned) and search.profiles
+        (comparison.variants[name], search)
+        for name, evidence in comparison.evidence.items()
+        if (search := evidence.learned) and search.profiles
     ]
-    found = sorted(found, key=lambda pair: -pair[1].z)[:_MOST_VARIANTS]
-    if not found:
+    return _rows(
+        [
+            _Row(
+                side,
+                f"the learned search finds a bias of {search.bias:.1f} ± {search.error:.1f} errors",
+                [
+                    _Panel(one.words, one.unit, one.moved, one.bin_in_words)
+                    for one in search.profiles
+                ],
+            )
+            for side, search in sorted(found, key=lambda pair: -pair[1].z)
+        ]
+    )
+
+
+def battery_figure(comparison: Comparison) -> Figure | None:
+    """For each variant, the observables of the battery that are most surely biased."""
+    rows = []
+    for name, evidence in comparison.evidence.items():
+        if evidence.battery and (worst := evidence.battery.worst(_WORST_OF_BATTERY)):
+            title = f"the worst of the battery's {len(evidence.battery.observed):,} observables"
+            if worst[0][1] >= JUDGING.false_alarms:
+                title += ", which noise alone can explain"
+            panels = [
+                _Panel(one.words, one.variable.unit.strip(), one.moved, one.bin_in_words)
+                for one, _ in worst
+            ]
+            rows.append(_Row(comparison.variants[name], title, panels))
+    return _rows(rows)
+
+
+def _rows(rows: Sequence[_Row]) -> Figure | None:
+    if not (rows := rows[:_MOST_VARIANTS]):
         return None
-    figure = Figure((16, 5.4 * len(found)), layout="constrained")
-    for row, (side, search) in zip(
-        figure.subfigures(len(found), squeeze=False).ravel(), found, strict=True
-    ):
-        size = f"{search.bias:.1f} ± {search.error:.1f} errors"
-        row.suptitle(f"{side_label(side)}: the learned search finds a bias of {size}", fontsize=16)
-        panels = row.subplots(1, len(search.profiles), sharey=True, squeeze=False).ravel()
-        for axes, profile in zip(panels, search.profiles, strict=True):
-            _profile(axes, side, profile)
-        panels[0].set_ylabel("change / error", loc="center")
+    figure = Figure((16, 5.6 * len(rows)), layout="constrained")
+    for place, row in zip(figure.subfigures(len(rows), squeeze=False).ravel(), rows, strict=True):
+        place.suptitle(f"{side_label(row.side)}: {row.title}", fontsize=16)
+        all_axes = place.subplots(1, len(row.panels), sharey=True, squeeze=False).ravel()
+        for axes, panel in zip(all_axes, row.panels, strict=True):
+            _draw(axes, row.side, panel)
+        all_axes[0].set_ylabel("change / error", loc="center")
     return figure
 
 
-def _profile(axes: Axes, side: Side, profile: Profile) -> None:
-    moved = profile.moved
+def _draw(axes: Axes, side: Side, panel: _Panel) -> None:
+    moved = panel.moved
     bins = np.flatnonzero(moved.variance > 0)
     places, pulls, errors = np.arange(len(bins)), moved.pulls[bins], moved.pull_errors[bins]
     axes.axhspan(-1, 1, color="0.93", linewidth=0)
@@ -70,8 +114,8 @@ def _profile(axes: Axes, side: Side, profile: Profile) -> None:
             ha="center",
             fontsize=11,
         )
-    labels = [profile.bin_in_words(number) for number in bins.tolist()]
+    labels = [panel.bin_in_words(number) for number in bins.tolist()]
     axes.set_xticks(places, labels, rotation=45, ha="right", rotation_mode="anchor", fontsize=12)
     axes.margins(x=0.09, y=0.12)
-    label = f"{profile.words} [{profile.unit}]" if profile.unit else profile.words
+    label = f"{panel.words} [{panel.unit}]" if panel.unit else panel.words
     axes.set_xlabel("\n".join(map(literal, textwrap.wrap(label, 42))), loc="center", fontsize=14)

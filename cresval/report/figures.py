@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from cresval.report import diagnostic_figures as diagnostic
 from cresval.report.canvas import Picture, figure_style, render
-from cresval.report.feature_figures import search_figure, sign_figure
+from cresval.report.feature_figures import battery_figure, search_figure, sign_figure
 from cresval.report.forking import results_of
 from cresval.report.gallery import Gallery
 from cresval.report.histogram_figure import histogram_figure
@@ -29,6 +29,7 @@ class Diagnostic(NamedTuple):
 
 # By the name of their files, in the order of the page.
 DIAGNOSTIC_FIGURES = {
+    "battery": Diagnostic("The observables of the battery that have moved most", battery_figure),
     "search": Diagnostic("Where the learned search finds that weight has moved", search_figure),
     "sign": Diagnostic("The features that decide the sign", sign_figure),
     "weights": Diagnostic(

@@ -11,9 +11,10 @@ from cresval.report.answers import Answers, answers
 from cresval.stats.bias import rounded_up
 from cresval.stats.comparison import NO_OBJECTS, Comparison, Side
 from cresval.stats.learned_search import LearnedSearch
-from cresval.stats.misses import LEARNED_SEARCH, Miss
+from cresval.stats.misses import BATTERY, LEARNED_SEARCH, Miss
 from cresval.stats.scan import Scan, Trials
 from cresval.stats.steering import JUDGING
+from cresval.stats.tolerances import FLOOR_WOULD_HELP
 from cresval.stats.verdict import Demand, Outcome
 
 _MISSES_SHOWN, _SIGN_FEATURES_SHOWN = 8, 3
@@ -108,7 +109,17 @@ def _measured(comparison: Comparison, name: str) -> Iterator[str]:
         yield f"all histograms together, {pooled.bins:,} bins: {size}"
     yield from _worst_histogram(comparison, name)
     missed = {miss.measure for miss in verdict.misses if miss.histogram is None}
-    windows, learned = side.evidence.windows, side.evidence.learned
+    evidence = comparison.evidence[name]
+    windows, learned = evidence.windows, evidence.learned
+    for observed, chance in (
+        evidence.battery.worst(1) if evidence.battery and BATTERY not in missed else ()
+    ):
+        assert evidence.battery
+        searched = f"the battery of {len(evidence.battery.observed):,} observables"
+        if chance < JUDGING.false_alarms:
+            yield f"surest bias in {searched} (p = {chance:.1g}): {observed}"
+        else:
+            yield f"no bias is seen in {searched}"
     if learned and LEARNED_SEARCH not in missed:
         searched = f"the learned search over {learned.features} features"
         moved = f"{learned.bias:.2f} ± {learned.error:.2f}"
@@ -165,7 +176,9 @@ def _objections(comparison: Comparison, name: str) -> Iterator[str]:
         yield from (
             f"not shown: {doubt}" for doubt in verdict.against(Demand.SHOWN)[2:_MISSES_SHOWN]
         )
-    if (search := side.evidence.learned) and search.profiles and _is_seen(search):
+    if comparison.would_a_floor_help(name, Demand.NO_SIGN_OF_BIAS):
+        yield FLOOR_WOULD_HELP
+    if (search := comparison.evidence[name].learned) and search.profiles and _is_seen(search):
         yield f"what to do: {advice(side, search)}"
     yield from verdict.remarks[:_MISSES_SHOWN]
 

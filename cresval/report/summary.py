@@ -11,9 +11,11 @@ from cresval.numerics.arrays import Floats
 from cresval.report.findings import advice
 from cresval.report.gallery import Gallery
 from cresval.settings import plain
+from cresval.stats.battery import BatteryChanges
 from cresval.stats.comparison import ORIGINAL, Comparison, Side
 from cresval.stats.diagnostics import LOG_EDGES
 from cresval.stats.histogram import Change, Filled
+from cresval.stats.learned_search import LearnedSearch
 from cresval.stats.scan import Scan, Trial
 from cresval.stats.steering import JUDGING
 from cresval.stats.variations import RatioChanges
@@ -21,6 +23,7 @@ from cresval.stats.verdict import Demand, Verdict
 from cresval.stats.weights import saving
 
 RESULTS_FORMAT = SCAN_FORMAT = 1
+_WORST_OF_BATTERY = 10
 
 
 def strict(value: Any) -> Any:
@@ -121,7 +124,7 @@ def _distribution(counts: Floats) -> dict[str, Any]:
 
 def _variant(comparison: Comparison, name: str) -> dict[str, Any]:
     side, before = comparison.variants[name], comparison.original.sums
-    verdict = comparison.verdicts[name]
+    verdict, evidence = comparison.verdicts[name], comparison.evidence[name]
     found = _totals(comparison, name) | {
         "label": side.label,
         "verdict": _verdict(verdict),
@@ -131,12 +134,13 @@ def _variant(comparison: Comparison, name: str) -> dict[str, Any]:
         "sign_features": {
             feature: share for feature, (_, share) in side.method.sign_features.items()
         },
-        "learned_search": _learned_search(side),
-        "variations": _variations(side.evidence.ratios),
+        "learned_search": _learned_search(side, evidence.learned),
+        "battery": _battery(evidence.battery),
+        "variations": _variations(evidence.ratios),
         "histograms": {path: _change(change) for path, change in comparison.changes[name].items()},
     }
     found["search"] = None
-    if windows := side.evidence.windows:
+    if windows := evidence.windows:
         window, chance = windows.worst()
         found["search"] = {"regions": len(windows), "worst": asdict(window), "p_value": chance}
     if before and comparison.costs and name in comparison.gains:
@@ -169,8 +173,26 @@ def _verdict(verdict: Verdict) -> dict[str, Any]:
     )
 
 
-def _learned_search(side: Side) -> dict[str, Any] | None:
-    if (search := side.evidence.learned) is None:
+def _battery(battery: BatteryChanges | None) -> dict[str, Any] | None:
+    if battery is None:
+        return None
+    worst = [
+        {
+            "observable": one.words,
+            "bias": one.test.estimate,
+            "p_value": chance,
+            "bins": [one.bin_in_words(number) for number in range(len(one.edges) - 1)],
+            "pulls": one.moved.pulls,
+            "pull_errors": one.moved.pull_errors,
+            "percent": one.moved.percent,
+        }
+        for one, chance in battery.worst(_WORST_OF_BATTERY)
+    ]
+    return {"observables": len(battery.observed), "worst": worst}
+
+
+def _learned_search(side: Side, search: LearnedSearch | None) -> dict[str, Any] | None:
+    if search is None:
         return None
     profiles = [
         {
@@ -191,6 +213,11 @@ def _learned_search(side: Side) -> dict[str, Any] | None:
         "ignored": search.ignored,
         "percent_by_fifth": search.fifths.percent,
         "profiles": profiles,
+        "place": {
+            "words": search.place_in_words,
+            "pull": search.place.pulls[0],
+            "percent": search.place.percent[0],
+        },
         "advice": advice(side, search) if profiles and search.p_value() < JUDGING.share else None,
     }
 

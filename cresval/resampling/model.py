@@ -6,27 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cresval.description.description import Description
-from cresval.numerics.arrays import Array, Floats, Ints, quotients
-from cresval.numerics.boosting import Levels, Trees
+from cresval.description.outline import Outline
+from cresval.numerics.arrays import Array, Floats, quotients
 from cresval.resampling.calibration.census import RareCuts
 from cresval.resampling.calibration.rows import Rows, slots_along
+from cresval.resampling.learned.learners import Learners
 from cresval.resampling.steering import THINNING
-
-
-@dataclass(frozen=True)
-class Learners:
-    """One for each fold of the records, trained on the other folds."""
-
-    levels: Levels
-    saved: Sequence[bytes | None]  # None where there was nothing to train on
-
-    def mean_signs(self, features: Array, folds: Ints, weights: Floats) -> Array:
-        signs = np.sign(weights).astype(np.float32)
-        for fold, saved in enumerate(self.saved):
-            if saved and len(rows := np.flatnonzero(folds == fold)):
-                levels = self.levels.of_values(features.take(rows, axis=1))
-                signs[rows] = 2 * Trees.loaded(saved).predict(levels) - 1
-        return signs
 
 
 @dataclass(frozen=True)
@@ -44,12 +29,15 @@ class LightThresholds:
 
 @dataclass(frozen=True)
 class Model:
-    description: Description
     learners: Learners
     rare: RareCuts
     strength: float
     mean_sign: float  # of the whole sample
     light: LightThresholds | None = None  # once the sample has been thinned
+
+    @property
+    def description(self) -> Description:
+        return self.learners.encoding.description
 
     def thresholds(self, weights: Floats, mean_signs: Floats) -> Floats:
         """Where weights shrink by the mean factor f, thinning may raise them to abs(w) / f."""
@@ -59,9 +47,9 @@ class Model:
         thresholds: Floats = np.abs(weights) / np.maximum(factors, least)
         return thresholds
 
-    def apply(self, features: Array, weights: Floats, folds: Ints) -> tuple[Floats, Floats]:
-        """The new weights, before any calibration, and the chances to stay."""
-        signs = self.learners.mean_signs(features, folds, weights).astype(float)
+    def apply(self, features: Array, outline: Outline, weights: Floats) -> tuple[Floats, Floats]:
+        """For other events than it was fitted on: uncalibrated weights, and chances to stay."""
+        signs = self.learners.mean_signs(features, outline, weights).astype(float)
         is_rare = self.rare.passed_by(features)
         new = np.where(is_rare, weights, between(weights, np.abs(weights) * signs, self.strength))
         thresholds = self.thresholds(weights, signs)

@@ -8,6 +8,9 @@ class _Learning(NamedTuple):
 
     fewest_events: int = 1000  # to learn much from
     most_for_three_folds: int = 100_000  # three train on more of a sample; two cost half as much
+    most_trained: int = 2_000_000  # records for one learner, which keeps the time linear
+    least_trained: int = 10_000  # however small the memory budget
+    most_for_trees: int = 250_000  # beyond which the network carries the blend
     wide_spread: float = 0.5  # of ln abs(w), beyond which light events need more emphasis
     too_biased: float = 0.1  # a bias² beyond this lowers the strength,
     aimed_at: float = 0.05  # to leave this
@@ -26,7 +29,7 @@ class _Calibrating(NamedTuple):
     plane_steps: int = 3
     most_plane_steps: int = 12
     at_records: int = 40_000
-    largest_growth: float = 3
+    largest_growth: float = 5  # at five million records; the equations take its cube in time
     records_per_step: int = 400  # at least, or a knot would follow noise
     fewest_in_a_sum: int = 20  # the records of an exact sum that has fewer keep their weights
     most_kept_bins: int = 4000  # the equations take their cube in time

@@ -10,6 +10,7 @@ import numpy as np
 
 from cresval.analysis.booking import Entries
 from cresval.description.description import Description
+from cresval.description.outline import Outline
 from cresval.numerics.arrays import Array, Bools, Floats, Ints
 from cresval.objects.points import Points, Shape, widen
 from cresval.scratch import store
@@ -29,6 +30,7 @@ class Columns:
     trials: Floats | None = None
     fingerprints: Ints | None = None
     kinematics: Array | None = None  # (variables, records)
+    outline: Array | None = None  # (rows, records)
     entries: Entries | None = None
     points: dict[str, Points] = field(default_factory=dict)
     features: dict[str, Array] = field(default_factory=dict)  # those that any of the records has
@@ -169,15 +171,12 @@ class Segment:
         return Entries(*map(self._stored.read, names))
 
     def features(self, description: Description) -> Array:
-        """(features, records), with NaN where a record lacks one."""
         stored = self._stored
-        table = dict(
-            zip(stored.read("feature_names").tolist(), stored.read("features"), strict=True)
-        )
-        values = np.empty((len(description.features), self.records), np.float32)
-        for row, name in zip(values, description.names, strict=True):
-            row[:] = table.get(name, np.nan)
-        return description.observable(values)
+        by_name = zip(stored.read("feature_names").tolist(), stored.read("features"), strict=True)
+        return description.table(dict(by_name), self.records)
+
+    def outline(self) -> Outline:
+        return Outline(self._stored.read("outline"))
 
     def points(self, name: str, types: Ints | None = None) -> Points:
         return read_points(self._stored, name, types)

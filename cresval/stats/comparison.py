@@ -16,8 +16,9 @@ from cresval.stats.gain import Gain
 from cresval.stats.histogram import MEASURES, Change
 from cresval.stats.measured import Measured
 from cresval.stats.side import Side
+from cresval.stats.steering import JUDGING
 from cresval.stats.tolerances import Tolerances
-from cresval.stats.verdict import Doubt, Miss, Outcome, Verdict, judge
+from cresval.stats.verdict import Demand, Doubt, Evidence, Miss, Outcome, Verdict, judge
 
 __all__ = ["AFTER", "AFTER_COLOUR", "NO_OBJECTS", "ORIGINAL", "Comparison", "Paper", "Side"]
 
@@ -69,12 +70,33 @@ class Comparison:
     def sides(self) -> dict[str, Side]:
         return {ORIGINAL: self.original} | self.variants
 
+    @property
+    def _least_error(self) -> float:
+        return self.tolerances.least_error if self.tolerances else 0.0
+
+    @cached_property
+    def evidence(self) -> dict[str, Evidence]:
+        """By variant, as the tolerances count it."""
+        floor = self._least_error
+        return {
+            name: side.evidence.with_floor(floor) if floor else side.evidence
+            for name, side in self.variants.items()
+        }
+
+    def would_a_floor_help(self, name: str, demand: Demand) -> bool:
+        """Whether a variant fails the demand, and would meet it with the usual `bias_floor`."""
+        if not (self.tolerances and self.tolerances.bias and self.verdicts[name].against(demand)):
+            return False
+        floored = self.tolerances.model_copy(update={"bias_floor": JUDGING.usual_floor})
+        is_new = floored.least_error > self._least_error
+        return is_new and not replace(self, tolerances=floored).verdicts[name].against(demand)
+
     @cached_property
     def changes(self) -> dict[str, dict[str, Change]]:
         """By variant, then by histogram."""
         return {
             name: {
-                path: Change(before, side.histograms[path])
+                path: Change(before, side.histograms[path], self._least_error)
                 for path, before in self.original.histograms.items()
             }
             for name, side in self.variants.items()
@@ -102,7 +124,7 @@ class Comparison:
                 self.tolerances,
                 rounding,
                 [*self.spoilt, *self._process_misses(side, rounding)],
-                side.evidence,
+                self.evidence[name],
                 skipped=bool(self.skipped),
             )
             for name, side in self.variants.items()

@@ -1,29 +1,14 @@
 """Linear equations of least squares, some to be met exactly and some only nearly."""
 
-import contextlib
-import threading
-from collections.abc import Iterator
-
 import numpy as np
 
 from cresval.numerics.arrays import Floats
+from cresval.numerics.blas import on_one_thread
 
 # Added to a diagonal of ones. The first gives up a few per cent of a sum's gap, and with it the
 # large corrections that nearly equal sums would call for. The second is refined away.
 _LOOSE, _TIGHT = 0.02, 1e-10
 _REFINEMENTS = 8
-
-_one_at_a_time = threading.Lock()
-
-
-@contextlib.contextmanager
-def _on_one_thread() -> Iterator[None]:
-    """The bits of a factorisation depend on how many threads share it."""
-    import scipy.linalg  # noqa: F401  (so that its library is among those limited)
-    from threadpoolctl import threadpool_limits
-
-    with _one_at_a_time, threadpool_limits(1, "blas"):
-        yield
 
 
 class Equations:
@@ -37,7 +22,7 @@ class Equations:
         self._is_used = diagonal > 0
         self._matrix = matrix / self._scales / self._scales.T
         self._matrix[np.diag_indices(loose)] += _LOOSE
-        with _on_one_thread():
+        with on_one_thread():
             self._factor = cholesky(self._matrix + _TIGHT * np.eye(len(matrix)), lower=True)
 
     @property
@@ -51,7 +36,7 @@ class Equations:
 
         wanted = right / self._scales
         solution, left = np.zeros_like(wanted), wanted
-        with _on_one_thread():
+        with on_one_thread():
             for _ in range(_REFINEMENTS):
                 solution += cho_solve((self._factor, True), left * self._is_used[:, None])
                 left = wanted - self._matrix @ solution
@@ -61,6 +46,6 @@ class Equations:
         """R such that R · Rᵀ = rows · matrix⁻¹ · rowsᵀ."""
         from scipy.linalg import solve_triangular
 
-        with _on_one_thread():
+        with on_one_thread():
             found: Floats = solve_triangular(self._factor, rows.T / self._scales, lower=True).T
         return found

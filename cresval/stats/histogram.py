@@ -88,6 +88,7 @@ class Change:
 
     before: Filled
     after: Filled
+    floor: float = 0.0  # in the bias test, no error counts as less than this share of its bin
 
     @cached_property
     def counted(self) -> Bools:
@@ -139,7 +140,7 @@ class Change:
     @cached_property
     def sharpest(self) -> "Change":
         """The one that shows the method's bias best: thinning adds noise, and keeping hides it."""
-        return Change(self.before, self.after.bare) if self.after.bare else self
+        return Change(self.before, self.after.bare, self.floor) if self.after.bare else self
 
     @property
     def is_only_kept(self) -> bool:
@@ -153,16 +154,28 @@ class Change:
             return [self.sharpest]
         return [self, self.sharpest]
 
+    @cached_property
+    def _scales(self) -> Floats:
+        least = self.floor * np.abs(self.before.sumw[self.before.inner]) * self.counted
+        scales: Floats = np.maximum(self._errors_before, np.nan_to_num(least))
+        return scales
+
+    def relative_errors(self, min_events: int) -> Floats:
+        """As the bias test counts them, of the bins that have so many events."""
+        contents, events = np.abs(self.before.sumw[self.before.inner]), self.before.bin_events
+        enough = True if events is None else events[self.before.inner] >= min_events
+        counted = self.counted & enough & (contents > 0)
+        return self._scales[counted] / contents[counted]
+
     def test(self, measure: str, min_events: int = 0) -> BiasTest:
         """Of one of `BIAS_MEASURES`, over the bins that have so many events."""
         assert self.after.noise is not None
-        scales = self._errors_before
+        scales = self._scales
         if measure == "bias_percent":
             # A share of a bin that is hardly known would drown the others.
             contents = np.abs(self.before.sumw[self.before.inner])
-            scales = np.where(
-                self.counted & (contents > JUDGING.known_bin * scales), contents / 100, 0
-            )
+            is_known = contents > JUDGING.known_bin * self._errors_before
+            scales = np.where(self.counted & is_known, contents / 100, 0)
         if self.before.bin_events is not None:
             scales = np.where(self.before.bin_events[self.before.inner] >= min_events, scales, 0)
         shifts = self._with_flows(self.shifts)

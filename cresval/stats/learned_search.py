@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,25 +17,41 @@ class Moved:
     variance: Floats  # of `before`
     change: Floats
     noise: Floats  # the variance of `change`
+    floor: float = 0.0  # no error counts as less than this share of its sum
 
     def __getitem__(self, bins: slice) -> "Moved":
-        return Moved(self.before[bins], self.variance[bins], self.change[bins], self.noise[bins])
+        sums = self.before, self.variance, self.change, self.noise
+        before, variance, change, noise = (one[bins] for one in sums)
+        return Moved(before, variance, change, noise, self.floor)
+
+    @property
+    def errors(self) -> Floats:
+        """0 where there is none."""
+        least = self.floor * np.abs(self.before) * (self.variance > 0)
+        errors: Floats = np.maximum(np.sqrt(self.variance), least)
+        return errors
 
     @property
     def pulls(self) -> Floats:
-        return quotients(self.change, np.sqrt(self.variance))
+        return quotients(self.change, self.errors)
 
     @property
     def pull_errors(self) -> Floats:
-        return np.sqrt(quotients(self.noise, self.variance))
+        return quotients(np.sqrt(self.noise), self.errors)
 
     @property
     def percent(self) -> Floats:
         return 100 * quotients(self.change, np.abs(self.before))
 
     @property
-    def significances(self) -> Floats:
-        return quotients(self.change, np.sqrt(self.noise))
+    def worst(self) -> int:
+        """The one that has surely moved most."""
+        return int(
+            np.argmax(np.where(self.variance > 0, np.abs(self.pulls) - self.pull_errors, -np.inf))
+        )
+
+    def in_words(self, number: int) -> str:
+        return f"{self.pulls[number]:+.1f} errors, or {self.percent[number]:+.2g} %"
 
 
 @dataclass(frozen=True)
@@ -63,14 +79,6 @@ class Profile:
             else " to ".join(edges[number - 1 : number + 1])
         )
 
-    def __str__(self) -> str:
-        worst = int(np.argmax(np.abs(self.moved.significances)))
-        where = f"where that is {self.bin_in_words(worst)} {self.unit}".rstrip()
-        if worst > len(self.edges):
-            where = "in events that have none"
-        size = f"{self.moved.pulls[worst]:+.1f} errors, or {self.moved.percent[worst]:+.2g} %"
-        return f"{where}, the change is {size}"
-
 
 @dataclass(frozen=True)
 class LearnedSearch:
@@ -81,10 +89,23 @@ class LearnedSearch:
 
     features: int  # how many it could use
     ignored: Sequence[str]
-    bias: float  # of that sum in the whole sample, in units of its error
-    error: float
+    whole: Moved  # that sum, scaled to the whole sample; before it, Σ abs(g) w stands
     fifths: Moved  # of the tested events, by rising g
     profiles: Sequence[Profile]  # of the features that count most
+    place_in_words: str  # the range of a few features that has moved most; empty if there is none
+    place: Moved
+
+    def with_floor(self, floor: float) -> "LearnedSearch":
+        return replace(self, whole=replace(self.whole, floor=floor))
+
+    @property
+    def bias(self) -> float:
+        """In units of the sum's error."""
+        return float(self.whole.pulls[0])
+
+    @property
+    def error(self) -> float:
+        return float(self.whole.pull_errors[0])
 
     @property
     def z(self) -> float:
@@ -97,15 +118,11 @@ class LearnedSearch:
         return 0.5 * math.erfc((self.bias - allowed) / self.error / math.sqrt(2))
 
     def __str__(self) -> str:
-        lowest, *_, highest = self.fifths.percent
-        said = (
-            f"a bias of {self.bias:.1f} ± {self.error:.1f} errors ({self.z:.1f}σ). One fifth of "
-            f"the events moves by {highest:+.2g} %, and another by {lowest:+.2g} %"
-        )
+        said = f"a bias of {self.bias:.1f} ± {self.error:.1f} errors ({self.z:.1f}σ)"
         if not self.profiles:
             return said
-        first, *others = self.profiles
-        said += f". It goes most with {first.words}: {first}"
-        if others:
-            said += ". It also goes with " + " and ".join(profile.words for profile in others)
-        return said
+        features = "; ".join(profile.words for profile in self.profiles)
+        return (
+            f"{said} in a mix of features. Where {self.place_in_words}, the change is "
+            f"{self.place.in_words(0)}. The mix has most of: {features}"
+        )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cresval.numerics.arrays import Floats
+from cresval.stats.battery import BatteryChanges
 from cresval.stats.bias import pull_beyond_noise, sigmas_for
 from cresval.stats.histogram import BIAS_MEASURES, Change
 from cresval.stats.learned_search import LearnedSearch
@@ -16,7 +17,9 @@ from cresval.stats.variations import RatioChanges
 from cresval.stats.window_search import WindowSearch
 
 NOT_FINITE, TOO_LARGE, LEARNED_SEARCH = "not_finite", "too_large", "learned_search"
+BATTERY = "battery"
 POOLED, VARIATION, STALE = "pooled_bias", "variation_bias", "stale_variation"
+_BATTERY_MISSES = 3  # that are named
 
 # By histogram: its change, and its limits by measure.
 Judged = Mapping[str, tuple[Change, dict[str, float]]]
@@ -43,6 +46,8 @@ class Miss:
             return f"{self.histogram}: {self.place} has become NaN or infinite"
         if self.measure == LEARNED_SEARCH:
             return f"the learned search finds {self.place}"
+        if self.measure == BATTERY:
+            return f"the battery finds {self.place}"
         if self.measure == POOLED:
             return f"all histograms together: bias = {excess}"
         if self.measure == VARIATION:
@@ -62,8 +67,8 @@ class Miss:
     @property
     def reason(self) -> str:
         """In a few words, for a table."""
-        if self.measure == LEARNED_SEARCH:
-            return f"learned search, {self.value:.1f} errors"
+        if self.measure in (LEARNED_SEARCH, BATTERY):
+            return f"{self.measure.replace('_', ' ')}, {self.value:.1f} errors"
         if self.measure in (POOLED, STALE, "cross_section"):
             return self.measure.replace("_", " ")
         where = self.histogram or "an unbooked window"
@@ -147,6 +152,13 @@ def window_misses(search: WindowSearch, limit: float, noise_scale: float) -> Ite
     window, size = search.largest(noise_scale)
     if size > (limit := sigmas_for(JUDGING.share / 2, len(search))):
         yield Miss(None, TOO_LARGE, abs(window.pull), limit, place=str(window))
+
+
+def battery_misses(battery: BatteryChanges, limit: float) -> Iterator[Miss]:
+    for observed, chance in battery.worst(_BATTERY_MISSES, limit) if math.isfinite(limit) else ():
+        if chance < JUDGING.share:
+            bias = observed.test.estimate
+            yield Miss(None, BATTERY, bias, limit, p_value=chance, place=str(observed))
 
 
 def search_misses(search: LearnedSearch, limit: float) -> Iterator[Miss]:

@@ -8,9 +8,10 @@ class _Judging(NamedTuple):
 
     default_bias: float = 0.33  # adds 5 % to an error
     worst_over_typical: float = 3  # single bins, if the root mean square of all is as allowed
+    usual_floor: float = 0.3  # per cent: half an error of a typical bin at a million events
     confidence: float = 0.95  # of upper limits
     false_alarms: float = 0.05  # the chance that a sample within its tolerances fails
-    kinds_of_tests: int = 5  # which share that: histograms, variations, two searches, too large
+    kinds_of_tests: int = 6  # which share that: histograms, weights, three searches, too large
     known_bin: float = 3  # errors from zero, below which a share of a bin means little
     known_denominator: float = 5  # the same for dividing by it
     stale_noise: float = 5  # a ratio that changes so much more than it scattered has not followed
@@ -25,7 +26,7 @@ class _Judging(NamedTuple):
 
 
 class _Searching(NamedTuple):
-    """The learned search, tuned for power with `benchmarks/verdicts.py least_bias`."""
+    """The two wide searches, tuned for power with `benchmarks/verdicts.py least_bias`."""
 
     most_trained: int = 500_000  # records; more take longer and find no more
     fewest_trained: int = 100  # or there is no search
@@ -35,6 +36,10 @@ class _Searching(NamedTuple):
     leaves: int = 5
     rate: float = 0.2
     least_leaf: int = 300
+    # The shares of the records below the edges; the outer bins are the tails.
+    battery_bins: tuple[float, ...] = (0.04, 0.15, 0.32, 0.5, 0.68, 0.85, 0.96)
+    battery_slices: tuple[float, ...] = (0.4, 0.8)
+    battery_drawn: int = 30_000  # records, from which those edges are chosen
 
 
 JUDGING, SEARCHING = _Judging(), _Searching()

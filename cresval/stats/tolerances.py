@@ -11,6 +11,9 @@ from cresval.stats.histogram import BIAS_MEASURES, MEASURES
 from cresval.stats.steering import JUDGING
 
 LIMITS = BIAS_MEASURES | MEASURES
+FLOOR_WOULD_HELP = (
+    f"--bias-floor {JUDGING.usual_floor:g}, which allows so many per cent, would let this pass"
+)
 
 
 class HistogramTolerances(Settings):
@@ -37,8 +40,10 @@ class HistogramTolerances(Settings):
 
 
 class Tolerances(HistogramTolerances):
+    bias_floor: Limit = None
+    """In per cent of a bin. Where this is more than `bias` errors, it is allowed instead."""
     unbooked_bias: Limit | Literal["auto"] = "auto"
-    """The largest bias that the two searches may find; `auto` is three times `bias`."""
+    """The largest bias that the battery and the searches may find; `auto` is three times `bias`."""
     cross_section: Limit = 1e-3
     """The largest relative change of the total cross section."""
     process_cross_section: Limit = 1e-3
@@ -46,7 +51,7 @@ class Tolerances(HistogramTolerances):
     histograms: dict[str, HistogramTolerances] = Field(default={})
     """Other limits for some histograms, by path or pattern. Later patterns win."""
     ignore: Texts = Field(default=[])
-    """Features, or groups of them, that the learned search leaves out."""
+    """Features, or groups of them, that the learned search and the battery leave out."""
     strict: bool = False
     """Pass only if the tolerances are shown to hold."""
 
@@ -77,6 +82,11 @@ class Tolerances(HistogramTolerances):
         if self.bias is not None:
             return JUDGING.worst_over_typical * self.bias
         return None if self.bias_percent is None else math.inf
+
+    @property
+    def least_error(self) -> float:
+        """The share of a bin that its error counts as at least, so that `bias_floor` is allowed."""
+        return self.bias_floor / 100 / self.bias if self.bias_floor and self.bias else 0.0
 
     @property
     def searches(self) -> bool:
@@ -117,6 +127,8 @@ class Tolerances(HistogramTolerances):
         if self.cross_section is not None:
             limits["relative change of the cross section"] = self.cross_section
         said = [f"{label} ≤ {limit:g}" for label, limit in limits.items()]
+        if self.least_error:
+            said[0] += f" errors or {self.bias_floor:g} %, whichever is larger"
         said += [f"other limits for {pattern}" for pattern in self.histograms]
         if self.ignore:
             said.append(f"the search ignores {', '.join(self.ignore)}")

@@ -24,6 +24,7 @@ class RatioChanges:
     spread: Floats  # the variance of the ratio before
     relative_errors: Floats  # of the variation before
     nominal_noise: float  # the typical variance of the nominal's change
+    floor: float = 0.0
 
     def test(self, variation: int, path: str) -> BiasTest:
         bins = self.bins[path]

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
 
 from cresval.stats import misses as tests
+from cresval.stats.battery import BatteryChanges
 from cresval.stats.bias import BiasTest, rounded_up
 from cresval.stats.histogram import BIAS_MEASURES, Change
 from cresval.stats.learned_search import LearnedSearch
@@ -73,8 +74,19 @@ class Evidence:
     windows: WindowSearch | None = None
     learned: LearnedSearch | None = None
     ratios: RatioChanges | None = None
+    battery: BatteryChanges | None = None
     overlap: float | None = None  # of the histograms' noise; without it they are not pooled
     thinning: float = 1.0  # the records with a weight before, over those after
+
+    def with_floor(self, floor: float) -> "Evidence":
+        """No error counts as less than this share of its sum."""
+        return replace(
+            self,
+            windows=None if self.windows is None else replace(self.windows, floor=floor),
+            learned=self.learned and self.learned.with_floor(floor),
+            ratios=self.ratios and replace(self.ratios, floor=floor),
+            battery=self.battery and replace(self.battery, floor=floor),
+        )
 
 
 @dataclass(frozen=True)
@@ -86,6 +98,7 @@ class Pooled:
     upper: float
     floor: float  # what `upper` would be without any sign of a bias
     limit: float
+    percent_per_error: float  # of the median bin
 
 
 @dataclass(frozen=True)
@@ -220,6 +233,10 @@ class _Pool:
             members.setdefault((name, limit), []).append(change.sharpest.test(name, min_events))
         # Without knowing how far they overlap, take each to repeat the others.
         self.tests = {key: pooled(found, overlap or len(found)) for key, found in members.items()}
+        shares = [change.relative_errors(min_events) for change, _ in judged.values()]
+        self._percent_per_error = (
+            100 * float(np.median(known)) if len(known := np.hstack([[], *shares])) else math.nan
+        )
 
     @property
     def figures(self) -> Pooled | None:
@@ -228,7 +245,14 @@ class _Pool:
         limit = max(in_errors, key=lambda limit: in_errors[limit].bins, default=None)
         if limit is None or not (test := in_errors[limit]).bins:
             return None
-        return Pooled(test.bins, test.estimate, test.upper, test.without_excess.upper, limit)
+        return Pooled(
+            test.bins,
+            test.estimate,
+            test.upper,
+            test.without_excess.upper,
+            limit,
+            self._percent_per_error,
+        )
 
     def misses(self, tries: int) -> Iterator[Miss]:
         for (_, limit), test in self.tests.items():
@@ -259,6 +283,8 @@ def _misses(judged: Judged, evidence: Evidence, tolerances: Tolerances, pool: _P
     if not found:
         found += pool.misses(len(judged) + 1)
     if (limit := tolerances.window_limit) is not None:
+        if evidence.battery:
+            found += tests.battery_misses(evidence.battery, limit)
         if evidence.learned:
             found += tests.search_misses(evidence.learned, limit)
         if evidence.windows:
@@ -276,6 +302,9 @@ def _signs_of_bias(judged: Judged, evidence: Evidence, tolerances: Tolerances) -
             yield _seems(f"{LIMITS[name]} of {path}", test, limit)
     if (window_limit := tolerances.window_limit) is None:
         return
+    for observed, chance in evidence.battery.worst(1) if evidence.battery else ():
+        if observed.test.estimate > window_limit and chance < JUDGING.share:
+            yield f"the battery points to {observed}"
     learned = evidence.learned
     if learned and learned.bias > window_limit and learned.p_value() < JUDGING.share:
         yield f"the learned search sees {learned}"

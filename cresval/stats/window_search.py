@@ -42,10 +42,13 @@ class Variable:
         steps = np.clip((even - self.first) / self.step, 0, ABSENT - 1)
         return np.where(np.isnan(steps), ABSENT, steps).astype(np.uint8)
 
+    def edge(self, code: int) -> str:
+        even = self.first + code * self.step
+        return f"{float(f'{10**even if self.logarithmic else even:.3g}'):g}"
+
     def between(self, low: int, high: int) -> str:
         def edge(code: int) -> str:
-            even = self.first + code * self.step
-            return f"{float(f'{10**even if self.logarithmic else even:.3g}'):g}{self.unit}"
+            return self.edge(code) + self.unit
 
         if low == 0:
             return f"{self.words} " + (
@@ -57,9 +60,19 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class _Cuts:
+class Cuts:
     column: int  # of the variable
     edges: Ints  # codes
+
+    @classmethod
+    def at(cls, column: int, below: Ints, shares: Sequence[float]) -> "Cuts":
+        """`below` has the number of records up to each code."""
+        # A cut may leave only a sliver of the lowest step, which therefore is no bin.
+        lowest = np.flatnonzero(below)[0] + 1
+        inner = np.searchsorted(below, np.multiply(shares, below[-1]))
+        inner = np.unique(np.maximum(inner, lowest) + 1)
+        inner = inner[inner < ABSENT]
+        return cls(column, np.array([0, *inner[below[inner - 1] < below[-1]], ABSENT]))
 
 
 @dataclass(frozen=True)
@@ -105,27 +118,20 @@ class Views:
     """Bins follow the density of records, whatever their weights."""
 
     variables: Sequence[Variable]
-    axes: list[_Cuts]
+    axes: list[Cuts]
     pairs: Ints  # (views, 2): axes; a view of one variable has the last axis, of one bin
 
     @classmethod
     def for_counts(cls, variables: Sequence[Variable], counts: Ints) -> "Views":
         """`counts` (variables, codes) are those of the whole sample."""
-        fine, coarse = list[_Cuts](), list[_Cuts]()
+        fine, coarse = list[Cuts](), list[Cuts]()
         for column, variable in enumerate(variables):
             below = np.cumsum(counts[column, :ABSENT])
             if below[-1] < _FEWEST_RECORDS:
                 continue
-            # A cut may leave only a sliver of the lowest step, which therefore is no bin.
-            lowest = np.flatnonzero(below)[0] + 1
             grids = [(fine, _FINE), (coarse, _COARSE)] if variable.in_pairs else [(fine, _FINE)]
             for axes, shares in grids:
-                inner = np.searchsorted(below, np.multiply(shares, below[-1]))
-                inner = np.unique(np.maximum(inner, lowest) + 1)
-                inner = inner[inner < ABSENT]
-                axes.append(
-                    _Cuts(column, np.array([0, *inner[below[inner - 1] < below[-1]], ABSENT]))
-                )
+                axes.append(Cuts.at(column, below, shares))
         count = len(fine) + len(coarse)
         pairs = [*((i, count) for i in range(len(fine))), *combinations(range(len(fine), count), 2)]
         return cls(variables, fine + coarse, np.array(pairs, np.int64).reshape(-1, 2))
@@ -245,6 +251,7 @@ class WindowSearch:
     before: WindowSums
     change: WindowSums
     min_events: int = _FEWEST_RECORDS
+    floor: float = 0.0  # no error counts as less than this share of its window
 
     @cached_property
     def _searched(self) -> Ints:
@@ -256,6 +263,7 @@ class WindowSearch:
     @cached_property
     def _pulls(self) -> tuple[Floats, Floats]:
         errors = np.sqrt(self.before.variances[self._searched])
+        errors = np.maximum(errors, self.floor * np.abs(self.before.sums[self._searched]))
         shifts, variances = self.change.sums[self._searched], self.change.variances[self._searched]
         # The floor keeps the rounding of sums from being significant.
         return shifts / errors, np.maximum(np.sqrt(variances) / errors, 1e-6)
@@ -263,8 +271,8 @@ class WindowSearch:
     @property
     def typical_noise(self) -> float:
         """The variance of a window's change, over that of the original."""
-        _, errors = self._pulls
-        return float(np.median(errors**2)) if len(errors) else 1.0
+        shares = self.change.variances[self._searched] / self.before.variances[self._searched]
+        return float(np.median(np.maximum(shares, 1e-12))) if len(shares) else 1.0
 
     def _window(self, number: int) -> Window:
         (pulls, errors), window = self._pulls, int(self._searched[number])

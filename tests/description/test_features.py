@@ -13,7 +13,7 @@ import cresval
 from cresval.description.description import Describing
 from cresval.description.features import BUILT_IN
 from cresval.description.stage import ShowerSigns, guess_stage
-from cresval.description.values import built_in_values
+from cresval.description.values import describe
 from cresval.formats.batch import Particles
 from cresval.formats.compression import decompressed
 from cresval.formats.registry import open_events
@@ -28,7 +28,7 @@ def test_top_pairs_are_described_as_fastjet_and_pyhepmc_see_them(tmp_path):
     with TTBAR.open("rb") as file:
         text = decompressed(file).read(100_000)
     path = saved(tmp_path / "tops.hepmc", text[: text.rindex(b"\nE ") + 1])
-    found = built_in_values(first_batch(path)[0].particles)
+    found = describe(first_batch(path)[0].particles)[0]
     assert found.keys() <= BUILT_IN.keys()
     with pyhepmc.open(path) as file:
         events = list(itertools.islice(file, 40))
@@ -65,7 +65,7 @@ def test_an_unresolved_parton_changes_no_feature_that_counts_at_fixed_order(emis
         offsets = len(pids) * np.arange(count + 1)
         flat = np.stack(momenta, axis=1).reshape(-1, 4)
         particles = Particles(offsets, np.tile(pids, count), flat, np.zeros(len(flat), np.uint8))
-        values = built_in_values(particles)
+        values = describe(particles)[0]
         description = Describing("fixed-order").settle(
             set(values), ShowerSigns(), None, has_groups=True
         )

@@ -10,7 +10,7 @@ from toys import W_FXFX, Toy, binned, resampled, toy_file, toy_records, with_sca
 
 import cresval
 from cresval import Analysis, Histogram, Histogram2D, Resources
-from cresval.description.values import built_in_values
+from cresval.description.values import describe
 from cresval.numerics.boosting import Trees
 from cresval.pipeline import resampling
 from cresval.resampling.calibration.rows import Rows, Slot, plane_slots
@@ -309,7 +309,7 @@ def test_a_fitted_model_gives_the_same_for_any_cut_into_batches(toy, monkeypatch
     models, thin = [], resampling.thin
     monkeypatch.setattr(resampling, "thin", lambda *a: models.append(thin(*a)) or models[-1])
     thinned = resampled(toy, thin=True).weights
-    model, values = pickle.loads(pickle.dumps(models[0].model)), built_in_values(toy.particles)
+    model, values = pickle.loads(pickle.dumps(models[0].model)), describe(toy.particles)[0]
     features = np.array([values[name] for name in model.description.names])
     folds = np.arange(20_000) % 3
     weights, chances = model.apply(features, toy.weights, folds)

@@ -112,7 +112,8 @@ def _columns(batch: Batch, names: WeightNames, wanted: Extraction) -> Columns:
         columns.trials = batch.weights[:, names.trials].copy()
     # First, since the others can use its jets, which have the lowest cut.
     if wanted.describing:
-        columns.features = wanted.describing.values(batch.particles, events)
+        columns.features, outline = wanted.describing.values(batch.particles, events)
+        columns.outline = outline.table
     for prefix, resampler in {wanted.prefix(one): one for one in wanted.resamplers}.items():
         columns.points[prefix] = _describe(resampler, events)
     if wanted.fingerprints:

@@ -9,15 +9,17 @@ import numpy as np
 from cresval.analysis.booking import Booking
 from cresval.analysis.finishing import change_covariance, finalise, finish, nominal_factor
 from cresval.numerics.arrays import Floats, Ints
+from cresval.pipeline.measuring.battery import BinnedBattery
 from cresval.pipeline.measuring.noise import Noise
 from cresval.pipeline.measuring.ratios import Ratios, ratio_changes, well_known_bins
 from cresval.pipeline.measuring.tally import Tally
 from cresval.stats.axes import inner_bins
+from cresval.stats.battery import BatteryChanges
 from cresval.stats.gain import Unweighting, added_variance
 from cresval.stats.pooling import overlap
 from cresval.stats.side import Side
 from cresval.stats.verdict import Evidence
-from cresval.stats.window_search import Views, WindowSearch, WindowSums
+from cresval.stats.window_search import Views, ViewSums, WindowSearch, WindowSums
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Baseline:
     views: Views
     original: Tally
     ratios: tuple[Ratios, Floats] | None  # of the variations to nominal, and their variances
+    battery: tuple[BinnedBattery, ViewSums] | None
 
     def side(self, found: Tally, label: str, colour: str) -> Side:
         assert found.sizes
@@ -65,6 +68,10 @@ class Baseline:
             WindowSearch(self.views, self._windows, changes, self.min_events),
             thinning=before.sizes.records_with_weight / max(found.sizes.records_with_weight, 1),
         )
+        if self.battery and noise.battery:
+            binned, sums = self.battery
+            changed_battery = BatteryChanges(binned.views, sums, noise.battery, self.min_events)
+            evidence = replace(evidence, battery=changed_battery)
         if not (noise.replicas.size and self._known_bins):
             return evidence
         errors = np.sqrt(before.bins.variance[0])[:, None]
@@ -74,8 +81,8 @@ class Baseline:
             return evidence
         ratios, spread = self.ratios
         typical = float(np.median((np.vstack(replicas) ** 2).mean(axis=1)))
-        sums = before.bins, found.bins, spread, noise.ratios
-        changed = ratio_changes(found.variations, ratios, self._known_bins, *sums, typical)
+        both = before.bins, found.bins, spread, noise.ratios
+        changed = ratio_changes(found.variations, ratios, self._known_bins, *both, typical)
         return replace(evidence, ratios=changed)
 
     @cached_property

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cresval.description.description import Description
-from cresval.numerics.arrays import Array, Bools, Floats, Ints
+from cresval.description.features import Feature
+from cresval.numerics.arrays import Array, Bools, Bytes, Floats, Ints
 from cresval.numerics.boosting import Growth, Levels, Trees, tail_heavy_shares
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
@@ -24,8 +25,13 @@ from cresval.stats.steering import SEARCHING
 
 _BYTES_PER_TRAINED_FEATURE = 10
 _PROFILES, _PROFILE_BINS, _FIFTHS = 3, 8, 5
-# Where the sums lie: that of g, the fifths, and each profile with a bin for "none".
-_FIRST_FIFTH, _FIRST_PROFILE, _PER_PROFILE = 1, 1 + _FIFTHS, _PROFILE_BINS + 1
+# Where the sums lie: those of g and abs(g), the box, the fifths, and each profile with a bin for
+# "none".
+_SIZE, _BOX, _FIRST_FIFTH = 1, 2, 3
+_FIRST_PROFILE, _PER_PROFILE = _FIRST_FIFTH + _FIFTHS, _PROFILE_BINS + 1
+
+# By feature, the lowest and the highest level.
+Box = dict[int, tuple[int, int]]
 _SUMS = _FIRST_PROFILE + _PROFILES * _PER_PROFILE
 
 
@@ -52,7 +58,8 @@ class _Plan:
 @dataclass(frozen=True)
 class _Fitted:
     levels: Levels
-    model: bytes
+    trees: Trees
+    box: Box  # where the change is largest
     fifths: Floats  # the values of g between them
     leading: list[int]  # features
     shares: list[float]
@@ -62,7 +69,7 @@ class _Fitted:
 @dataclass(frozen=True)
 class _Tested:
     groups: Ints
-    bins: Array  # (records, 2 + profiles)
+    bins: Array  # (records, 4 + profiles)
     amounts: Floats  # the same
 
 
@@ -104,15 +111,47 @@ def learned_search(
     before, variance, change = np.sum(found, axis=0)
     moved = Moved(before, variance, change, np.sum(squares, axis=0))
     # The tested events stand for the whole sample, whose errors are smaller.
-    scale = (1 - share) ** -0.5
+    scale = 1 / (1 - share)
+    whole = Moved(
+        scale * before[_SIZE:_BOX],
+        scale * variance[:1],
+        scale * change[:1],
+        scale**2 * moved.noise[:1],
+    )
     return LearnedSearch(
         len(description.features),
         ignored,
-        scale * float(moved.pulls[0]),
-        scale * float(moved.pull_errors[0]),
+        whole,
         moved[_FIRST_FIFTH:_FIRST_PROFILE],
         _profiles(description, fitted, moved),
+        " and ".join(
+            _range_in_words(description.features[number], fitted.levels.edges[number], *ends)
+            for number, ends in fitted.box.items()
+        ),
+        moved[_BOX:_FIRST_FIFTH],
     )
+
+
+def _range_in_words(feature: Feature, edges: Array, low: int, high: int) -> str:
+    """Level 0 is for records that lack the feature, and level n ends at the edge n − 1."""
+
+    def edge(level: int) -> str:
+        return f"{float(f'{edges[level - 1]:.3g}'):g} {feature.unit}".strip()
+
+    if high == 0:
+        return f"{feature.words} does not exist"
+    if high > len(edges):
+        return f"{feature.words} {f'is above {edge(low - 1)}' if low > 1 else 'exists'}"
+    if low > 1:
+        return f"{feature.words} is above {edge(low - 1)} and at most {edge(high)}"
+    return f"{feature.words} is at most {edge(high)}{'' if low else ', if it exists'}"
+
+
+def _inside(box: Box, levels: Bytes) -> Bools:
+    inside = np.ones(len(levels), bool)
+    for feature, (low, high) in box.items():
+        inside &= (levels[:, feature] >= low) & (levels[:, feature] <= high)
+    return inside
 
 
 def _profiles(description: Description, fitted: _Fitted, moved: Moved) -> list[Profile]:
@@ -163,9 +202,15 @@ def _fit(item: tuple[_Plan, Sequence[_Piece]], _threads: int) -> _Fitted | None:
     ]
     fifths = np.quantile(trees.predict(table), np.arange(1, _FIFTHS) / _FIFTHS)
     edges = [_profile_edges(drawn[number]) for number in leading]
-    return _Fitted(
-        levels, trees.saved(), fifths, leading, [*gains[leading] / (gains.sum() or 1)], edges
-    )
+    by_column = np.asfortranarray(table)
+
+    def pull(box: Box) -> float:
+        inside = _inside(box, by_column)
+        return float(abs((amounts * inside).sum()) / np.sqrt((emphasis * inside).sum()))
+
+    box = max(trees.boxes(), key=pull, default=Box())
+    shares = [*gains[leading] / (gains.sum() or 1)]
+    return _Fitted(levels, trees, box, fifths, leading, shares, edges)
 
 
 def _profile_edges(values: Array) -> Floats:
@@ -182,13 +227,13 @@ def _test(
 ) -> Floats:
     """Each sum before, its variance and its change."""
     plan, fitted, shuffle, pieces = item
-    trees, sums = Trees.loaded(fitted.model), np.zeros((3, _SUMS))
+    sums = np.zeros((3, _SUMS))
     before, variance, change = sums
     for number, piece in pieces:
         segment = piece.segment
         groups, amounts = piece.terms.terms(segment)
         bins, factors = _entries(
-            fitted, trees, segment.features(plan.description), ~plan.is_trained(groups)
+            fitted, segment.features(plan.description), ~plan.is_trained(groups)
         )
         entered = factors * amounts[:, None]
         change += np.bincount(bins.ravel(), entered.ravel(), _SUMS)
@@ -203,19 +248,24 @@ def _test(
     return sums
 
 
-def _entries(
-    fitted: _Fitted, trees: Trees, values: Array, is_tested: Bools
-) -> tuple[Array, Floats]:
+def _entries(fitted: _Fitted, values: Array, is_tested: Bools) -> tuple[Array, Floats]:
     """The sums that each record enters, and with what factors."""
-    g = np.zeros(len(is_tested))
-    g[is_tested] = trees.predict(fitted.levels.of_values(values.compress(is_tested, axis=1)))
-    bins = [np.zeros(len(g), np.int64), _FIRST_FIFTH + np.searchsorted(fitted.fifths, g)]
+    levels = fitted.levels.of_values(values)
+    g = fitted.trees.predict(levels) * is_tested
+    bins = [np.full(len(g), place) for place in range(_FIRST_FIFTH)]
+    bins.append(_FIRST_FIFTH + np.searchsorted(fitted.fifths, g))
     for place, (number, edges) in enumerate(zip(fitted.leading, fitted.edges, strict=True)):
         along = np.where(
             np.isnan(values[number]), len(edges) + 1, np.searchsorted(edges, values[number])
         )
         bins.append(_FIRST_PROFILE + place * _PER_PROFILE + along)
-    factors = [g, is_tested, *[np.ones(len(g))] * len(fitted.leading)]
+    factors = [
+        g,
+        np.abs(g),
+        _inside(fitted.box, levels),
+        is_tested,
+        *[np.ones(len(g))] * len(fitted.leading),
+    ]
     return np.column_stack(bins).astype(np.int32), np.column_stack(factors)
 
 

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from cresval.analysis.booking import Booking
+from cresval.description.battery import Battery
 from cresval.errors import CresvalError
 from cresval.formats.weights import SCALE
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.headers import Headers
 from cresval.pipeline.measuring.baseline import Baseline
+from cresval.pipeline.measuring.battery import bin_battery
 from cresval.pipeline.measuring.learned_search import learned_search
 from cresval.pipeline.measuring.noise import Noise, NoiseWanted, Reweighting, Terms, measure_noise
 from cresval.pipeline.measuring.pairing import pair_up
@@ -52,7 +54,11 @@ class Measurer:
             ratios = values, ratio_variances(self.session, dataset, values)
         scales, unit = self.headers.names.having(SCALE), "pb" if dataset.in_pb else "weight"
         min_events = (self.tolerances or Tolerances()).min_events
-        return Baseline(self.booking, scales, unit, min_events, views, found, ratios)
+        battery = None
+        if self.tolerances and self.tolerances.searches and dataset.description:
+            chosen = Battery(dataset.description.stage, self.tolerances.ignore)
+            battery = bin_battery(self.session, dataset, chosen)
+        return Baseline(self.booking, scales, unit, min_events, views, found, ratios, battery)
 
     @cached_property
     def original(self) -> Side:
@@ -89,7 +95,7 @@ class Measurer:
             self._tally(step, self.dataset, weights),
             [(self.dataset, Reweighting(weights))],
         )
-        noise = self._noise(step, sources)
+        noise = self._noise(step, sources, searches=searches)
         noise = noise.less(self.booking.blocks, removed) if removed else noise
         side = self.baseline.changed_side(found, noise, label, colour)
         return self._with_search(side, step, sources) if searches else side
@@ -112,9 +118,10 @@ class Measurer:
             self.session, step, dataset, weights, self.variations, self.dataset.sums, views
         )
 
-    def _noise(self, step: str, sources: Sources) -> Noise:
+    def _noise(self, step: str, sources: Sources, *, searches: bool = True) -> Noise:
         views, (ratios, _) = self.baseline.views, self.baseline.ratios or (None, None)
-        wanted = NoiseWanted(self.booking.blocks, views, self.limits_bias, ratios)
+        battery = self.baseline.battery[0] if searches and self.baseline.battery else None
+        wanted = NoiseWanted(self.booking.blocks, views, self.limits_bias, ratios, battery)
         return measure_noise(self.session, step, sources, wanted)
 
     def _with_search(self, side: Side, step: str, sources: Sources) -> Side:

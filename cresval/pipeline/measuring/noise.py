@@ -17,6 +17,7 @@ from cresval.numerics.additive import Additive, total
 from cresval.numerics.arrays import Array, Floats, Ints, offsets_of, ragged_indices
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
+from cresval.pipeline.measuring.battery import BinnedBattery
 from cresval.pipeline.measuring.ratios import Ratios
 from cresval.resampling.calibration.noise import RemovedNoise
 from cresval.scratch.segment import Segment, groups_of
@@ -67,6 +68,7 @@ class NoiseWanted:
     views: Views
     replicas: bool = False
     ratios: Ratios | None = None
+    battery: BinnedBattery | None = None
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,7 @@ class Noise(Additive):
     windows: ViewSums
     replicas: Floats  # see `noise_replicas`; empty if not wanted
     ratios: Floats  # the variance of their changes; empty if not wanted
+    battery: ViewSums | None
 
     def less(self, blocks: Blocks, removed: RemovedNoise) -> "Noise":
         """Without what a calibration has taken away."""
@@ -97,6 +100,7 @@ class _ChangedRecords:
     amounts: Floats  # (records, 1 + the variations that are judged)
     counts: Ints  # of their entries
     places: Array  # their bins in the views
+    battery_places: Array
 
 
 @dataclass(frozen=True)
@@ -125,7 +129,9 @@ def measure_noise(
     # Rivet's analyses make hundreds of entries for a record.
     entry_bytes = 40 * sum(segment.entry_count for segment, _ in pieces) / records
     variation_bytes = 16 * len(wanted.ratios.rows) if wanted.ratios else 0
-    shares = shares_for(session, records, max(entry_bytes + variation_bytes, _BYTES_PER_RECORD))
+    battery_bytes = 2 * len(wanted.battery.views.axes) if wanted.battery else 0
+    record_bytes = max(entry_bytes + variation_bytes, _BYTES_PER_RECORD) + battery_bytes
+    shares = shares_for(session, records, record_bytes)
     folder = session.scratch / step / "changes"
     job = _Job(
         Shuffle(_ChangedRecords, folder / "records", len(pieces), shares),
@@ -152,7 +158,9 @@ def _scatter(item: tuple[_Job, Sequence[tuple[int, tuple[Segment, Terms]]]], _th
         rows = rows[order]
         counts = entries.counts[rows]
         places = job.wanted.views.bins(segment.kinematics().take(rows, axis=1))
-        changed = _ChangedRecords(groups[rows], amounts[rows], counts, places)
+        battery = job.wanted.battery
+        in_battery = battery.bins(segment.outline().take(rows)) if battery else places[:, :0]
+        changed = _ChangedRecords(groups[rows], amounts[rows], counts, places, in_battery)
         job.records.write(piece, changed, starts)
         chosen = ragged_indices(offsets_of(entries.counts)[rows], counts)
         factors = entries.factors[chosen] if len(entries.factors) else np.ones(len(chosen))
@@ -180,4 +188,7 @@ def _sum_share(job: _Job, share: int) -> Noise:
         )
     products = group_products(wanted.blocks, groups, order, offsets, entries.bins, entered)
     windows = wanted.views.fill(groups, order, records.places, nominal)
-    return Noise(products, windows, replicas, ratios)
+    battery = None
+    if wanted.battery:
+        battery = wanted.battery.views.fill(groups, order, records.battery_places, nominal)
+    return Noise(products, windows, replicas, ratios, battery)

@@ -49,7 +49,9 @@ def try_method(
             for path, filled in side.histograms.items()
         }
         found = behind.evidence
-        evidence = replace(side.evidence, overlap=found.overlap, learned=found.learned)
+        evidence = replace(
+            side.evidence, overlap=found.overlap, learned=found.learned, battery=found.battery
+        )
         side = replace(side, histograms=histograms, evidence=evidence)
     words = (
         {one.name: one.words for one in dataset.description.features} if dataset.description else {}

@@ -20,6 +20,8 @@ from cresval.scratch.weights import StoredWeights, Weights
 from cresval.stats.equations import Equations
 
 _TRIES = 4
+# Each returns a large matrix.
+_MOST_TASKS = 16
 # What may be left of an exact sum's gap, as a share of its Σ abs(w).
 _EXACT = 1e-11
 
@@ -59,7 +61,8 @@ def calibrate(
     for attempt in range(_TRIES):
         job = _Job(basis, proposal, before)
         coefficients, unmet = _solve(
-            basis, total(stream.map(f"sums{attempt}", partial(_add_up, job)))
+            basis,
+            total(stream.map(f"sums{attempt}", partial(_add_up, job), most_tasks=_MOST_TASKS)),
         )
         if not len(unmet):
             break

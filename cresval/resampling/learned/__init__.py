@@ -1,1 +1,1 @@
-"""Resampling by the mean sign, which boosted trees learn from the description of each event."""
+"""Resampling by the mean sign, which is learnt from the description of each event."""

@@ -27,7 +27,7 @@ from cresval.settings import Number, Texts
 
 
 class LearnedResampler(Resampler):
-    """Gives each event the mean sign of those like it, which boosted trees learn."""
+    """Gives each event the mean sign of those like it, which a network and trees learn."""
 
     name: ClassVar[str] = "learned"
 
@@ -36,7 +36,7 @@ class LearnedResampler(Resampler):
     keep: Texts = Field(default=[])
     """Histograms that stay exact: names, paths or patterns."""
     ignore: Texts = Field(default=[])
-    """Features, or groups of them, that the trees must not use."""
+    """Features, or groups of them, that it must not use."""
 
     @property
     def needs_description(self) -> bool:
@@ -75,7 +75,7 @@ class LearnedResampler(Resampler):
         description = sample.description.without(self.ignore)
         if not description.features:
             raise CresvalError("`ignore` leaves no feature to learn from")
-        # Other strengths, and other histograms to keep, use the same trees.
+        # Other strengths, and other histograms to keep, use the same learners.
         learning = stream.shared("learned", self.ignore, sample.seed)
         census = take_census(learning, description)
         signs = learn_signs(learning, census)
@@ -88,13 +88,10 @@ class LearnedResampler(Resampler):
         strength, warnings = self._allowed(worst / LEARNING.plane_over_typical)
         if sample.sums.events < LEARNING.fewest_events:
             warnings.append(f"{sample.sums.events} events are too few to learn much about the sign")
-        if signs.blocks > 1:
-            warnings.append(
-                f"to fit --memory, the sign is learnt in {signs.blocks} blocks of events, and less "
-                "well than from all at once"
-            )
+        if signs.is_cramped:
+            warnings.append("to fit --memory, the sign is learnt from only a part of the events")
         mean_sign = abs(sample.sums.total) / sample.sums.absolute
-        model = Model(description, signs.learners, census.rare, strength, mean_sign)
+        model = Model(signs.learners, census.rare, strength, mean_sign)
         weights = _Blend(full, model)
         shares = dict(zip(description.names, signs.importances.tolist(), strict=True))
         return ResampledStream(
@@ -111,7 +108,7 @@ class LearnedResampler(Resampler):
         )
 
     def _allowed(self, bias_squared: float) -> tuple[float, list[str]]:
-        """The strength, lowered if the trees cannot keep up with the sample's precision."""
+        """The strength, lowered if the learners cannot keep up with the sample's precision."""
         if self.strength**2 * bias_squared < LEARNING.too_biased:
             return self.strength, []
         lowered = float(f"{math.sqrt(LEARNING.aimed_at / bias_squared):.2g}")

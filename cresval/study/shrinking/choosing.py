@@ -12,6 +12,7 @@ from cresval.pipeline.measuring.trying import Tried
 from cresval.resampling.steering import CALIBRATING
 from cresval.settings import validate
 from cresval.stats.comparison import AFTER_COLOUR, Comparison
+from cresval.stats.tolerances import FLOOR_WOULD_HELP
 from cresval.stats.verdict import Demand, Doubt, Outcome
 from cresval.study.file.loading import Loaded
 from cresval.study.file.model import Variant
@@ -46,11 +47,14 @@ class Choice:
         return float(np.nan_to_num(self.comparison.gain_factor(NAME)))
 
     @property
+    def demand(self) -> Demand:
+        tolerances = self.comparison.tolerances
+        return Demand.SHOWN if tolerances and tolerances.strict else Demand.NO_SIGN_OF_BIAS
+
+    @property
     def objection(self) -> str:
         """Why the verdict does not allow it; empty if it does."""
-        tolerances = self.comparison.tolerances
-        demand = Demand.SHOWN if tolerances and tolerances.strict else Demand.NO_SIGN_OF_BIAS
-        return next(map(str, self.comparison.verdicts[NAME].against(demand)), "")
+        return next(map(str, self.comparison.verdicts[NAME].against(self.demand)), "")
 
 
 def _shown_instead(allowed: Choice, weaker: Iterator[Choice]) -> Choice:
@@ -94,6 +98,10 @@ class Chooser:
                 return _shown_instead(allowed, choices)
             setting = choice.tried.side.method.setting_in_words or " at full strength"
             why_weaker = f"the verdict objects{setting}: {choice.objection}"
+            if choice.comparison.would_a_floor_help(NAME, choice.demand):
+                self.measurer.session.warn(
+                    f"the gain would be {choice.gain:.2f}{setting}; {FLOOR_WOULD_HELP}"
+                )
             _log.info(f"trying a weaker setting, since {why_weaker}")
         return choice
 

@@ -1,0 +1,102 @@
+"""The network's inputs: the features by their rank, and each object as the hard system sees it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from cresval.description.description import Description
+from cresval.description.features import HARD_PT
+from cresval.description.outline import JET_NAMES, Outline
+from cresval.description.stage import SHOWERED
+from cresval.numerics.arrays import Array, Floats, offsets_of
+from cresval.numerics.network import Sets, packed
+
+# An event has a first member that stands for nothing, then its leptons, and then its jets.
+_LEPTONS = "lepton1", "lepton2"
+MOST_MEMBERS, MEMBER_INPUTS = 1 + len(_LEPTONS) + len(JET_NAMES), 16
+_SCORES = np.linspace(-3, 3, 25)
+
+
+@dataclass(frozen=True)
+class Ranks:
+    """Turns each feature into one that is normally distributed."""
+
+    values: Sequence[Floats]  # by feature, rising
+    scores: Sequence[Floats]
+
+    @classmethod
+    def of(cls, drawn: Array) -> "Ranks":
+        shares, all_values, all_scores = [NormalDist().cdf(score) for score in _SCORES], [], []
+        for row in drawn:
+            present = row[~np.isnan(row)]
+            found = np.quantile(present, shares, method="lower") if len(present) else 0 * _SCORES
+            values, places = np.unique(found.astype(float), return_inverse=True)
+            all_values.append(values)
+            all_scores.append(np.bincount(places, _SCORES) / np.bincount(places))
+        return cls(all_values, all_scores)
+
+    def of_values(self, features: Array) -> Array:
+        """(records, features) from (features, records)."""
+        scores = [np.interp(*one) for one in zip(features, self.values, self.scores, strict=True)]
+        return np.ascontiguousarray(packed(np.array(scores, np.float32)).T)
+
+
+def network_inputs(
+    description: Description, ranks: Ranks, features: Array, outline: Outline
+) -> Sets:
+    """The network sees only what goes with a feature that the description has."""
+    sees, names = set(description.names).__contains__, (*_LEPTONS, *JET_NAMES)
+    pt = outline.of_objects(names, "pt")
+    is_lepton = np.arange(len(names)) < len(_LEPTONS)
+    least_jet = np.inf if not sees("jet1_pt") else 0 if sees("soft_jet1_pt") else HARD_PT
+    least = np.where(is_lepton, 0 if sees("lepton1_pt") else np.inf, least_jet)
+    present = np.vstack([np.ones(pt.shape[1], bool), pt > least[:, None]]).T
+    records, slots = np.nonzero(present[:, 1:])
+
+    def each(key: str) -> Array:
+        of_jets = outline.of_objects(JET_NAMES if key in ("members", "b") else names, key)
+        found: Array = of_jets[np.maximum(slots - (len(names) - len(of_jets)), 0), records]
+        return found
+
+    pt, y, phi, lepton = pt[slots, records], each("y"), each("phi"), is_lepton[slots]
+    inputs = np.zeros((MEMBER_INPUTS, len(pt)), np.float32)
+    inputs[:4] = np.log(pt / 20), y / 2, np.abs(y) - 1.5, lepton
+    if sees("core_jet_dy"):
+        system_pt, system_y, system_phi, mass = (
+            outline[f"system.{key}"][records] for key in ("pt", "y", "phi", "mass")
+        )
+        along = np.cos(phi - system_phi)
+        if description.stage != SHOWERED:
+            system_pt, along = np.maximum(system_pt, HARD_PT), along * (system_pt > HARD_PT)
+        left = np.sqrt(np.maximum(pt**2 + system_pt**2 + 2 * pt * system_pt * along, 0))
+        # With the system going forward, mirrored events teach the same.
+        inputs[1] *= np.where(system_y < 0, -1, 1)
+        inputs[4:11] = (
+            np.abs(y - system_y) - 1.5,
+            1.5 * along,
+            np.log(pt / (system_pt + 1)),
+            np.log((left + 1) / (system_pt + 1)),
+            np.log((system_pt + 1) / 30),
+            np.log((mass + 1) / 200),
+            np.abs(system_y) - 1,
+        )
+    if sees("jet1_mass"):
+        inputs[11:13] = np.where(
+            lepton, 0, [8 * each("mass") / pt - 1, np.log(each("members")) - 1]
+        )
+    if sees("n_b_jets"):
+        inputs[13] = np.where(lepton, 0, 2 * each("b"))
+    for row, kind in enumerate(("top", "boson"), 14):
+        if sees(f"{kind}1_pt") and description.stage == SHOWERED:
+            pair = f"{kind}1", f"{kind}2"
+            gaps = outline.of_objects(pair, "y")[:, records] - y
+            turns = np.pi - np.abs(
+                np.pi - np.abs(outline.of_objects(pair, "phi")[:, records] - phi)
+            )
+            inputs[row] = np.sqrt(np.fmin.reduce(gaps**2 + turns**2)) - 1.5
+    offsets = offsets_of(present.sum(axis=1))
+    members = np.zeros((offsets[-1], MEMBER_INPUTS), np.int16)
+    members[np.arange(len(pt)) + records + 1] = packed(inputs).T
+    return Sets(ranks.of_values(features), members, offsets)
