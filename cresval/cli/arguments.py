@@ -77,6 +77,10 @@ def study_keys(options: Namespace) -> dict[str, Any]:
         "figures",
         "stage",
         "weights_only",
+        "check_weight",
+        "neglect_weights",
+        "compression",
+        "seed",
     )
     keys = {key: given[key] for key in plain if key in given}
     limits = {key: given.get(f"tolerance_{key}") for key in TOLERANCE_FLAGS}

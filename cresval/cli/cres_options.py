@@ -7,7 +7,9 @@ from typing import Any
 
 from cresval.cli.options import (
     ANALYSIS,
+    CHECK_WEIGHT,
     COMPRESSION,
+    NEGLECT_WEIGHTS,
     SEED,
     WEIGHTS_ONLY,
     flag,
@@ -37,7 +39,7 @@ OPTIONS = (
     option("--symmetric", const=True, help="up to a turn and the exchange of beams", **_SYMMETRY),
     option("--symmetric-turn", const="turn", help="only up to a turn about the beam", **_SYMMETRY),
     repeatable("--keep", "PATHS", "histograms that stay exact, like /CRES_WJETS/ptW, with commas"),
-    WEIGHTS_ONLY,
+    *(WEIGHTS_ONLY, CHECK_WEIGHT, NEGLECT_WEIGHTS),
     option("--weights-format", choices=("root", "parquet"), help="default: root, or as the input"),
     ANALYSIS,
     flag("--cross-processes", "let cells join different LHE processes and jet multiplicities"),
@@ -126,6 +128,7 @@ def variant_changes(options: argparse.Namespace) -> dict[str, Any]:
         preset=options.preset or ("cres" if uses_cells(options) and not options.study else None),
         strength=options.strength,
         thin=options.thin,
+        neglect_weights=options.neglect_weights,
         metric=_given(tau=options.ptweight, symmetric=options.symmetric) or None,
         keep=options.keep and [name.strip() for text in options.keep for name in text.split(",")],
         cross_processes=options.cross_processes,

@@ -38,3 +38,5 @@ ANALYSIS = repeatable("-A --analysis", "NAME", "an analysis: a name, a Python fi
 COMPRESSION = value("--compression", "NAME[_LEVEL]", "gzip, zstd, bzip2, xz, lz4 or none")
 SEED = value("--seed", "N", "for learning, thinning and unweighting", type=int)
 WEIGHTS_ONLY = flag("--weights-only", "write tables of the new weights, and no events")
+CHECK_WEIGHT = flag("--check-weight", "append a weight with which `closure` can test the events")
+NEGLECT_WEIGHTS = repeatable("--neglect-weights", "PATTERN", "variations that may cost no gain")

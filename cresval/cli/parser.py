@@ -10,6 +10,10 @@ from cresval import __version__
 from cresval.cli import cres_options
 from cresval.cli.options import (
     ANALYSIS,
+    CHECK_WEIGHT,
+    COMPRESSION,
+    NEGLECT_WEIGHTS,
+    SEED,
     WEIGHTS_ONLY,
     Options,
     Parser,
@@ -122,7 +126,7 @@ _TOLERANCES = group(
 _SHRINKING = (
     value("-o --outdir", "DIR", "for events/ and the report", required=True),
     ANALYSIS,
-    WEIGHTS_ONLY,
+    *(WEIGHTS_ONLY, CHECK_WEIGHT, NEGLECT_WEIGHTS, SEED, COMPRESSION),
     group(
         "to report the computing saved",
         value("--generation-cost", "SECONDS", "of CPU, for one event", type=float),

@@ -56,7 +56,9 @@ def stream_for(
         points,
         dataset.shapes.get(points) or Points.of_values(np.empty((0, 0))).shape,
         classes if by_process or len(bins) else None,
-        [variation in averaged for variation in wanted.variations],
+        wanted.variations,
+        [name in averaged for name in wanted.variations],
+        [name in averaged and not method.neglects(name) for name in wanted.variations],
         traced,
         dataset.description,
         bins,
@@ -83,11 +85,17 @@ def resample(stream: Stream, method: Method, unit: str = "") -> ResampledStream:
 def _strata(dataset: Dataset) -> list[int]:
     """A file that keeps its sum of weights keeps its cross section. A part does so in any case."""
     parts = [number for number, part in enumerate(dataset.sample.parts) for _ in part.files]
+    # Files that were split by sign have no meaning alone.
+    by_sign = {
+        part
+        for part, file in zip(parts, dataset.files, strict=True)
+        if file.totals.sums.negative_records == file.totals.sums.records > 0
+    }
     numbers: dict[tuple[int, Path | None], int] = {}
     strata = []
     for part, file in zip(parts, dataset.files, strict=True):
         is_alone = file.totals.sums.records >= _RECORDS_PER_STRATUM and len(parts) <= _MOST_STRATA
-        key = part, file.path if is_alone else None
+        key = part, file.path if is_alone and part not in by_sign else None
         strata += [numbers.setdefault(key, len(numbers)) for _ in file.segments]
     return strata
 

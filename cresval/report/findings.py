@@ -132,9 +132,16 @@ def _measured(comparison: Comparison, name: str) -> Iterator[str]:
             yield f"surest bias in {searched} (p = {chance:.1g}): {window}"
         else:
             yield f"no bias is seen in {searched}"
-    if ratios := side.evidence.ratios:
-        most = max(map(ratios.typical_change, range(len(ratios.names))))
-        yield f"variations: ratios to nominal typically move by up to {100 * most:.2g} %"
+    if (ratios := evidence.ratios) and (judged := ratios.judged):
+        change, moved = max((ratios.typical_change(number), name) for number, name in judged)
+        growth, noisier = max((ratios.error_growth(number), name) for number, name in judged)
+        yield (
+            f"variations, {len(judged):,} judged: in a typical bin the ratio to nominal moves by "
+            f"up to {100 * change:.2g} % ('{moved}'), and the error is up to {growth:.2f} times "
+            f"the original's ('{noisier}')"
+        )
+    if ratios and ratios.neglected:
+        yield f"variations that are neglected, and may be wrong: {', '.join(ratios.neglected)}"
 
 
 def _is_seen(search: LearnedSearch) -> bool:

@@ -228,9 +228,10 @@ def _variations(ratios: RatioChanges | None) -> dict[str, Any] | None:
     return {
         name: {
             "typical_change": ratios.typical_change(number),
+            "error_growth": ratios.error_growth(number),
             "bias": {path: ratios.test(number, path).estimate for path in ratios.bins},
         }
-        for number, name in enumerate(ratios.names)
+        for number, name in ratios.judged
     }
 
 

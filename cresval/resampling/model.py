@@ -10,8 +10,10 @@ from cresval.description.outline import Outline
 from cresval.numerics.arrays import Array, Floats, quotients
 from cresval.resampling.calibration.census import RareCuts
 from cresval.resampling.calibration.rows import Rows, slots_along
+from cresval.resampling.calibration.shapes import WeightShapes
 from cresval.resampling.learned.learners import Learners
 from cresval.resampling.steering import THINNING
+from cresval.stats.gain import deciding_sizes
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class LightThresholds:
 class Model:
     learners: Learners
     rare: RareCuts
+    shapes: WeightShapes
     strength: float
     mean_sign: float  # of the whole sample
     light: LightThresholds | None = None  # once the sample has been thinned
@@ -47,16 +50,30 @@ class Model:
         thresholds: Floats = np.abs(weights) / np.maximum(factors, least)
         return thresholds
 
-    def apply(self, features: Array, outline: Outline, weights: Floats) -> tuple[Floats, Floats]:
-        """For other events than it was fitted on: uncalibrated weights, and chances to stay."""
+    def apply(self, features: Array, outline: Outline, table: Floats) -> tuple[Floats, Floats]:
+        """For other events than it was fitted on: a factor on all weights, and the chance to stay.
+
+        The `table` has the nominal weights and then the variations. Nothing is calibrated.
+        """
+        weights = table[:, 0]
         signs = self.learners.mean_signs(features, outline, weights).astype(float)
-        is_rare = self.rare.passed_by(features)
-        new = np.where(is_rare, weights, between(weights, np.abs(weights) * signs, self.strength))
+        is_spared = (
+            self.rare.passed_by(features) | self.shapes.carried(table).any(axis=1) | (weights == 0)
+        )
+        factors = np.where(is_spared, 1, between(1.0, np.sign(weights) * signs, self.strength))
         thresholds = self.thresholds(weights, signs)
-        sizes = guarded_sizes(np.abs(new), weights, thresholds)
+        sizes = guarded_sizes(np.abs(factors * weights), weights, thresholds)
         if self.light:
-            thresholds = np.maximum(thresholds, self.light.of(features))
-        return new, quotients(sizes, np.maximum(sizes, np.where(is_rare, 0, thresholds)))
+            thresholds = np.maximum(
+                thresholds, self.light.of(features) * lightness(self.shapes, table)
+            )
+        return factors, np.where(is_spared, 1, quotients(sizes, np.maximum(sizes, thresholds)))
+
+
+def lightness(shapes: WeightShapes, table: Floats) -> Floats:
+    """1, or less for a record that is light only in its nominal weight."""
+    sizes = deciding_sizes(table[:, 0], table[:, 1:].T)
+    return quotients(sizes, np.maximum(sizes, shapes.sizes(table).max(axis=1, initial=0)))
 
 
 def between(before: Floats | float, after: Floats, strength: float) -> Floats:

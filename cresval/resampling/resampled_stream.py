@@ -7,7 +7,7 @@ from cresval.numerics.arrays import Floats
 from cresval.resampling.calibration.noise import Calibrated
 from cresval.resampling.model import Model
 from cresval.scratch.segment import Segment
-from cresval.scratch.weights import Weights
+from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.diagnostics import CellCounts
 
 
@@ -35,6 +35,8 @@ class ResampledStream:
         The strength that was used.
     model
         What was fitted, if that can be applied to other events.
+    check
+        After thinning, the original weights over the chances to stay.
     replay
         For events in memory, what `Resampler.resample` does to a variation.
     sign_features
@@ -72,4 +74,5 @@ class ResampledStream:
     ignored_features: tuple[str, ...] = ()
     before_thinning: "ResampledStream | None" = None
     model: Model | None = None
+    check: Weights = field(default_factory=OriginalWeights)
     replay: Callable[[Floats], Floats] | None = None

@@ -53,4 +53,17 @@ class _Thinning(NamedTuple):
     tail_reach: float = 10  # up to this many times the outermost usual knot
 
 
-LEARNING, CALIBRATING, THINNING = _Learning(), _Calibrating(), _Thinning()
+class _Varying(NamedTuple):
+    """`benchmarks/weights.py` shows how variations of many shapes fare with these."""
+
+    like_nominal: float = 0.8  # from this likeness on, a variation gets the whole calibration
+    largest_change: float = 0.5  # of one value by that calibration, so that its sign stays
+    slack: float = 2  # a ratio may be so many times its usual size before thinning heeds it
+    dominant_share: float = 0.01  # of a variation's Σw²: a record with more keeps its weights
+    stiff_below: float = 0.2  # of the ratios' variance: with less room they cannot meet a total,
+    most_stiff: int = 100  # so the nominal weights do, for so many variations
+    records_per_stiff: int = 100
+    costly_share: float = 0.1  # of the records left: a variation that keeps more is named
+
+
+LEARNING, CALIBRATING, THINNING, VARYING = _Learning(), _Calibrating(), _Thinning(), _Varying()

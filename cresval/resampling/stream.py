@@ -57,7 +57,9 @@ class StoredSample:
     points: str  # the name, in each segment, of what `describe` gave
     shape: Shape  # of those points
     classes: Callable[[Segment], Ints] | None  # `Records.classes`, if there are any
-    follows: Sequence[bool]  # which of the stored variations are to be resampled
+    variations: Sequence[str]  # that are stored
+    follows: Sequence[bool]  # which of them are to be resampled
+    guarded: Sequence[bool]  # and which of them may keep records from being thinned
     traced: bool  # whether the new weights must know their origins
     description: Description | None  # if the resampler needs it
     kept_bins: Ints  # those of the histograms under `keep`

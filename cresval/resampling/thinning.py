@@ -3,6 +3,7 @@
 A record that is lighter than its threshold T stays with the chance abs(w) / T, and then weighs T.
 """
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,12 +17,12 @@ from cresval.resampling.calibration.calibrate import calibrate
 from cresval.resampling.calibration.census import take_census
 from cresval.resampling.calibration.noise import Calibrated
 from cresval.resampling.calibration.squares import understated_errors
-from cresval.resampling.model import LightThresholds, guarded_sizes
+from cresval.resampling.model import LightThresholds, guarded_sizes, lightness
 from cresval.resampling.resampled_stream import ResampledStream
-from cresval.resampling.steering import THINNING
+from cresval.resampling.steering import THINNING, VARYING
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
-from cresval.scratch.weights import OriginalWeights
+from cresval.scratch.weights import OriginalWeights, table_of
 from cresval.stats.gain import deciding_sizes
 
 # In units of an event's root mean square weight.
@@ -42,50 +43,116 @@ class _Thinning:
         if self.resampled.thresholds:
             thresholds = self.resampled.thresholds(segment)
             sizes = guarded_sizes(sizes, OriginalWeights().nominal(segment), thresholds)
+        if (drawn := segment.drawn()) is not None:
+            return drawn.chances, quotients(sizes, drawn.chances)
         if self.by_column is not None:
-            thresholds = np.maximum(thresholds, self.guarded.rows(segment).least(self.by_column))
+            light = self.guarded.rows(segment).least(self.by_column)
+            thresholds = np.maximum(thresholds, light * lightness(basis.shapes, table))
         thresholds[basis.spared(segment)] = 0
         grown = np.maximum(sizes, thresholds)
         return quotients(sizes, grown), grown
 
+    def factors(self, segment: Segment, chances: Floats) -> Floats:
+        """One over its chance for a record that stays, and 0 for the others."""
+        if (drawn := segment.drawn()) is not None:
+            return quotients(drawn.stays, chances)
+        numbers = uniform(self.seed, Purpose.THINNING, segment.first_record, segment.records)
+        return quotients(numbers < chances, chances)
+
     def propose(self, segment: Segment, basis: Basis, before: Floats) -> tuple[Floats, Floats]:
         chances, grown = self.chances(segment, basis, before)
-        drawn = uniform(self.seed, Purpose.THINNING, segment.first_record, segment.records)
-        stays = drawn < chances
-        factors = np.divide(1, chances, out=np.zeros_like(chances), where=stays)
+        factors = self.factors(segment, chances)
         # Those that carry the noise of the thinning also carry its correction.
         moving = np.minimum(grown, np.median(grown[chances < 1]) if np.any(chances < 1) else 0)
         freedom = np.where(chances < 1, grown, moving) ** 2 * (1 - chances + THINNING.least_freedom)
-        return before * factors[:, None], np.where(stays & ~basis.spared(segment), freedom, 0)
+        is_free = (factors > 0) & ~(basis.spared(segment) & (chances == 1))
+        return before * factors[:, None], np.where(is_free, freedom, 0)
+
+
+@dataclass(frozen=True)
+class _CheckWeights(OriginalWeights):
+    """The original weights over the chances to stay, which is unbiased for any observable."""
+
+    thinning: _Thinning
+    basis: Basis
+
+    def nominal(self, segment: Segment) -> Floats:
+        table = table_of(self.thinning.resampled.weights, segment)
+        chances, _ = self.thinning.chances(segment, self.basis, table)
+        # A record whose new weights are all 0 had no chance, and must stay for this one.
+        return super().nominal(segment) * np.where(
+            chances > 0, self.thinning.factors(segment, chances), 1
+        )
 
 
 def thin(stream: Stream, resampled: ResampledStream) -> ResampledStream:
-    sample = stream.sample
+    """Where a campaign's filter has drawn the records already, only the weights are left to do."""
+    sample, model = stream.sample, resampled.model
     assert sample.description
     calibrated = resampled.calibrated or Calibrated(
         plan_basis(stream, take_census(stream, sample.description)), resampled.weights
     )
-    basis = calibrated.basis
     # A generator may fill a tail with many light records, which one wide sum would not notice.
-    thinning = _Thinning(resampled, sample.seed, basis.with_fine_tails())
-    grid = _THRESHOLDS * np.sqrt(sample.sums.event_squares / sample.sums.events)
-    sums = np.sum(stream.map("room", partial(_room, thinning, grid)), axis=0)
-    by_column, guarded = _Room.of(sums).thresholds(grid), thinning.guarded
-    thinning = replace(thinning, by_column=by_column)
-    knots = guarded.knots[: len(guarded.description.features)]
-    overall = by_column[guarded.smooth :].min()
-    light = LightThresholds(knots, np.append(by_column[: sum(map(len, knots))], overall))
-    weights, basis = calibrate(stream, basis, thinning, resampled.weights)
-    warnings = *resampled.warnings, understated_errors(stream, basis, weights)
+    guarded, costly = calibrated.basis.with_fine_tails(), ""
+    thinning = _Thinning(resampled, sample.seed, guarded)
+    if sample.segments[0].drawn() is None:
+        grid = _THRESHOLDS * np.sqrt(sample.sums.event_squares / sample.sums.events)
+        sums = np.sum(stream.map("room", partial(_room, thinning, grid)), axis=0)
+        by_column = _Room.of(sums).thresholds(grid)
+        thinning = replace(thinning, by_column=by_column)
+        knots, overall = (
+            guarded.knots[: len(guarded.description.features)],
+            by_column[guarded.smooth :].min(),
+        )
+        light = LightThresholds(knots, np.append(by_column[: sum(map(len, knots))], overall))
+        model, costly = model and replace(model, light=light), _costly_variation(stream, thinning)
+    weights, basis = calibrate(stream, calibrated.basis, thinning, resampled.weights)
+    warnings = *resampled.warnings, costly, understated_errors(stream, basis, weights)
     return replace(
         resampled,
         weights=weights,
         warnings=tuple(filter(None, warnings)),
         calibrated=replace(calibrated, basis=basis),
         before_thinning=resampled,
-        model=resampled.model and replace(resampled.model, light=light),
+        model=model,
         replay=None,
+        check=_CheckWeights(thinning, basis),
     )
+
+
+def _costly_variation(stream: Stream, thinning: _Thinning) -> str:
+    """A warning about the variation that keeps most records in the sample, if it keeps many."""
+    if not thinning.guarded.shapes.scales.any():
+        return ""
+    *kept, left = np.sum(stream.map("costs", partial(_costs, thinning)), axis=0)
+    worst, records = int(np.argmax(kept)), stream.sample.sums.records
+    if kept[worst] < VARYING.costly_share * left:
+        return ""
+    name = stream.sample.variations[worst]
+    return (
+        f"the weight '{name}' needs about {kept[worst]:,.0f} records for its errors; "
+        f"without it the gain would be about {records / (left - kept[worst]):.2f}, not "
+        f"{records / left:.2f}. If you do not need it, say --neglect-weights {shlex.quote(name)}"
+    )
+
+
+def _costs(thinning: _Thinning, segments: Sequence[Segment]) -> Floats:
+    """The records that stay for the sake of each variation, and then all that stay."""
+    basis, shapes = thinning.guarded, thinning.guarded.shapes
+    costs, heedless = (
+        np.zeros(len(shapes.scales) + 1),
+        replace(basis, shapes=replace(shapes, scales=0 * shapes.scales)),
+    )
+    for segment in segments:
+        table = table_of(thinning.resampled.weights, segment)
+        (chances, _), (without, _) = (
+            thinning.chances(segment, one, table) for one in (basis, heedless)
+        )
+        costs[:-1] += np.bincount(
+            shapes.sizes(table).argmax(axis=1), chances - without, len(costs) - 1
+        )
+        costs[-1] += chances.sum()
+    return costs
 
 
 @dataclass(frozen=True)

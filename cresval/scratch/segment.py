@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,13 @@ from cresval.scratch.store import Stored
 T = TypeVar("T")
 
 
+class Drawn(NamedTuple):
+    """What a campaign's filter has decided."""
+
+    chances: Floats
+    stays: Bools
+
+
 @dataclass
 class Columns:
     """What is stored of consecutive records. What is None was not asked for, or is not there."""
@@ -30,6 +37,8 @@ class Columns:
     trials: Floats | None = None
     fingerprints: Ints | None = None
     kinematics: Array | None = None  # (variables, records)
+    chances: Floats | None = None  # to stay, if a filter has thinned the records already
+    stays: Bools | None = None
     outline: Array | None = None  # (rows, records)
     entries: Entries | None = None
     points: dict[str, Points] = field(default_factory=dict)
@@ -154,6 +163,10 @@ class Segment:
     def trials(self) -> Floats | None:
         stored = self._stored
         return stored.read("trials") if "trials" in stored else None
+
+    def drawn(self) -> Drawn | None:
+        stored = self._stored
+        return Drawn(stored.read("chances"), stored.read("stays")) if "chances" in stored else None
 
     def fingerprints(self) -> Ints:
         return self._stored.read("fingerprints")

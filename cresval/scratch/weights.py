@@ -27,6 +27,11 @@ class Weights(Protocol):
         """
 
 
+def table_of(weights: Weights, segment: Segment) -> Floats:
+    """(records, 1 + variations)."""
+    return np.column_stack([weights.nominal(segment), weights.variations(segment).T])
+
+
 @dataclass(frozen=True)
 class OriginalWeights:
     def nominal(self, segment: Segment) -> Floats:

@@ -17,7 +17,7 @@ from cresval.stats.variations import RatioChanges
 from cresval.stats.window_search import WindowSearch
 
 NOT_FINITE, TOO_LARGE, LEARNED_SEARCH = "not_finite", "too_large", "learned_search"
-BATTERY = "battery"
+BATTERY, NOISY = "battery", "variation_error"
 POOLED, VARIATION, STALE = "pooled_bias", "variation_bias", "stale_variation"
 _BATTERY_MISSES = 3  # that are named
 
@@ -52,6 +52,8 @@ class Miss:
             return f"all histograms together: bias = {excess}"
         if self.measure == VARIATION:
             return f"{self.histogram}: the ratio of {self.place} to nominal has a bias of {excess}"
+        if self.measure == NOISY:
+            return f"the errors of the variation {self.place} have grown {self.value:.1f}-fold"
         if self.measure == STALE:
             return f"the variation {self.place} has not followed the nominal weights"
         if self.histogram is None:
@@ -69,7 +71,7 @@ class Miss:
         """In a few words, for a table."""
         if self.measure in (LEARNED_SEARCH, BATTERY):
             return f"{self.measure.replace('_', ' ')}, {self.value:.1f} errors"
-        if self.measure in (POOLED, STALE, "cross_section"):
+        if self.measure in (POOLED, STALE, NOISY, "cross_section"):
             return self.measure.replace("_", " ")
         where = self.histogram or "an unbooked window"
         if self.measure == TOO_LARGE:
@@ -172,12 +174,17 @@ def variation_misses(ratios: RatioChanges, judged: Judged) -> Iterator[Miss]:
     paths = [path for path in limits if path in ratios.bins]
     if not paths:
         return
-    for number, (name, is_stale) in enumerate(zip(ratios.names, ratios.stale, strict=True)):
+    chosen, noisier = ratios.judged, JUDGING.error_growth * max(ratios.error_growth(-1), 1)
+    for number, name in chosen:
         tests = {path: ratios.test(number, path) for path in paths}
-        chances = {path: test.p_value(limits[path]) for path, test in tests.items()}
+        chances = {
+            path: test.p_value(limits[path]) if test.bins else 1 for path, test in tests.items()
+        }
         worst = min(paths, key=chances.__getitem__)
-        if (chance := chances[worst] * len(paths) * len(ratios.names)) < JUDGING.share:
+        if (chance := chances[worst] * len(paths) * len(chosen)) < JUDGING.share:
             estimate = tests[worst].estimate
             yield Miss(worst, VARIATION, estimate, limits[worst], p_value=chance, place=f"'{name}'")
-        elif is_stale:
+        elif ratios.is_stale(number):
             yield Miss(None, STALE, ratios.typical_change(number), 0, place=f"'{name}'")
+        elif (growth := ratios.error_growth(number)) > noisier:
+            yield Miss(None, NOISY, growth, noisier, place=f"'{name}'")

@@ -16,6 +16,7 @@ class _Judging(NamedTuple):
     known_denominator: float = 5  # the same for dividing by it
     stale_noise: float = 5  # a ratio that changes so much more than it scattered has not followed
     negligible_change: float = 0.1  # in errors, below which nothing counts as stale
+    error_growth: float = 1.5  # of a variation over the nominal's; chance gives up to 1.2
     most_unpaired: float = 0.05  # fewer digits move a few fingerprints, which only adds noise
     noise_limited: float = 0.8  # of the tolerance: a limit from noise alone that leaves no room
 

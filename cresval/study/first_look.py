@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cresval.analysis.events import Events
+from cresval.description.stage import ShowerSigns
 from cresval.errors import CresvalError
 from cresval.formats.registry import open_events
 from cresval.formats.source import ReadOptions
@@ -14,6 +15,7 @@ from cresval.objects.definitions import Objects
 from cresval.settings import validate
 
 _FILES_LOOKED_AT = 4
+_STRAY_SHARE = 0.02
 _BYTES_LOOKED_AT = 2**22
 # Any sample has a few b quarks, and photon pairs of any mass.
 _SHARES = dict.fromkeys(("lepton", "photon", "missing", "W", "Z"), 0.1) | {"b_jet": 0.3, "H": 0.3}
@@ -54,10 +56,15 @@ class FirstLook:
         return {"jets": jets, **found, "resonances": windows}
 
 
+def are_strays(events: int, records: int) -> bool:
+    """Whether so few records share a number that, in a showered sample, it is by accident."""
+    return records - events < _STRAY_SHARE * records
+
+
 def first_look(files: Sequence[Path], options: ReadOptions | None = None) -> FirstLook:
     objects, counts, records = validate(Objects, _EVERYTHING), Counter[str](), 0
     options = replace(options or ReadOptions(), chunk_bytes=_BYTES_LOOKED_AT)
-    has_groups = awaits_shower = False
+    awaits_shower, events, signs = False, 0, ShowerSigns()
     stride = -(-len(files) // _FILES_LOOKED_AT)
     for number, path in enumerate(files):
         if records and number % stride:
@@ -69,8 +76,10 @@ def first_look(files: Sequence[Path], options: ReadOptions | None = None) -> Fir
                 for name in _SHARES:
                     counts[name] += len(set(found.records[objects.is_of(name, found.codes)]))
                 records += len(batch)
-                has_groups |= not batch.event_starts.all()
+                events += int(batch.event_starts.sum())
+                signs += ShowerSigns.of(batch.particles)
     if not records:
         raise CresvalError(f"{files[0]}: the sample has no events")
     common = {name for name, share in _SHARES.items() if counts[name] > share * records}
+    has_groups = events < records and not (signs.evidence and are_strays(events, records))
     return FirstLook(common, has_groups, awaits_shower)

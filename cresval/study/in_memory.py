@@ -203,6 +203,8 @@ def _resample(batches: list[Batch], threads: int | None, variant: dict[str, Any]
             stream = stream_for(here, dataset, method, variations)
             particles = [batch.particles for batch in batches].__iter__
             sample = replace(stream.sample, particles=particles, is_in_memory=True)
+            # A variation that comes later must not change which records stay.
+            sample = replace(sample, guarded=[False] * len(variations))
             found, (segment,) = resample(replace(stream, sample=sample), method), dataset.segments
             for warning in found.warnings:
                 here.warn(warning)

@@ -1,6 +1,6 @@
 """From sums that have been collected to the sides of a comparison. No event is read here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,16 +8,17 @@ import numpy as np
 
 from cresval.analysis.booking import Booking
 from cresval.analysis.finishing import change_covariance, finalise, finish, nominal_factor
-from cresval.numerics.arrays import Floats, Ints
+from cresval.numerics.arrays import Ints
 from cresval.pipeline.measuring.battery import BinnedBattery
 from cresval.pipeline.measuring.noise import Noise
-from cresval.pipeline.measuring.ratios import Ratios, ratio_changes, well_known_bins
+from cresval.pipeline.measuring.ratios import JudgedWeights
 from cresval.pipeline.measuring.tally import Tally
 from cresval.stats.axes import inner_bins
 from cresval.stats.battery import BatteryChanges
 from cresval.stats.gain import Unweighting, added_variance
 from cresval.stats.pooling import overlap
 from cresval.stats.side import Side
+from cresval.stats.variations import RatioChanges, WeightProducts
 from cresval.stats.verdict import Evidence
 from cresval.stats.window_search import Views, ViewSums, WindowSearch, WindowSums
 
@@ -32,7 +33,8 @@ class Baseline:
     min_events: int
     views: Views
     original: Tally
-    ratios: tuple[Ratios, Floats] | None  # of the variations to nominal, and their variances
+    known_bins: Mapping[str, Ints]
+    weights: tuple[JudgedWeights, WeightProducts] | None
     battery: tuple[BinnedBattery, ViewSums] | None
 
     def side(self, found: Tally, label: str, colour: str) -> Side:
@@ -50,7 +52,9 @@ class Baseline:
         weights = found.sums, found.spread, Unweighting(found.sizes, added), found.moves
         return Side(label, colour, histograms, found.sums.total, *weights, finalised=finalised)
 
-    def changed_side(self, found: Tally, noise: Noise, label: str, colour: str) -> Side:
+    def changed_side(
+        self, found: Tally, noise: Noise, products: WeightProducts | None, label: str, colour: str
+    ) -> Side:
         side = self.side(found, label, colour)
         histograms = {
             path: replace(
@@ -58,9 +62,9 @@ class Baseline:
             )
             for path, one in side.histograms.items()
         }
-        return replace(side, histograms=histograms, evidence=self._evidence(found, noise))
+        return replace(side, histograms=histograms, evidence=self._evidence(found, noise, products))
 
-    def _evidence(self, found: Tally, noise: Noise) -> Evidence:
+    def _evidence(self, found: Tally, noise: Noise, products: WeightProducts | None) -> Evidence:
         before, changes = self.original, self.views.windows(noise.windows)
         assert before.sizes
         assert found.sizes
@@ -72,24 +76,22 @@ class Baseline:
             binned, sums = self.battery
             changed_battery = BatteryChanges(binned.views, sums, noise.battery, self.min_events)
             evidence = replace(evidence, battery=changed_battery)
-        if not (noise.replicas.size and self._known_bins):
+        if not (noise.replicas.size and self.known_bins):
             return evidence
         errors = np.sqrt(before.bins.variance[0])[:, None]
-        replicas = [noise.replicas[bins] / errors[bins] for bins in self._known_bins.values()]
+        replicas = [noise.replicas[bins] / errors[bins] for bins in self.known_bins.values()]
         evidence = replace(evidence, overlap=overlap(replicas))
-        if not self.ratios:
+        if not (self.weights and products and noise.weights):
             return evidence
-        ratios, spread = self.ratios
-        typical = float(np.median((np.vstack(replicas) ** 2).mean(axis=1)))
-        both = before.bins, found.bins, spread, noise.ratios
-        changed = ratio_changes(found.variations, ratios, self._known_bins, *both, typical)
-        return replace(evidence, ratios=changed)
+        (judged, old), typical = (
+            self.weights,
+            float(np.median((np.vstack(replicas) ** 2).mean(axis=1))),
+        )
+        return replace(
+            evidence, ratios=RatioChanges(judged.bins, old, products, noise.weights, typical)
+        )
 
     @cached_property
     def _windows(self) -> WindowSums:
         assert self.original.windows
         return self.views.windows(self.original.windows)
-
-    @cached_property
-    def _known_bins(self) -> dict[str, Ints]:
-        return well_known_bins(self.booking, self.original.bins, self.min_events)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import Flag, auto
 from functools import cached_property
 
 from cresval.analysis.booking import Booking
@@ -14,9 +15,9 @@ from cresval.pipeline.inputs.headers import Headers
 from cresval.pipeline.measuring.baseline import Baseline
 from cresval.pipeline.measuring.battery import bin_battery
 from cresval.pipeline.measuring.learned_search import learned_search
-from cresval.pipeline.measuring.noise import Noise, NoiseWanted, Reweighting, Terms, measure_noise
+from cresval.pipeline.measuring.noise import NoiseWanted, Reweighting, Terms, measure_noise
 from cresval.pipeline.measuring.pairing import pair_up
-from cresval.pipeline.measuring.ratios import Ratios, ratio_variances
+from cresval.pipeline.measuring.ratios import JudgedWeights, weight_products, well_known_bins
 from cresval.pipeline.measuring.tally import Tally, tally
 from cresval.resampling.calibration.noise import RemovedNoise
 from cresval.scratch.weights import OriginalWeights, Weights
@@ -30,12 +31,20 @@ from cresval.stats.window_search import Views
 Sources = Sequence[tuple[Dataset, Terms]]
 
 
+class Looks(Flag):
+    """The costly tests, of which each is made only where it sees best."""
+
+    AT_VARIATIONS = auto()
+    FOR_UNBOOKED_BIAS = auto()
+    EVERYWHERE = AT_VARIATIONS | FOR_UNBOOKED_BIAS
+
+
 @dataclass(frozen=True)
 class Measurer:
     session: Session
     dataset: Dataset  # the original
     booking: Booking
-    variations: tuple[str, ...]  # those to fill
+    variations: tuple[str, ...]  # those to fill; all that are stored are judged
     headers: Headers
     tolerances: Tolerances | None
 
@@ -45,20 +54,26 @@ class Measurer:
 
     @cached_property
     def baseline(self) -> Baseline:
-        dataset, kinematics, ratios = self.dataset, self.dataset.extraction.kinematics, None
+        dataset, kinematics, weights = self.dataset, self.dataset.extraction.kinematics, None
         assert kinematics
         views = Views.for_counts(kinematics.variables, _with_events(dataset).code_counts)
         found = self._tally(dataset.name, dataset, OriginalWeights(), views)
-        if self.limits_bias and self.variations:
-            values = Ratios.of(dataset, self.variations, found.bins)
-            ratios = values, ratio_variances(self.session, dataset, values)
-        scales, unit = self.headers.names.having(SCALE), "pb" if dataset.in_pb else "weight"
         min_events = (self.tolerances or Tolerances()).min_events
+        known = well_known_bins(self.booking, found.bins, min_events)
+        if self.limits_bias and known and dataset.extraction.variations:
+            judged = JudgedWeights.of(dataset.extraction.variations, known, self.booking.bins)
+            weights = (
+                judged,
+                weight_products(self.session, dataset.name, dataset, OriginalWeights(), judged),
+            )
+        scales, unit = self.headers.names.having(SCALE), "pb" if dataset.in_pb else "weight"
         battery = None
         if self.tolerances and self.tolerances.searches and dataset.description:
             chosen = Battery(dataset.description.stage, self.tolerances.ignore)
             battery = bin_battery(self.session, dataset, chosen)
-        return Baseline(self.booking, scales, unit, min_events, views, found, ratios, battery)
+        return Baseline(
+            self.booking, scales, unit, min_events, views, found, known, weights, battery
+        )
 
     @cached_property
     def original(self) -> Side:
@@ -87,29 +102,24 @@ class Measurer:
         label: str,
         colour: str,
         removed: RemovedNoise | None = None,
-        *,
-        searches: bool = True,
+        looks: Looks = Looks.EVERYWHERE,
     ) -> Side:
         """New weights for the same records. `removed` is what their calibration took away."""
-        found, sources = (
-            self._tally(step, self.dataset, weights),
-            [(self.dataset, Reweighting(weights))],
+        sources = [(self.dataset, Reweighting(weights))]
+        found = self._tally(step, self.dataset, weights)
+        return self._changed(
+            step, self.dataset, weights, found, sources, (label, colour), removed, looks
         )
-        noise = self._noise(step, sources, searches=searches)
-        noise = noise.less(self.booking.blocks, removed) if removed else noise
-        side = self.baseline.changed_side(found, noise, label, colour)
-        return self._with_search(side, step, sources) if searches else side
 
     def rewritten(self, after: Dataset, label: str, colour: str) -> tuple[Side, str]:
         """Another tool's output, and why its bias cannot be tested, if that is so."""
-        records = _with_events(after).sums.records
-        found = replace(self._tally(after.name, after, OriginalWeights()), moves=None)
+        records, weights = _with_events(after).sums.records, OriginalWeights()
+        found = replace(self._tally(after.name, after, weights), moves=None)
         sources, unpaired = pair_up(self.session, self.dataset, after)
         if unpaired > JUDGING.most_unpaired * records:
             why = f"{unpaired:,} of the {records:,} records after have momenta that none had before"
             return self.baseline.side(found, label, colour), why
-        side = self.baseline.changed_side(found, self._noise(after.name, sources), label, colour)
-        return self._with_search(side, after.name, sources), ""
+        return self._changed(after.name, after, weights, found, sources, (label, colour)), ""
 
     def _tally(
         self, step: str, dataset: Dataset, weights: Weights, views: Views | None = None
@@ -118,18 +128,33 @@ class Measurer:
             self.session, step, dataset, weights, self.variations, self.dataset.sums, views
         )
 
-    def _noise(self, step: str, sources: Sources, *, searches: bool = True) -> Noise:
-        views, (ratios, _) = self.baseline.views, self.baseline.ratios or (None, None)
-        battery = self.baseline.battery[0] if searches and self.baseline.battery else None
-        wanted = NoiseWanted(self.booking.blocks, views, self.limits_bias, ratios, battery)
-        return measure_noise(self.session, step, sources, wanted)
-
-    def _with_search(self, side: Side, step: str, sources: Sources) -> Side:
-        if not (self.tolerances and self.tolerances.searches and side.evidence.windows is not None):
+    def _changed(
+        self,
+        step: str,
+        dataset: Dataset,
+        weights: Weights,
+        found: Tally,
+        sources: Sources,
+        style: tuple[str, str],
+        removed: RemovedNoise | None = None,
+        looks: Looks = Looks.EVERYWHERE,
+    ) -> Side:
+        baseline, blocks = self.baseline, self.booking.blocks
+        judged = baseline.weights[0] if baseline.weights and Looks.AT_VARIATIONS in looks else None
+        battery = (
+            baseline.battery[0] if baseline.battery and Looks.FOR_UNBOOKED_BIAS in looks else None
+        )
+        wanted = NoiseWanted(blocks, baseline.views, self.limits_bias, judged, battery)
+        noise = measure_noise(self.session, step, sources, wanted)
+        products = weight_products(self.session, step, dataset, weights, judged) if judged else None
+        side = baseline.changed_side(
+            found, noise.less(blocks, removed) if removed else noise, products, *style
+        )
+        if not (battery and self.tolerances and side.evidence.windows is not None):
             return side
-        noise = side.evidence.windows.typical_noise
-        found = learned_search(self.session, step, sources, self.tolerances.ignore, noise)
-        return replace(side, evidence=replace(side.evidence, learned=found))
+        typical = side.evidence.windows.typical_noise
+        learned = learned_search(self.session, step, sources, self.tolerances.ignore, typical)
+        return replace(side, evidence=replace(side.evidence, learned=learned))
 
 
 def _with_events(dataset: Dataset) -> Dataset:

@@ -18,13 +18,14 @@ from cresval.numerics.arrays import Array, Floats, Ints, offsets_of, ragged_indi
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.measuring.battery import BinnedBattery
-from cresval.pipeline.measuring.ratios import Ratios
+from cresval.pipeline.measuring.ratios import JudgedWeights
 from cresval.resampling.calibration.noise import RemovedNoise
 from cresval.scratch.segment import Segment, groups_of
 from cresval.scratch.shuffle import Shuffle
 from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.covariance import Blocks, group_products
 from cresval.stats.pooling import noise_replicas
+from cresval.stats.variations import WeightProducts
 from cresval.stats.window_search import Views, ViewSums
 
 _RECORDS_PER_SHARE = 400_000
@@ -67,7 +68,7 @@ class NoiseWanted:
     blocks: Blocks
     views: Views
     replicas: bool = False
-    ratios: Ratios | None = None
+    weights: JudgedWeights | None = None
     battery: BinnedBattery | None = None
 
 
@@ -76,7 +77,7 @@ class Noise(Additive):
     products: Floats  # of the booked bins, as `Blocks` lays them out
     windows: ViewSums
     replicas: Floats  # see `noise_replicas`; empty if not wanted
-    ratios: Floats  # the variance of their changes; empty if not wanted
+    weights: WeightProducts | None
     battery: ViewSums | None
 
     def less(self, blocks: Blocks, removed: RemovedNoise) -> "Noise":
@@ -128,7 +129,7 @@ def measure_noise(
     records = sum(segment.records for segment, _ in pieces)
     # Rivet's analyses make hundreds of entries for a record.
     entry_bytes = 40 * sum(segment.entry_count for segment, _ in pieces) / records
-    variation_bytes = 16 * len(wanted.ratios.rows) if wanted.ratios else 0
+    variation_bytes = 16 * len(wanted.weights.names) if wanted.weights else 0
     battery_bytes = 2 * len(wanted.battery.views.axes) if wanted.battery else 0
     record_bytes = max(entry_bytes + variation_bytes, _BYTES_PER_RECORD) + battery_bytes
     shares = shares_for(session, records, record_bytes)
@@ -151,8 +152,8 @@ def _scatter(item: tuple[_Job, Sequence[tuple[int, tuple[Segment, Terms]]]], _th
     for piece, (segment, terms) in pieces:
         entries, (groups, nominal) = segment.entries(), terms.terms(segment)
         amounts = nominal[:, None]
-        if ratios := job.wanted.ratios:
-            amounts = np.hstack([amounts, terms.variation_terms(segment)[ratios.rows].T])
+        if job.wanted.weights:
+            amounts = np.hstack([amounts, terms.variation_terms(segment).T])
         rows = np.flatnonzero(amounts.any(axis=1))
         order, starts = job.records.arrange(groups[rows])
         rows = rows[order]
@@ -178,12 +179,12 @@ def _sum_share(job: _Job, share: int) -> Noise:
     wanted, groups, offsets = job.wanted, records.groups, offsets_of(records.counts)
     order, nominal = np.argsort(groups, kind="stable"), np.ascontiguousarray(records.amounts[:, 0])
     entered = np.repeat(nominal, records.counts) * entries.factors
-    replicas = ratios = np.empty(0)
+    replicas, weights = np.empty(0), None
     if wanted.replicas:
         size = len(wanted.blocks.of_bin)
         replicas = noise_replicas(groups, offsets, entries.bins, entered, size)
-    if wanted.ratios:
-        ratios = wanted.ratios.squares(
+    if wanted.weights:
+        weights = wanted.weights.products(
             groups, records.counts, entries.bins, entries.factors, records.amounts
         )
     products = group_products(wanted.blocks, groups, order, offsets, entries.bins, entered)
@@ -191,4 +192,4 @@ def _sum_share(job: _Job, share: int) -> Noise:
     battery = None
     if wanted.battery:
         battery = wanted.battery.views.fill(groups, order, records.battery_places, nominal)
-    return Noise(products, windows, replicas, ratios, battery)
+    return Noise(products, windows, replicas, weights, battery)

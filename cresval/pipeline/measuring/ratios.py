@@ -1,4 +1,4 @@
-"""The ratios of variation to nominal weights, before a change and after."""
+"""The sums by which each variation is judged: its ratio to the nominal weight, and its error."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,63 +7,19 @@ import numpy as np
 
 from cresval.analysis.booking import Booking
 from cresval.analysis.filling import BinSums
-from cresval.numerics.arrays import Floats, Ints, offsets_of, quotients
+from cresval.numerics.additive import total
+from cresval.numerics.arrays import Bools, Floats, Ints, offsets_of
+from cresval.numerics.jit import kernel
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.scratch.segment import Segment, groups_of
-from cresval.scratch.weights import OriginalWeights
+from cresval.scratch.weights import Weights, table_of
 from cresval.stats.axes import inner_bins
-from cresval.stats.pooling import group_squares
 from cresval.stats.steering import JUDGING
-from cresval.stats.variations import RatioChanges
+from cresval.stats.variations import WeightProducts
 
-
-@dataclass(frozen=True)
-class Ratios:
-    """Those of the original."""
-
-    rows: Sequence[int]  # of the stored variations
-    values: Floats  # (variations, bins)
-
-    @classmethod
-    def of(cls, dataset: Dataset, names: Sequence[str], sums: BinSums) -> "Ratios":
-        nominal, varied = sums.sumw[0], sums.sumw[1:]
-        values = np.divide(varied, nominal, out=np.ones_like(varied), where=nominal != 0)
-        return cls([dataset.extraction.variations.index(name) for name in names], values)
-
-    def squares(
-        self, groups: Ints, counts: Ints, bins: Ints, factors: Floats, table: Floats
-    ) -> Floats:
-        """Σ over groups of (variation − ratio · nominal)², by variation and bin.
-
-        `table` (records, 1 + variations) has the amounts; `counts` cuts the entries into records.
-        """
-        order, offsets = np.argsort(groups, kind="stable"), offsets_of(counts)
-        nominal, found = np.repeat(table[:, 0], counts), []
-        for ratios, column in zip(self.values, table.T[1:], strict=True):
-            amounts = (np.repeat(column, counts) - ratios[bins] * nominal) * factors
-            found.append(group_squares(len(ratios), groups, order, offsets, bins, amounts))
-        return np.array(found)
-
-
-def ratio_variances(session: Session, dataset: Dataset, ratios: Ratios) -> Floats:
-    items = [(ratios, group) for group in groups_of(dataset.segments)]
-    found = session.run("filling", f"{dataset.name}/ratios", _variances, items, at_once=4)
-    variances: Floats = np.sum(found, axis=0)
-    return variances
-
-
-def _variances(item: tuple[Ratios, Sequence[Segment]], _threads: int) -> Floats:
-    ratios, segments = item
-    variances, original = np.zeros_like(ratios.values), OriginalWeights()
-    for segment in segments:
-        entries = segment.entries()
-        table = np.column_stack(
-            [original.nominal(segment), original.variations(segment)[ratios.rows].T]
-        )
-        factors = entries.weights(np.ones(segment.records))
-        variances += ratios.squares(segment.events(), entries.counts, entries.bins, factors, table)
-    return variances
+# Of bins times weights; histograms beyond that judge only the nominal weight.
+_MOST_SUMS, _MOST_TASKS = 1_000_000, 8
 
 
 def well_known_bins(booking: Booking, sums: BinSums, min_events: int) -> dict[str, Ints]:
@@ -78,21 +34,93 @@ def well_known_bins(booking: Booking, sums: BinSums, min_events: int) -> dict[st
     return found
 
 
-def ratio_changes(
-    names: Sequence[str],
-    ratios: Ratios,
-    bins: Mapping[str, Ints],
-    before: BinSums,
-    after: BinSums,
-    spread: Floats,
-    noise: Floats,
-    nominal_noise: float,
-) -> RatioChanges:
-    """`spread` is the variance of the ratios before, and `noise` that of their changes."""
-    varied, variances = before.sumw[1:], before.variance[1:]
-    inverse = np.divide(1, np.sqrt(variances), out=np.zeros_like(variances), where=variances > 0)
-    shifts = (after.sumw[1:] - ratios.values * after.sumw[0]) * inverse
-    relative = quotients(np.sqrt(variances), np.abs(varied))
-    return RatioChanges(
-        names, bins, shifts, noise * inverse**2, spread * inverse**2, relative, nominal_noise
-    )
+@dataclass(frozen=True)
+class JudgedWeights:
+    """Which variations are judged, and in which bins."""
+
+    names: tuple[str, ...]
+    bins: Mapping[str, Ints]  # by histogram, their places
+    places: Ints  # of each booked bin, or −1
+
+    @classmethod
+    def of(
+        cls, names: Sequence[str], known: Mapping[str, Ints], booked_bins: int
+    ) -> "JudgedWeights":
+        bins, places, count = dict[str, Ints](), np.full(booked_bins, -1), 0
+        for path, booked in known.items():
+            if not bins or (count + len(booked)) * len(names) <= _MOST_SUMS:
+                bins[path] = places[booked] = count + np.arange(len(booked))
+                count += len(booked)
+        return cls(tuple(names), bins, places)
+
+    def products(
+        self, groups: Ints, counts: Ints, bins: Ints, factors: Floats, table: Floats
+    ) -> WeightProducts:
+        """`table` (records, 1 + variations) has the amounts; `counts` cuts entries into records."""
+        size, order = int(self.places.max()) + 1, np.argsort(groups, kind="stable")
+        sums = np.zeros((4, size, table.shape[1]))
+        work = np.zeros(size, bool), np.empty(size, np.int64)
+        entries = offsets_of(counts), self.places[bins], factors
+        _add_products(groups, order, *entries, np.ascontiguousarray(table), *work, sums)
+        return WeightProducts(self.names, *sums[1:])
+
+
+def weight_products(
+    session: Session, step: str, dataset: Dataset, weights: Weights, judged: JudgedWeights
+) -> WeightProducts:
+    items = [(judged, weights, group) for group in groups_of(dataset.segments, _MOST_TASKS)]
+    return total(session.run("filling", f"{step}/ratios", _of_segments, items, at_once=4))
+
+
+def _of_segments(
+    item: tuple[JudgedWeights, Weights, Sequence[Segment]], _threads: int
+) -> WeightProducts:
+    judged, weights, segments = item
+
+    def of_segment(segment: Segment) -> WeightProducts:
+        entries, table = segment.entries(), table_of(weights, segment)
+        factors = entries.weights(np.ones(segment.records))
+        return judged.products(segment.events(), entries.counts, entries.bins, factors, table)
+
+    return total(map(of_segment, segments))
+
+
+@kernel
+def _add_products(
+    groups: Ints,
+    order: Ints,
+    offsets: Ints,
+    places: Ints,
+    factors: Floats,
+    table: Floats,
+    is_touched: Bools,
+    touched: Ints,
+    sums: Floats,
+) -> None:
+    """The first of the `sums` is that of the group in hand."""
+    count, width = 0, table.shape[1]
+    for i in range(len(order)):
+        amounts = table[order[i]]
+        for entry in range(offsets[order[i]], offsets[order[i] + 1]):
+            place, factor = places[entry], factors[entry]
+            if place >= 0:
+                if not is_touched[place]:
+                    is_touched[place], touched[count], count = True, place, count + 1
+                of_group = sums[0, place]
+                for k in range(width):
+                    of_group[k] += factor * amounts[k]
+        if i + 1 == len(order) or groups[order[i + 1]] != groups[order[i]]:
+            for place in touched[:count]:
+                of_group, plain, squares, crossed = (
+                    sums[0, place],
+                    sums[1, place],
+                    sums[2, place],
+                    sums[3, place],
+                )
+                nominal, is_touched[place] = of_group[0], False
+                for k in range(width):
+                    value, of_group[k] = of_group[k], 0.0
+                    plain[k] += value
+                    squares[k] += value * value
+                    crossed[k] += value * nominal
+            count = 0

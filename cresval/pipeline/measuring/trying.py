@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from cresval.pipeline.measuring.measurer import Measurer
+from cresval.pipeline.measuring.measurer import Looks, Measurer
 from cresval.pipeline.resampling import resample, stream_for
 from cresval.resampling.calibration.noise import removed_noise
 from cresval.resampling.keeping import kept_paths
@@ -40,10 +40,19 @@ def try_method(
     # The method is judged where neither thinning's noise nor `keep` hides its bias.
     bare, bare_keep = resampled.before_thinning, keep
     if resampler.without_keep != resampler:
-        (_, bare), bare_keep = run(Method(resampler.without_keep, seed=method.seed)), ()
-    side = _side(measurer, stream, resampled, keep, searches=not bare)
+        (_, bare), bare_keep = (
+            run(replace(method, resampler=resampler.without_keep, thin=False)),
+            (),
+        )
+    side = _side(
+        measurer, stream, resampled, keep, Looks.AT_VARIATIONS if bare else Looks.EVERYWHERE
+    )
+    if ratios := side.evidence.ratios:
+        neglected = list(filter(method.neglects, ratios.before.names))
+        evidence = replace(side.evidence, ratios=replace(ratios, neglected=neglected))
+        side = replace(side, evidence=evidence)
     if bare:
-        behind = _side(measurer, stream.within("bare"), bare, bare_keep, searches=True)
+        behind = _side(measurer, stream.within("bare"), bare, bare_keep, Looks.FOR_UNBOOKED_BIAS)
         histograms = {
             path: replace(filled, bare=behind.histograms[path])
             for path, filled in side.histograms.items()
@@ -76,13 +85,12 @@ def _side(
     stream: Stream,
     resampled: ResampledStream,
     keep: Sequence[str],
-    *,
-    searches: bool,
+    looks: Looks,
 ) -> Side:
     removed, weights, booking = None, resampled.weights, measurer.booking
     if resampled.calibrated:
         removed = removed_noise(stream, resampled.calibrated, weights, booking.bins)
-    side = measurer.reweighted(stream.name, weights, "", "", removed, searches=searches)
+    side = measurer.reweighted(stream.name, weights, "", "", removed, looks)
     histograms = dict(side.histograms)
     for path in kept_paths(keep, booking):
         # The changes of a kept bin cancel exactly.

@@ -13,10 +13,11 @@ from cresval.numerics.arrays import Array, Bools, Floats, Ints, offsets_of
 from cresval.numerics.boosting import tail_heavy_shares
 from cresval.resampling.calibration.census import Census, RareCuts
 from cresval.resampling.calibration.rows import Rows, plane_slots, slots_along
+from cresval.resampling.calibration.shapes import WeightShapes, measure_shapes, ratios_of
 from cresval.resampling.steering import CALIBRATING, THINNING
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
-from cresval.scratch.weights import MeanSigns
+from cresval.scratch.weights import MeanSigns, OriginalWeights, table_of
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Plane:
 
 @dataclass(frozen=True)
 class Basis:
-    """Its columns are the knots and the planes, then the strata, the classes and the kept bins."""
+    """Its columns are the knots and planes, then strata, classes, kept bins and stiff weights."""
 
     description: Description
     mean_signs: MeanSigns | None  # as one more feature
@@ -43,6 +44,7 @@ class Basis:
     processes: Ints
     kept_bins: Ints  # of the booking, rising
     rare: RareCuts
+    shapes: WeightShapes
     thin_sums: Ints  # counted from the first exact one
     planes: Sequence[Plane] = ()
 
@@ -64,8 +66,12 @@ class Basis:
         return self._first_process + len(self.processes)
 
     @property
-    def size(self) -> int:
+    def _first_stiff(self) -> int:
         return self._first_kept + len(self.kept_bins)
+
+    @property
+    def size(self) -> int:
+        return self._first_stiff + len(self.shapes.stiff)
 
     def rows(self, segment: Segment) -> Rows:
         values = list(segment.features(self.description))
@@ -76,7 +82,9 @@ class Basis:
             slots += plane_slots([values[number] for number in plane.features], plane.knots, start)
         return Rows.of(slots, *self.exact_entries(segment))
 
-    def exact_entries(self, segment: Segment) -> tuple[Ints, Ints, Floats]:
+    def exact_entries(
+        self, segment: Segment, *, with_stiff: bool = True
+    ) -> tuple[Ints, Ints, Floats]:
         """Offsets by record, columns and shares."""
         everyone = np.arange(segment.records)
         records: list[Ints] = [everyone]
@@ -95,15 +103,23 @@ class Basis:
                 self._first_kept + np.searchsorted(self.kept_bins, entries.bins[is_kept])
             )
             shares.append(entries.weights(np.ones(segment.records))[is_kept])
+        if with_stiff and len(stiff := self.shapes.stiff):
+            ratios = ratios_of(table_of(OriginalWeights(), segment)[:, [0, *stiff + 1]])
+            rows, places = np.nonzero(ratios)
+            records.append(rows)
+            columns.append(self._first_stiff + places)
+            shares.append(ratios[rows, places] / self.shapes.scales[stiff][places])
         of_entries = np.concatenate(records)
         order = np.argsort(of_entries, kind="stable")
         offsets = offsets_of(np.bincount(of_entries))
         return offsets, np.concatenate(columns)[order], np.concatenate(shares)[order]
 
     def spared(self, segment: Segment) -> Bools:
-        """The records that keep their weights: the rare ones, and those of thin sums."""
+        """The records that keep their weights: rare ones, and those of thin sums or variations."""
         numbers = segment.first_record + np.arange(segment.records)
         spared = self.rare.passed_by(segment.features(self.description), numbers)
+        if self.shapes.scales.any():
+            spared |= self.shapes.carried(table_of(OriginalWeights(), segment)).any(axis=1)
         if len(self.thin_sums):
             offsets, columns, _ = self.exact_entries(segment)
             spared |= np.logical_or.reduceat(
@@ -176,6 +192,7 @@ def plan_basis(
         processes,
         sample.kept_bins,
         census.rare,
+        measure_shapes(stream),
         np.empty(0, np.int64),
     )
     counts = np.sum(stream.map("members", partial(_members, basis)), axis=0)

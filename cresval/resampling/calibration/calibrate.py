@@ -1,7 +1,8 @@
 """Regression calibration (Deville and Särndal, JASA 87 (1992) 376), in two passes.
 
 A record's weights change by its freedom times a linear function of its row of the basis. The
-first pass adds up the equations for that function, which are the same for every variation.
+first pass adds up the equations for that function, which are the same for every variation;
+`variations.py` then sets limits to what those get.
 """
 
 from collections.abc import Sequence
@@ -14,16 +15,15 @@ import numpy as np
 from cresval.numerics.additive import Additive, total
 from cresval.numerics.arrays import Floats, Ints
 from cresval.resampling.calibration.basis import Basis
+from cresval.resampling.calibration.variations import EXACT, restore_exact_sums, within_limits
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
-from cresval.scratch.weights import StoredWeights, Weights
+from cresval.scratch.weights import StoredWeights, Weights, table_of
 from cresval.stats.equations import Equations
 
 _TRIES = 4
 # Each returns a large matrix.
 _MOST_TASKS = 16
-# What may be left of an exact sum's gap, as a share of its Σ abs(w).
-_EXACT = 1e-11
 
 
 class Proposal(Protocol):
@@ -52,7 +52,7 @@ class _Sums(Additive):
 
 def calibrate(
     stream: Stream, basis: Basis, proposal: Proposal, before: Weights
-) -> tuple[StoredWeights, Basis]:
+) -> tuple[Weights, Basis]:
     """The proposed weights, corrected to have the sums of those `before`.
 
     Where the records that can change are too few for an exact sum, all of its records are spared;
@@ -72,19 +72,15 @@ def calibrate(
             f"{len(unmet)} of the kept bins are only nearly exact; keep fewer histograms"
         )
     weights = replace(stream.new_weights(), origins_from=before)
-    stream.map("correct", partial(_correct, job, coefficients, weights))
-    return weights, job.basis
-
-
-def _table(weights: Weights, segment: Segment) -> Floats:
-    return np.column_stack([weights.nominal(segment), weights.variations(segment).T])
+    stream.map("correct", partial(_correct, job, coefficients, stream.sample.follows, weights))
+    return restore_exact_sums(stream, job.basis, weights, before), job.basis
 
 
 def _add_up(job: _Job, segments: Sequence[Segment]) -> _Sums:
     size, gaps = job.basis.size, []
     half = np.zeros((size, size))
     for segment in segments:
-        before, rows = _table(job.before, segment), job.basis.rows(segment)
+        before, rows = table_of(job.before, segment), job.basis.rows(segment)
         proposed, freedom = job.proposal.propose(segment, job.basis, before)
         rows.add_products(freedom, half)
         gaps.append(np.zeros((size, before.shape[1] + 1)))
@@ -97,7 +93,7 @@ def _solve(basis: Basis, sums: _Sums) -> tuple[Floats, Ints]:
     """The coefficients, and the exact sums that they do not meet."""
     gaps, sizes = sums.gaps, sums.sizes
     coefficients, left = Equations(sums.half + sums.half.T, basis.smooth).solve(gaps)
-    allowed = _EXACT * (sizes + np.abs(gaps).max(axis=1))
+    allowed = EXACT * (sizes + np.abs(gaps).max(axis=1))
     unmet = np.flatnonzero(np.abs(left).max(axis=1) > allowed)
     unmet = unmet[unmet >= basis.smooth]
     # What a small sum lacks also shows in the large ones around it, which need no sparing.
@@ -109,9 +105,14 @@ def _solve(basis: Basis, sums: _Sums) -> tuple[Floats, Ints]:
 
 
 def _correct(
-    job: _Job, coefficients: Floats, weights: StoredWeights, segments: Sequence[Segment]
+    job: _Job,
+    coefficients: Floats,
+    follows: Sequence[bool],
+    weights: StoredWeights,
+    segments: Sequence[Segment],
 ) -> None:
     for segment in segments:
-        proposed, freedom = job.proposal.propose(segment, job.basis, _table(job.before, segment))
-        corrected = (proposed + job.basis.rows(segment).combined(freedom, coefficients)).T
-        weights.save(segment, corrected[0], corrected[1:])
+        proposed, freedom = job.proposal.propose(segment, job.basis, table_of(job.before, segment))
+        corrected = proposed + job.basis.rows(segment).combined(freedom, coefficients)
+        limited = within_limits(job.basis.shapes, proposed, corrected)
+        weights.save(segment, corrected[:, 0], np.where(follows, limited, corrected[:, 1:]).T)

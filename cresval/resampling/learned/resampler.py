@@ -14,6 +14,8 @@ from cresval.resampling.calibration.basis import Basis, plan_basis
 from cresval.resampling.calibration.calibrate import calibrate
 from cresval.resampling.calibration.census import Census, take_census
 from cresval.resampling.calibration.noise import Calibrated
+from cresval.resampling.calibration.shapes import ratios_of
+from cresval.resampling.calibration.variations import restore_exact_sums
 from cresval.resampling.learned.pairs import BiasedPair, biased_pairs, varied
 from cresval.resampling.learned.signs import learn_signs
 from cresval.resampling.model import Model, between
@@ -22,7 +24,7 @@ from cresval.resampling.resampled_stream import ResampledStream
 from cresval.resampling.steering import LEARNING
 from cresval.resampling.stream import Stream
 from cresval.scratch.segment import Segment
-from cresval.scratch.weights import MeanSigns, OriginalWeights, Weights
+from cresval.scratch.weights import MeanSigns, OriginalWeights, Weights, table_of
 from cresval.settings import Number, Texts
 
 
@@ -79,7 +81,9 @@ class LearnedResampler(Resampler):
         learning = stream.shared("learned", self.ignore, sample.seed)
         census = take_census(learning, description)
         signs = learn_signs(learning, census)
-        calibrating = learning.shared("calibrated", learning.name, self.keep, sample.follows)
+        calibrating = learning.shared(
+            "calibrated", learning.name, self.keep, sample.follows, sample.guarded
+        )
         basis = plan_basis(calibrating, census, signs.importances, (signs.mean_signs, signs.drawn))
         proposal = _MeanSignWeights(signs.mean_signs, sample.follows)
         full, basis, pairs = _calibrated(calibrating, census, basis, proposal)
@@ -91,13 +95,16 @@ class LearnedResampler(Resampler):
         if signs.is_cramped:
             warnings.append("to fit --memory, the sign is learnt from only a part of the events")
         mean_sign = abs(sample.sums.total) / sample.sums.absolute
-        model = Model(signs.learners, census.rare, strength, mean_sign)
-        weights = _Blend(full, model)
+        model = Model(signs.learners, census.rare, basis.shapes, strength, mean_sign)
+        blend = _Blend(full, model, sample.follows)
+        weights = (
+            full if strength == 1 else restore_exact_sums(stream, basis, blend, OriginalWeights())
+        )
         shares = dict(zip(description.names, signs.importances.tolist(), strict=True))
         return ResampledStream(
             weights,
             warnings=tuple(warnings),
-            thresholds=weights.thresholds,
+            thresholds=blend.thresholds,
             calibrated=calibrated,
             strength=strength,
             model=model,
@@ -157,10 +164,11 @@ class _MeanSignWeights:
 
 @dataclass(frozen=True)
 class _Blend:
-    """Part of the way from the original weights to the `full` ones; both have the same sums."""
+    """Part of the way from the original weights to the `full` ones."""
 
     full: Weights
     model: Model
+    follows: Sequence[bool]
 
     def _between(self, before: Floats, after: Floats) -> Floats:
         return between(before, after, self.model.strength)
@@ -169,7 +177,13 @@ class _Blend:
         return self._between(OriginalWeights().nominal(segment), self.full.nominal(segment))
 
     def variations(self, segment: Segment) -> Floats:
-        return self._between(OriginalWeights().variations(segment), self.full.variations(segment))
+        """Their ratios to the nominal weight go part of the way too, and so stay in range."""
+        before, full = (table_of(one, segment) for one in (OriginalWeights(), self.full))
+        ratios = np.where(full[:, :1] != 0, ratios_of(full), ratios_of(before))
+        blended = self.nominal(segment)[:, None] * self._between(ratios_of(before), ratios)
+        return np.where(
+            (before[:, :1] != 0) & np.array(self.follows, bool), blended, before[:, 1:]
+        ).T
 
     def origins(self, segment: Segment) -> Ints:
         return segment.events()

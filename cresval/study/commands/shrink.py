@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cresval.description.stage import BEFORE_SHOWER, IN_WORDS
+from cresval.description.stage import BEFORE_SHOWER, IN_WORDS, SHOWERED
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.sample import Part
@@ -16,10 +16,11 @@ from cresval.pipeline.measuring.measurer import Measurer
 from cresval.pipeline.outputs.copies import write_events
 from cresval.pipeline.outputs.paths import Output, plan_outputs
 from cresval.resampling.steering import LEARNING
-from cresval.settings import one_as_list
+from cresval.settings import one_as_list, validate
 from cresval.stats.verdict import Doubt
 from cresval.study.file.loading import Loaded, load_study
-from cresval.study.first_look import FirstLook, first_look
+from cresval.study.file.model import Variant
+from cresval.study.first_look import FirstLook, are_strays, first_look
 from cresval.study.results import Results
 from cresval.study.running import open_study, with_record
 from cresval.study.shrinking.choosing import LEAST_GAIN, NAME, Choice, Chooser
@@ -37,10 +38,14 @@ _NOT_AFTER_A_SHOWER = (
     "will have none, --stage fixed-order says so"
 )
 
-_LEARNED = {"learned": {"resampler": "learned"}}
+_LEARNED, _VARIANT_KEYS = {"resampler": "learned"}, ("seed", "neglect_weights")
 _PRESETS = ("safe-relative", "safe-absolute")
 
 _log = logging.getLogger("cresval")
+
+
+class _StrayNumbersError(Exception):
+    """The sample must be read again, with each record as an event."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,10 @@ def shrink_sample(
 ) -> Shrunk:
     """`keys` are those of a study."""
     named = one_as_list(keys.get("analyses", []))
-    keys = keys | {"analyses": named if "GENERIC" in named else ["GENERIC", *named]}
+    of_variant = {key: keys[key] for key in _VARIANT_KEYS if key in keys}
+    validate(Variant, _LEARNED | of_variant)
+    keys = {key: value for key, value in keys.items() if key not in of_variant}
+    keys |= {"analyses": named if "GENERIC" in named else ["GENERIC", *named]}
     loaded = replace(load_study(keys, without_sample=True), inputs=tuple(parts))
     loaded = loaded.with_default_tolerances()
     sample, folder, study = loaded.sample(), ShrinkFolder(output), loaded.study
@@ -81,9 +89,18 @@ def shrink_sample(
     tolerances = study.tolerances.model_dump(exclude_unset=True)
     written = {"format": 1, **defaults, **keys, "tolerances": tolerances, "parts": blocks}
     request = _Request(loaded, written, named, folder, look)
-    cells = {name: {"preset": name, "objects": written["objects"]} for name in _PRESETS}
+    cells = {
+        name: {"preset": name, "objects": written["objects"]} | of_variant for name in _PRESETS
+    }
     # The first records may have no subtraction terms where later ones do.
-    shrunk = None if look.has_groups else _shrink(request, _LEARNED, resources)
+    learned, shrunk = {"learned": _LEARNED | of_variant}, None
+    try:
+        shrunk = None if look.has_groups else _shrink(request, learned, resources)
+    except _StrayNumbersError as strays:
+        _log.warning(strays)
+        apart = {"independent_records": True}
+        request = replace(request, loaded=loaded.with_keys(apart), keys=written | apart)
+        shrunk = _shrink(request, learned, resources)
     shrunk = shrunk or _shrink(request, cells, resources)
     assert shrunk
     return shrunk
@@ -97,7 +114,16 @@ def _shrink(
     with open_study(loaded, "shrink", folder.path, resources, writes=True, thins=True) as measurer:
         dataset, session = measurer.dataset, measurer.session
         if "learned" in candidates and dataset.sums.events < dataset.sums.records:
-            return None
+            assert dataset.description
+            if dataset.description.stage != SHOWERED or not are_strays(
+                dataset.sums.events, dataset.sums.records
+            ):
+                return None
+            raise _StrayNumbersError(
+                f"{dataset.sums.records - dataset.sums.events:,} of the records repeat the event "
+                "number before them. In a showered sample that is taken for an accident, and each "
+                "record counts as an event, as with --independent-records"
+            )
         _log.info(_sample_in_words(dataset, request.look, candidates))
         if dataset.sums.events < (fewest := LEARNING.fewest_events):
             return _refuse(

@@ -61,7 +61,7 @@ class Loaded:
                 f"--variant must name one of {self.place}. {suggest(name, variants)}"
             )
         variant = variants[name]
-        keys = variant.model_dump(include={"thin", "seed"}, exclude_unset=True)
+        keys = variant.model_dump(include={"thin", "seed", "neglect_weights"}, exclude_unset=True)
         keys |= variant.resampler.model_dump(warnings=False)
         return keys | {"resampler": type(variant.resampler)}
 

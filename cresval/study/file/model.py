@@ -5,7 +5,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from cresval.analysis.base import Analysis
 from cresval.analysis.booking import Booking
@@ -15,6 +22,7 @@ from cresval.description.stage import Stage
 from cresval.errors import CresvalError, suggest
 from cresval.formats.batch import Particles
 from cresval.formats.columnar.mapping import ColumnMapping
+from cresval.formats.compression import Compression
 from cresval.formats.source import ReadOptions
 from cresval.objects.definitions import Objects
 from cresval.pipeline.inputs.dataset import Extraction
@@ -117,6 +125,15 @@ def _data(given: Any, info: ValidationInfo) -> dict[str, list[Path]]:
     return files
 
 
+def _compression(text: str | None) -> str | None:
+    try:
+        if text:
+            Compression.parse(text)
+    except CresvalError as error:
+        raise ValueError(str(error)) from None
+    return text
+
+
 Files = Annotated[tuple[Path, ...], BeforeValidator(_files, str | list[str])]
 
 
@@ -159,6 +176,8 @@ class Variant(Settings):
     """Afterwards drop records at random, as far as leaves the errors at the original's."""
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     """For the random numbers of learning and thinning."""
+    neglect_weights: Texts = Field(default=[])
+    """Variations, or patterns, that thinning need not keep precise and that are not judged."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -178,7 +197,7 @@ class Variant(Settings):
 
     @property
     def method(self) -> Method:
-        return Method(self.resampler, self.thin, self.seed)
+        return Method(self.resampler, self.thin, self.seed, tuple(self.neglect_weights))
 
     @field_validator("colour")
     @classmethod
@@ -247,6 +266,10 @@ class Study(Settings):
     """Leave records without weight out of those files."""
     weights_only: bool = False
     """Write tables of the new weights in place of events."""
+    compression: Annotated[Text | None, AfterValidator(_compression)] = None
+    """Of the written files, such as `gzip` or `zstd_3`; by default that of each input."""
+    check_weight: bool = False
+    """Append each event's original weight over its chance to stay, for `cresval closure`."""
     costs: Costs | None = None
     """With these, the report says how much computing is saved."""
     data: Annotated[
@@ -323,7 +346,8 @@ class Study(Settings):
     @property
     def output_form(self) -> OutputForm:
         drops = self.discard_weightless and not self.weights_only
-        return OutputForm(weights_only=self.weights_only, discard_weightless=drops)
+        how = Compression.parse(self.compression) if self.compression else None
+        return OutputForm(how, weights_only=self.weights_only, discard_weightless=drops)
 
     @property
     def reading(self) -> ReadOptions:
