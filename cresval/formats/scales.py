@@ -12,12 +12,18 @@ _SHOWER = re.compile(r"(?<![a-z])([if]sr|ps[._:]|shower)", re.I)
 _MATRIX_ELEMENT_ONLY = re.compile(r"(?<![a-z])me(_only|[.:])", re.I)
 _DYNAMIC = re.compile(r"dyn(?:_?scale)?(?:_choice)?[\s=:\"'_]*(-?\w+)", re.I)
 _PDF = re.compile(r"pdf[\s=:\"'_]*(\d{3,})", re.I)
+_PDF_IN_WORDS = re.compile(
+    r"(?<![a-z])((?:nnpdf|mmht|msht|mstw|mrst|cteq|c[tj]\d\d|pdf4lhc|abk?mp?\d|herapdf|jr\d\d"
+    r"|atlas-?(?:pdf|epwz)|luxqed)[a-z\d]*(?:\.\d)?(?:_(?:n{0,3}lo|as|0\d{3})(?![a-z\d]))*)",
+    re.I,
+)
 # MadGraph5_aMC@NLO repeats the factors for each coupling order alone; 0 tags their sum.
 _ONE_COUPLING_ORDER = re.compile(r"(?<![a-z])tag[\s=:\"'_]*0*[1-9]", re.I)
 _REPEATED_FOR = {
     "part of the calculation": _MATRIX_ELEMENT_ONLY,
     "central scale": _DYNAMIC,
     "PDF": _PDF,
+    "named PDF": _PDF_IN_WORDS,
 }
 # The description of a weight that is known to vary the scales, but not how.
 UNKNOWN_FACTORS = "scale factors that the file does not give"

@@ -13,6 +13,8 @@ _SAFE: dict[str, Any] = {
 
 PRESETS: dict[str, dict[str, Any]] = {
     "safe-relative": _SAFE | {"metric": {"distance": "relative"}},
+    # A soft emission gives an inclusive W any ln pT and azimuth, and its subtraction term none.
+    "safe-inclusive": _SAFE | {"metric": {"distance": "relative", "min_recoil": 10}},
     "safe-absolute": _SAFE | {"metric": {"distance": "absolute"}},
     "absolute": {"objects": _PAPER_OBJECTS, "metric": {"distance": "absolute"}},
     "absolute-resonant": {
@@ -33,8 +35,9 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 DESCRIPTIONS = {
-    "safe-relative": "relative distance, infrared safe, own event first: start here (size 0.2)",
-    "safe-absolute": "the same with the absolute distance (size 50)",
+    "safe-inclusive": "relative distance, infrared safe, own event first: start here (size 0.2)",
+    "safe-relative": "the same, but safe only where a W always recoils against jets (size 0.2)",
+    "safe-absolute": "as safe-inclusive, with the absolute distance (size 50)",
     "absolute": "jets, leptons, missing momentum; absolute distance, τ = 10 (paper: size 50)",
     "absolute-resonant": "the same and the W (paper: size 50)",
     "relative-resonant": "the same objects; relative distance, α = β = 1, p = ∞ (paper: size 0.2)",

@@ -36,7 +36,6 @@ _KINDS = {"absolute": ABSOLUTE, "relative": RELATIVE}
 BUILT_IN = tuple(_KINDS)
 
 _MOST_TURNED = 16
-_MIN_RECOIL = 1e-3
 _NO_RECOIL = 10**10  # added to the type code
 _Scale = Annotated[Positive, Field(le=1e12)]
 
@@ -66,6 +65,8 @@ class Metric(Settings):
     """For `relative`, the weight of ΔR, likewise."""
     p: Annotated[Literal[1, 2, "inf"], BeforeValidator(_spelled_infinity)] = "inf"
     """For `relative`, the norm over the objects."""
+    min_recoil: _Scale = 1e-3
+    """For `relative`, the pT in GeV below which a resonance is compared by its rapidity alone."""
     split: bool = True
     """Compare only records with the same numbers of objects; always so for `relative`."""
     symmetric: bool | Literal["turn"] = False
@@ -73,8 +74,9 @@ class Metric(Settings):
 
     @model_validator(mode="after")
     def _keys_suit_the_distance(self) -> Self:
-        parameters = {ABSOLUTE: {"tau"}, RELATIVE: {"alpha", "beta", "p"}, FUNCTION: set()}
-        for key in sorted({"tau", "alpha", "beta", "p"} - parameters[self.kind]):
+        relative = {"alpha", "beta", "p", "min_recoil"}
+        parameters = {ABSOLUTE: {"tau"}, RELATIVE: relative, FUNCTION: set()}
+        for key in sorted({"tau", *relative} - parameters[self.kind]):
             if getattr(self, key) != Metric.model_fields[key].default:
                 flag = " (--ptweight)" if key == "tau" else ""
                 raise ValueError(f"`{key}`{flag} is not a parameter of the {self.label} distance")
@@ -99,12 +101,12 @@ class Metric(Settings):
         coordinates = np.empty((len(momenta), 3))
         if self.kind == ABSOLUTE:
             three_momenta(momenta, coordinates)
-        elif log_polar(momenta, coordinates) < _MIN_RECOIL:
+        elif log_polar(momenta, coordinates) < self.min_recoil:
             # A resonance without recoil has no ln pT or φ to speak of. It becomes a type apart,
             # which is compared by rapidity alone.
             pt = transverse_momenta(momenta)
             is_resonance = (abs(codes) >= W_PLUS) & (codes < FIRST_RESONANCE + MAX_RESONANCES)
-            no_recoil = (pt < _MIN_RECOIL) & is_resonance & (codes >= -W_PLUS)
+            no_recoil = (pt < self.min_recoil) & is_resonance & (codes >= -W_PLUS)
             coordinates[no_recoil] *= [0, 1, 0]
             codes = codes + np.where(no_recoil, _NO_RECOIL, 0)
             order = np.lexsort((codes, objects.records))
