@@ -162,3 +162,10 @@ def saved(path, data):
 
 def massless(pt, y, phi):
     return np.stack([pt * np.cos(phi), pt * np.sin(phi), pt * np.sinh(y), pt * np.cosh(y)], axis=-1)
+
+
+def without_mark(text):
+    """A written file's text, but for its last line."""
+    rest, _, mark = text.rstrip().rpartition(b"\n")
+    assert b" cresval-mark {" in mark
+    return rest + b"\n"

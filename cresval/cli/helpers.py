@@ -5,8 +5,10 @@ import logging
 import shlex
 from argparse import Namespace
 from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 from cresval.errors import CresvalError
 from cresval.report.table import one_line
@@ -53,8 +55,19 @@ def run_info(options: Namespace) -> None:
         for role, names in by_role.items():
             more = f" and {len(names) - 12} more, see --json" if len(names) > 12 else ""
             lines[role] = ", ".join(name or '""' for name in names[:12]) + more
-        for label, text in lines.items():
-            print(f"  {label:16}{one_line(text)}")
+        for label, text in [*lines.items(), *_marks_in_words(entry.get("marks", []))]:
+            print(f"  {one_line(label):15} {one_line(text)}")
+
+
+def _marks_in_words(marks: Sequence[Mapping[str, Any]]) -> Iterator[tuple[str, str]]:
+    counts = "{records:,} records, {negative_records:,} negative, Σw = {sum_weights:.9g}"
+    for mark in marks:
+        yield "written by", f"cresval {mark['version']}: {mark['method']}"
+        for side in ("before", "after"):
+            if mark[side]:
+                yield f"  {side}", (counts + ", Σw² = {sum_squares:.6g}").format(**mark[side])
+        for key, text in mark["entries"].items():
+            yield f"  {key}", text
 
 
 def _rivet_in_words(options: Namespace) -> str:

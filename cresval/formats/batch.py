@@ -8,6 +8,7 @@ import numpy as np
 
 from cresval.formats import limits
 from cresval.formats.graph import DECAYED, FINAL, Graph, Resonances
+from cresval.formats.marks import Mark
 from cresval.numerics.arrays import Array, Bools, Bytes, Floats, Ints, offsets_of
 
 
@@ -39,6 +40,7 @@ class Particles:
     missing: Floats | None = None  # (records, 2): px and py, where the file lacks soft particles
     resonances: Resonances | None = None  # None if the format has no history, or it was not read
     listing: Listing | None = None
+    event_numbers: Ints | None = None  # (records,), in 64 bits, if the format has them
     # Where `objects.jets` leaves what it has clustered, by algorithm and radius.
     clusterings: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -79,6 +81,11 @@ class Batch:
     # (records,): where the numbers of a record's cross section start in the text, or −1.
     statements: Ints = field(default_factory=lambda: np.empty(0, int))
     processes: Ints | None = None  # (records,): see `codes.PROCESS_SHIFT`, if the format has them
+    marks: Sequence[Mark] = ()  # those between its records
+
+    @property
+    def event_numbers(self) -> Ints | None:
+        return self.particles.event_numbers
 
     def __len__(self) -> int:
         return len(self.weights)

@@ -1,6 +1,7 @@
 """The five compressions: told apart by content for reading, by name for writing."""
 
 import bz2
+import gzip
 import io
 import lzma
 import re
@@ -96,10 +97,26 @@ _CODECS = {
 _ALIASES = {"gz": "gzip", "zst": "zstd", "zstandard": "zstd", "bz2": "bzip2"}
 
 
-def decompressed(file: io.BufferedReader) -> Any:
+@dataclass(frozen=True)
+class _ShortReads:
+    """Gives what a pipe has, where `read` would wait for all that is asked for."""
+
+    file: io.BufferedReader
+
+    def read(self, size: int) -> bytes:
+        return self.file.read1(size)
+
+
+def decompressed(file: io.BufferedReader, *, eager: bool = False) -> Any:
     """A binary stream of what `file` holds, through all its members or frames."""
     name = Compression.of_content(file.peek(8)).name
-    return file if name == "none" else _CODECS[name].open(file)
+    if name == "none":
+        return file
+    if not eager or file.seekable():
+        return _CODECS[name].open(file)
+    # isal gives nothing until it has filled its buffer.
+    opener: Callable[[Any], Any] = gzip.open if name == "gzip" else _CODECS[name].open
+    return opener(_ShortReads(file))
 
 
 @dataclass(frozen=True)

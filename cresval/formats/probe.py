@@ -1,7 +1,7 @@
 """A file of unknown format, as each format gets to look at it."""
 
 import contextlib
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -9,7 +9,7 @@ from cresval.errors import CresvalError
 from cresval.formats.columnar.tables import Container
 from cresval.formats.compression import DAMAGE, decompressed
 from cresval.formats.source import ReadOptions
-from cresval.formats.streams import open_input
+from cresval.formats.streams import has_more_now, open_input
 from cresval.formats.text.chunks import Chunker
 from cresval.formats.text.dialect import ONLY_CARRIAGE_RETURNS
 
@@ -21,7 +21,7 @@ class Probe:
         try:
             self._file = stack.enter_context(open_input(path))
             self.magic = self._file.peek(8)[:8]
-            self._stream = stack.enter_context(decompressed(self._file))
+            self._stream = stack.enter_context(decompressed(self._file, eager=options.eager))
         except OSError as error:
             raise CresvalError(f"cannot read {path}: {error.strerror}") from error
 
@@ -64,7 +64,8 @@ class Probe:
     @cached_property
     def text(self) -> Chunker:
         """The file as text. It reads ahead, so `stream` is of no use afterwards."""
-        text = Chunker(self.path, self._stream, self.options.chunk_bytes)
+        has_more = partial(has_more_now, self._file) if self.options.eager else None
+        text = Chunker(self.path, self._stream, self.options.chunk_bytes, has_more)
         if text.start and b"\r" in text.head[:1000] and b"\n" not in text.head:
             raise CresvalError(f"{self.path}: {ONLY_CARRIAGE_RETURNS}")
         return text
@@ -76,7 +77,8 @@ class Probe:
             trees = ""
             if self.container.directory is not None:
                 trees = f" Its trees: {', '.join(self.container.names) or 'none'}."
-            return f"no NTuple, NanoAOD or HepMC3 tree.{trees} A study's `columns:` reads any table"
+            known = "no NTuple, NanoAOD or HepMC3 tree, and none from Delphes"
+            return f"{known}.{trees} A study's `columns:` reads any table"
         if self.text.stream_was_cut:
             return "the compressed data is cut off before the first record"
         if not self.text.head:

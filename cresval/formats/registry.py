@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cresval.errors import CresvalError
 from cresval.formats import limits
+from cresval.formats.columnar.delphes import open_delphes
 from cresval.formats.columnar.hepmc_tree import open_hepmc_tree
 from cresval.formats.columnar.lheh5 import open_lheh5
 from cresval.formats.columnar.mapped import open_mapped
@@ -25,6 +26,7 @@ _IN_CONTAINERS: Sequence[_Opener] = (
     open_ntuple,
     open_hepmc_tree,
     open_nanoaod,
+    open_delphes,
     refuse_weight_table,
 )
 _BY_FIRST_BYTES: Sequence[_Opener] = (open_lheh5, open_hepevt)

@@ -11,6 +11,7 @@ from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.codes import FINAL_STATE, HISTORY
 from cresval.formats.compression import Compression
+from cresval.formats.marks import Mark
 from cresval.formats.summary import Run
 from cresval.formats.totals import FileTotals
 from cresval.formats.weights import WeightNames
@@ -37,6 +38,8 @@ class ReadOptions:
     independent_records: bool = False  # whether to ignore event numbers and <eventgroup>
     nominal: str | None = None  # the name of the nominal weight, in place of our choice
     columns: "ColumnMapping | None" = None  # how to read a table
+    weight_names: tuple[str, ...] = ()  # for Delphes, which stores none: those of its input
+    eager: bool = False  # whether to go on with what a pipe has, and not wait for a whole chunk
     chunk_bytes: int = 2**23  # parsed at a time; less would make Python's share felt
 
 
@@ -48,6 +51,7 @@ class NewWeights:
     values: Floats  # (records, names); NaN leaves a weight as it is
     keep: Bools  # (records,)
     dropped_events: Ints  # (records,): how many of the file's earlier events are left out
+    check: Floats | None = None  # (records,): the `CHECK_WEIGHT`, if the copy gets one
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,8 @@ class Copy:
     weights: Iterator[NewWeights]  # for each batch that reading gives
     plan: Any  # from `plan_copies`
     drops_records: bool  # whether it may leave some out
+    mark: Mark
+    appends_check: bool = False  # whether it gets the `CHECK_WEIGHT`
 
 
 class EventSource(ABC):
@@ -88,6 +94,11 @@ class EventSource(ABC):
     def use_only(self, variations: Sequence[str]) -> None:
         """Promise to use no other variations. A table may then have NaN for faults in those."""
         self._used_variations = set(variations)
+
+    @property
+    def why_no_check_weight(self) -> str:
+        """Why a copy cannot get the `CHECK_WEIGHT`, in words that follow the name of the file."""
+        return "has a check weight already" if self.names.check is not None else ""
 
     @property
     @abstractmethod

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import select
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -37,6 +38,9 @@ class _Reader(io.RawIOBase):
 
     def readable(self) -> bool:
         return True
+
+    def fileno(self) -> int:
+        return self._pipe.file.fileno()
 
     def readinto(self, out: Any) -> int:
         pipe = self._pipe
@@ -79,3 +83,9 @@ def open_input(path: Path) -> io.BufferedReader:
     if not pipe.is_recording:
         _looked_at.pop(path, None)
     return io.BufferedReader(_Reader(pipe), 2**16)
+
+
+def has_more_now(file: io.BufferedReader) -> bool:
+    waiting = select.poll()
+    waiting.register(file, select.POLLIN)
+    return bool(waiting.poll(0))

@@ -10,7 +10,9 @@ import numpy as np
 from cresval.errors import RecordError
 from cresval.formats.batch import Batch, Stated
 from cresval.formats.limits import MAX_RECORDS_PER_EVENT
+from cresval.formats.marks import Mark
 from cresval.formats.new_particles import treatment_in_words, unfamiliar_among
+from cresval.formats.sketch import Sketch
 from cresval.formats.sums import WeightSums
 from cresval.formats.weights import SCALE, VARIATION, WeightNames
 from cresval.numerics.arrays import Floats
@@ -19,6 +21,7 @@ from cresval.numerics.jit import kernel
 Warn = Callable[[str], None]
 
 _LARGE_GROUP = 30
+_FAR_APART = 1.5  # as a factor between two cross sections
 _ENOUGH_TO_VARY = 10  # events
 _INDEPENDENT_RECORDS = "--independent-records (in a study, `independent_records: true`)"
 
@@ -41,7 +44,11 @@ class FileTotals:
     remainder: float = 0.0
     cross_section: float | None = None
     error: float = 0.0
-    trials: float | None = None
+    trials: float | None = None  # None unless the weights over these are the cross section
+    has_false_trials: bool = False  # whether the column that was guessed to have them does not
+    sum_of_normalisations: float = 0.0  # Sherpa's, over the records
+    marks: list[Mark] = field(default_factory=list)  # the oldest first
+    sketch: Sketch = field(default_factory=Sketch)
     # The record with the last cross section, unless all records have the same.
     cross_section_record: int | None = None
     # What each of the files says that were joined to make this one. None stands for the cross
@@ -70,8 +77,17 @@ class FileTotals:
         totals.had_long_run = batch.had_long_run
         totals.unfamiliar_particles = unfamiliar_among(batch.particles.pids)
         totals.constant_weights = _constant_weights(batch, names)
+        totals.marks, totals.sketch = list(batch.marks), Sketch.of(batch)
         if names.trials is not None:
-            totals.trials = float(batch.weights[batch.event_starts, names.trials].sum())
+            trials = batch.weights[batch.event_starts, names.trials]
+            if names.guesses_trials:
+                totals.has_false_trials = bool(np.any(trials % 1) or np.any(trials < 0))
+            else:
+                totals.trials = float(trials.sum())
+        if names.normalisation is not None:
+            totals.sum_of_normalisations = float(
+                np.abs(batch.weights[:, names.normalisation]).sum()
+            )
         values = batch.cross_sections[:, 0]
         stated = np.flatnonzero(~np.isnan(values))
         if len(stated):
@@ -111,9 +127,33 @@ class FileTotals:
         self.sums = replace(self.sums + later.sums, total=math.fsum(terms))
         self.remainder = math.fsum([*terms, -self.sums.total])
         self.had_long_run |= later.had_long_run
+        self.has_false_trials |= later.has_false_trials
+        self.sum_of_normalisations += later.sum_of_normalisations
+        self.marks += later.marks
+        self.sketch += later.sketch
         self.unfamiliar_particles |= later.unfamiliar_particles
 
+    def doubt_trials(self) -> None:
+        """The experiments' software divides Sherpa's weights, which are then no longer in pb."""
+        if not (self.trials and self.cross_section and self.sums.total):
+            return
+        mismatch = abs(self.cross_section * self.trials / self.sums.total)
+        if size := self.sum_of_normalisations / self.sums.records:
+            by_size, by_one = abs(math.log(mismatch / size)), abs(math.log(mismatch))
+            are_divided = by_size < by_one and by_one > math.log(_FAR_APART)
+        else:
+            are_unit = self.sums.absolute == self.sums.records
+            are_divided = are_unit and abs(math.log(mismatch)) > math.log(_FAR_APART)
+        if are_divided:
+            self.trials = None
+            self.remarks.append(
+                "its weights seem to be divided by WeightNormalisation, so the stated "
+                f"{self.cross_section:.6g} pb is used, and not the weights over the trials"
+            )
+
     def warn_of_reading(self, path: Path, warn: Warn) -> None:
+        if self.has_false_trials:
+            warn(f"{path}: its weight 3 is no count of trials after all, and is left as it is")
         for remark in self.remarks:
             warn(f"{path}: {remark}")
         if self.trials and self.cross_section:

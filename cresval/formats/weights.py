@@ -17,6 +17,10 @@ NOMINAL, SCALE, VARIATION, BOOKKEEPING, UNKNOWN = (
     "bookkeeping",
     "unknown",
 )
+CHECK = "check"
+# A record's original weight over its chance to stay. By the convention of arXiv:2203.08230, the
+# prefix marks a weight that is neither the nominal one nor part of any uncertainty.
+CHECK_WEIGHT = "EXTRA__CRESVAL_CHECK"
 _NOMINAL_NAMES = ("", "weight", "0", "default", "nominal")
 _TRIALS = ("ntrials", "extra__ntrials", "irreg__ntrials", "trials", "ncount")
 _BOOKKEEPING = re.compile(
@@ -24,6 +28,10 @@ _BOOKKEEPING = re.compile(
     r"|(n?trials|ncount|meweight|weightnormali[sz]ation|reweight_type|userhook|ecom)$",
     re.I,
 )
+_NORMALISATION = re.compile(r"((extra|irreg)__)?weightnormali[sz]ation", re.I)
+# Sherpa 2 by default names none of: the weight, MEWeight, WeightNormalisation and the trials.
+_SHERPAS_TRIALS = 3
+_MOST_VARIED = 5  # as a factor on the nominal weight
 # Herwig passes on notes about an LHE event as the names of weights with these values.
 _HERWIG_MARKERS = (-111, -222, -333, -999)
 _HERWIG_MULTIPLICITIES = re.compile(r"np[ _]+-?\d+[ _]+-?\d+")
@@ -57,12 +65,32 @@ def _find_markers(names: Sequence[str], values: Sequence[float]) -> dict[str, st
     return dict(zip(markers, keys, strict=True))
 
 
+def _is_check(name: str) -> bool:
+    """Pythia puts a prefix on the names that it takes from an LHE file."""
+    return name.endswith(CHECK_WEIGHT)
+
+
+def _are_numbered(names: Sequence[str]) -> bool:
+    others = {name for name in names if not _is_check(name)}
+    return others == set(map(str, range(len(others))))
+
+
+def _are_sherpas(names: Sequence[str], values: Sequence[float]) -> bool:
+    """Whether unnamed weights have a count in the place of the trials, and are no variations."""
+    if len(values) <= _SHERPAS_TRIALS or not _are_numbered(names) or "3" not in names[3:4]:
+        return False
+    nominal, *others = (abs(value) for value in values[: _SHERPAS_TRIALS + 1])
+    may_vary = all(nominal / _MOST_VARIED <= value <= nominal * _MOST_VARIED for value in others)
+    trials = float(values[_SHERPAS_TRIALS])
+    return trials >= 1 and trials.is_integer() and not may_vary
+
+
 def find_nominal(names: Sequence[str], markers: Container[str] = ()) -> tuple[int, str]:
     """The nominal weight's column and, if that is a guess, its grounds."""
     usable = [
         column
         for column, name in enumerate(names)
-        if not _BOOKKEEPING.match(name) and name not in markers
+        if not _BOOKKEEPING.match(name) and name not in markers and not _is_check(name)
     ] or [0]
     rules: list[tuple[Callable[[str], object], str]] = [
         (lambda name: name.lower() in _NOMINAL_NAMES, ""),
@@ -85,6 +113,7 @@ class WeightNames:
     guess: str = ""  # why that one is taken as nominal, if the file does not say so
     descriptions: Mapping[str, str] = field(default_factory=dict)  # from the header
     markers: Mapping[str, str] = field(default_factory=dict)  # see `_find_markers`
+    guesses_trials: bool = False  # whether they are taken to be Sherpa's unnamed ones
 
     @classmethod
     def of(
@@ -101,7 +130,8 @@ class WeightNames:
         names = _numbered_if_repeated(map(str.strip, written))
         markers = _find_markers(names, values)
         nominal, guess = find_nominal(names, markers) if nominal is None else (nominal, "")
-        return cls(tuple(names), nominal, guess, dict(descriptions or {}), markers)
+        described = dict(descriptions or {})
+        return cls(tuple(names), nominal, guess, described, markers, _are_sherpas(names, values))
 
     def with_nominal(self, name: str, path: Path) -> "WeightNames":
         if name.strip() not in self.names:
@@ -134,11 +164,15 @@ class WeightNames:
 
     @cached_property
     def _roles_but_for_the_band(self) -> dict[str, str]:
-        are_numbered = set(self.names) == set(map(str, range(len(self.names))))
+        are_numbered = _are_numbered(self.names)
         roles = {}
         for column, name in enumerate(self.names):
             if column == self.nominal:
                 roles[name] = NOMINAL
+            elif _is_check(name):
+                roles[name] = CHECK
+            elif self.guesses_trials and column <= _SHERPAS_TRIALS:
+                roles[name] = BOOKKEEPING
             elif are_numbered:
                 roles[name] = UNKNOWN
             elif _BOOKKEEPING.match(name) or name in self.markers:
@@ -161,6 +195,11 @@ class WeightNames:
                 f"does not say which weight is nominal. '{self.nominal_name}' is taken, as "
                 f"{self.guess}; --nominal NAME (in a study, `nominal:`) chooses"
             )
+        if self.guesses_trials:
+            remarks.append(
+                f"has unnamed weights that look like Sherpa's. Number {_SHERPAS_TRIALS} is taken "
+                "for the trials, which go to the next event where one is left out"
+            )
         if self._band.guess:
             remarks.append(self._band.guess)
         return remarks
@@ -175,7 +214,21 @@ class WeightNames:
     @cached_property
     def trials(self) -> int | None:
         """The column of Sherpa's number of trials."""
+        if self.guesses_trials:
+            return _SHERPAS_TRIALS
         return next((i for i, name in enumerate(self.names) if name.lower() in _TRIALS), None)
+
+    @cached_property
+    def normalisation(self) -> int | None:
+        """The column of the size that Sherpa gives to an unweighted event."""
+        return next(
+            (i for i, name in enumerate(self.names) if _NORMALISATION.fullmatch(name)), None
+        )
+
+    @cached_property
+    def check(self) -> int | None:
+        """The column of the `CHECK_WEIGHT`."""
+        return next((i for i, name in enumerate(self.names) if _is_check(name)), None)
 
     def columns(self, keys: Sequence[str]) -> list[int]:
         position = {name: column for column, name in enumerate(self.names)}

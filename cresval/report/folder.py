@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import re
 from collections.abc import Iterable
 from functools import partial
@@ -10,6 +11,7 @@ from pathlib import Path
 import jinja2
 from matplotlib.colors import to_hex
 
+from cresval.errors import CresvalError
 from cresval.report import summary
 from cresval.report.canvas import Picture
 from cresval.report.figures import DIAGNOSTIC_FIGURES, pictures
@@ -22,20 +24,46 @@ from cresval.report.table import Table, cell_text, latex_document, markdown_text
 from cresval.report.tables import DIAGNOSTICS, all_tables, bin_table, overview
 from cresval.stats.comparison import Comparison
 from cresval.stats.size_search import Scan
-from cresval.system.atomic import atomic_file, file_name
+from cresval.system.atomic import atomic_file, file_name, write_text
 
 _CONTENTS, _CONTENTS_FORMAT = "contents.json", 1
 _REMOVABLE = re.compile(
-    r"(results|scan)\.json|tables\.(md|tex)|(figures|histograms|rivet|tables)/[\w+-][\w.+-]*"
+    r"index\.html|(results|scan)\.json|tables\.(md|tex)|(figures|histograms|rivet|tables)/[\w+-][\w.+-]*"
 )
+_ALWAYS_WRITTEN = (_CONTENTS, "index.html", "results.json", "tables.md", "tables.tex")
 
 
 def withdraw_report(path: Path) -> None:
     """Remove an earlier report, so that it cannot pass for the verdict on new results."""
+    refuse_foreign_files(path)
+    for name in _listed(path):
+        with contextlib.suppress(OSError):
+            (path / name).unlink()
+
+
+def refuse_foreign_files(path: Path) -> None:
+    """A report replaces only an earlier report's files. Ask before the long work, too."""
+    listed = _listed(path)
+    for name in _ALWAYS_WRITTEN:
+        if name not in listed:
+            _refuse_replacing(path / name)
+
+
+def _refuse_replacing(path: Path) -> None:
+    if os.path.lexists(path):
+        raise CresvalError(
+            f"{path} is not from a report of cresval's, and would be replaced; move it, or choose "
+            "another folder"
+        )
+
+
+def _listed(path: Path) -> list[str]:
+    """The files of the earlier report, if there is one."""
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        earlier = json.loads((path / _CONTENTS).read_bytes())["files"]
-        for name in ["index.html", *filter(_REMOVABLE.fullmatch, earlier)]:
-            (path / name).unlink(missing_ok=True)
+        contents = json.loads((path / _CONTENTS).read_bytes())
+        if isinstance(contents["format"], int):
+            return [*filter(_REMOVABLE.fullmatch, contents["files"]), _CONTENTS]
+    return []
 
 
 class _Folder:
@@ -46,13 +74,14 @@ class _Folder:
         self._written: list[str] = []
 
     def write(self, name: str, data: str | bytes) -> None:
+        if name not in self._written:
+            _refuse_replacing(self._path / name)
+            self._written.append(name)
+        # The list comes first, so that what an interrupted run leaves is known as ours.
+        contents = {"format": _CONTENTS_FORMAT, "files": self._written}
+        write_text(self._path / _CONTENTS, summary.json_text(contents))
         with atomic_file(self._path / name) as file:
             file.write(data.encode(errors="replace") if isinstance(data, str) else data)
-        self._written.append(name)
-
-    def finish(self) -> None:
-        contents = {"format": _CONTENTS_FORMAT, "files": self._written}
-        self.write(_CONTENTS, summary.json_text(contents))
 
 
 def write_report(path: Path, comparison: Comparison, scan: Scan | None, processes: int = 1) -> None:
@@ -77,7 +106,6 @@ def write_report(path: Path, comparison: Comparison, scan: Scan | None, processe
     folder.write("tables.tex", latex_document(comparison.title, tables.values()))
     images = _write_figures(folder, pictures(gallery, scan, processes))
     folder.write("index.html", _page(gallery, scan, tables, images))
-    folder.finish()
 
 
 def _yoda_name(side: str) -> str:

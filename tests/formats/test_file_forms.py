@@ -17,6 +17,7 @@ from helpers import (
     read,
     records_of,
     saved,
+    without_mark,
 )
 
 from cresval.formats.codes import FROM_B_HADRON, FROM_HADRON, FROM_TAU
@@ -157,7 +158,7 @@ def test_no_weights_are_ones_and_the_copy_is_the_same(write, check, cli, tmp_pat
     path = saved(tmp_path / "bare", write(records_of(check, factors=()), None))
     assert set(read(path).weights) == {1}
     cli("resample", path, "-o", "out", *RELATIVE)
-    assert (tmp_path / "out/bare").read_bytes() == path.read_bytes()
+    assert without_mark((tmp_path / "out/bare").read_bytes()) == path.read_bytes()
 
 
 def test_hepmc3_attributes_anywhere_and_a_cross_section_per_weight(check, cli, tmp_path):
@@ -207,7 +208,7 @@ def test_a_file_without_events(write, check, cli, tmp_path):
     assert json.loads(cli("info", empty, "--json").out)["records"] == 0
     for inputs in ([empty], [empty, full]):
         cli("resample", *inputs, "-o", "out", *RELATIVE)
-        assert (tmp_path / "out/empty").read_bytes() == empty.read_bytes()
+        assert without_mark((tmp_path / "out/empty").read_bytes()) == empty.read_bytes()
     assert "no events" in cli("study", "zjets", "--input", empty, status=2).err
 
 

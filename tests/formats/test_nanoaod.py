@@ -79,7 +79,9 @@ def test_forward_leptons_are_no_jets(shared):
     pairs = particles.momenta[is_lepton & (particles.ancestry == 0)].reshape(-1, 2, 4).sum(axis=1)
     masses = np.sqrt(pairs[:, 3] ** 2 - np.sum(pairs[:, :3] ** 2, axis=1))
     assert np.median(masses) == pytest.approx(91, abs=1.5)
-    assert particles.resonances.pids.tolist() == [23] * 40
+    pids = particles.resonances.pids.tolist()
+    assert [pid for pid in pids if abs(pid) != 15] == [23] * 40
+    assert pids.count(15) == pids.count(-15) == 18
 
 
 def test_a_bad_variation_matters_only_where_it_is_used(cli):

@@ -89,7 +89,7 @@ class HepMCTree(ColumnSource):
         weights = (
             self._matrix(rows, _WEIGHTS, count).astype(float) if count else np.ones((len(rows), 1))
         )
-        return Batch(Particles.of_graph(graph), weights, *self._events(rows[_NUMBER], len(rows)))
+        return self._grouped(Particles.of_graph(graph), weights, rows[_NUMBER])
 
     def conclude(self, totals: FileTotals) -> None:
         super().conclude(totals)
@@ -104,3 +104,4 @@ class HepMCTree(ColumnSource):
                 totals.cross_section, totals.error = map(
                     float, pair if len(pair) == 2 else fields[:2]
                 )
+        totals.doubt_trials()

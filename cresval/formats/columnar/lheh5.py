@@ -18,6 +18,7 @@ from cresval.formats.columnar.rows import Rows
 from cresval.formats.columnar.source import ColumnSource, stacked
 from cresval.formats.graph import INCOMING, Graph
 from cresval.formats.lhe.cross_section import agree
+from cresval.formats.marks import MARK_NOTE, marks_in_note, note_with
 from cresval.formats.probe import Probe
 from cresval.formats.source import Copy, are_equal_beams
 from cresval.formats.summary import Run, Shift
@@ -169,6 +170,7 @@ class LHEH5(ColumnSource):
 
     def conclude(self, totals: FileTotals) -> None:
         super().conclude(totals)
+        totals.marks = marks_in_note(str(self._file.attrs.get(MARK_NOTE, "")))
         values, errors = np.nan_to_num(self._processes.read(["xSection", "error"]))
         stated, sums = Stated(float(values.sum()), float(np.hypot.reduce(errors))), totals.sums
         if sums.records:
@@ -187,6 +189,10 @@ class LHEH5(ColumnSource):
                 f"procInfo states {stated.value:.6g} pb, but {totals.cross_section:.6g} pb is "
                 "used: the sum of weights over that of the trials, which is what readers take"
             )
+
+    @property
+    def why_no_check_weight(self) -> str:
+        return "is LHEH5, whose copy has no room for a check weight"
 
     def plan_copies(self, runs: Sequence[Run]) -> Sequence[Run]:
         return runs
@@ -222,6 +228,7 @@ class LHEH5(ColumnSource):
                         if column != self.names.trials:
                             np.copyto(matrix[:, column], values, where=~np.isnan(values))
                     target[span] = block
+                file.attrs[MARK_NOTE] = note_with(str(file.attrs.get(MARK_NOTE, "")), copy.mark)
                 if copy.plan:
                     self._restate(file, copy.plan)
             sync(copy.path)

@@ -71,7 +71,21 @@ class MappedTable(ColumnSource):
 
     def _rows(self) -> Iterator[Rows]:
         pieces = self._table.pieces(self._wanted, self._batch_size)
-        return whole_events(pieces, self._mapping.event, self._batch_size)
+        if event := self._mapping.event:
+            pieces = (self._with_single(rows, event) for rows in pieces)
+        return whole_events(pieces, event, self._batch_size)
+
+    def _with_single(self, rows: Rows, name: str) -> Rows:
+        """A column may have its one number for each row in a list, as all of Delphes's have."""
+        column = rows[name]
+        if not isinstance(column, Lists):
+            return rows
+        for row in np.flatnonzero(column.counts != 1)[:1]:
+            raise CresvalError(
+                f"{self.path}, entry {rows.first + row}: {name} has {column.counts[row]} values, "
+                "where one is needed"
+            )
+        return Rows(rows.first, {**rows.columns, name: column.values})
 
     def _batch(self, rows: Rows) -> Batch:
         return self._batch_of(rows, self._particles(rows))
@@ -93,8 +107,8 @@ class MappedTable(ColumnSource):
         particles = Particles(
             offsets, found.pids, found.momenta / per_gev, found.ancestry, missing=missing
         )
-        events = self._events(rows[mapping.event] if mapping.event else None, len(rows))
-        return Batch(particles, np.hstack(list(weights.values())), *events)
+        numbers = rows[mapping.event] if mapping.event else None
+        return self._grouped(particles, np.hstack(list(weights.values())), numbers)
 
     def _particles(self, rows: Rows) -> Block:
         found = Block.empty()

@@ -1,6 +1,7 @@
 """CMS NanoAOD and NanoGEN: a mapping of their generator-level collections."""
 
 import math
+import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
+from cresval.formats.codes import PROCESS_SHIFT
 from cresval.formats.columnar import genpart
 from cresval.formats.columnar.blocks import Block
 from cresval.formats.columnar.mapped import MappedTable
@@ -26,6 +28,7 @@ _RATIOS = (_SCALES, "LHEPdfWeight", "PSWeight", "LHEReweightingWeight")
 # The place of each count of partons in a class; see `codes.PROCESS_SHIFT`.
 _MULTIPLICITY_SHIFTS = {"LHE_NpLO": 8, "LHE_NpNLO": 0}
 _JET_RADIUS = 0.4
+_MODEL = "GenModel_"  # and the label of a point in a scan
 
 _CENTRAL = "muR=1 muF=1"
 _NINE = [f"muR={r} muF={f}" for r in (0.5, 1, 2) for f in (0.5, 1, 2)]
@@ -83,7 +86,10 @@ class NanoAOD(MappedTable):
         self._file, self.format_name = file, f"NanoAOD, {table.kind}"
         self._genpart_columns = genpart.genpart_columns(table.columns)
         self._multiplicities = [name for name in _MULTIPLICITY_SHIFTS if name in table.columns]
-        self._wanted += [*self._genpart_columns, *self._multiplicities]
+        self._models = [name for name in table.columns if name.startswith(_MODEL)]
+        self._has_numbers = "event" in table.columns
+        self._wanted += [*self._genpart_columns, *self._multiplicities, *self._models]
+        self._wanted += ["event"] * self._has_numbers
         self._remark_on_missing_columns()
 
     def _remark_on_missing_columns(self) -> None:
@@ -125,15 +131,20 @@ class NanoAOD(MappedTable):
             found = _with_other_leptons(found, generated.dressed_leptons())
             resonances = generated.resonances()
         batch = self._batch_of(rows, found)
-        particles = replace(batch.particles, resonances=resonances)
+        # They group nothing: two luminosity blocks may meet with the same number.
+        numbers = rows["event"].astype(np.int64) if self._has_numbers else None
+        particles = replace(batch.particles, resonances=resonances, event_numbers=numbers)
         return replace(batch, particles=particles, processes=self._classes(rows))
 
     def _classes(self, rows: Rows) -> Ints | None:
-        if not self._multiplicities:
+        if not (self._multiplicities or self._models):
             return None
         classes = np.zeros(len(rows), np.int64)
         for name in self._multiplicities:  # in which 255 stands for −1
             classes += (rows[name].astype(np.int64) + 1) % 256 << _MULTIPLICITY_SHIFTS[name]
+        for name in self._models:
+            # By its name, since each file has only the points that it has events of.
+            classes += (rows[name] != 0) * np.int64(zlib.crc32(name.encode()) // 2 << PROCESS_SHIFT)
         return classes
 
     def conclude(self, totals: FileTotals) -> None:
@@ -148,14 +159,16 @@ class NanoAOD(MappedTable):
             totals.generated_total = generated
 
     def _sum_over_runs(self, branch: str) -> float | None:
-        """Some versions end the branch's name with an underscore."""
+        """Some versions end the name with an underscore, and a scan adds each model's label."""
         if "Runs" not in self._file.names:
             return None
         runs = self._file.table("Runs")
-        for name in (branch, f"{branch}_"):
-            if name in runs.columns and runs.length:
-                return math.fsum(rows[name].sum() for rows in runs.pieces([name], runs.length))
-        return None
+        names = [name for name in runs.columns if name.startswith(f"{branch}_")]
+        names = [branch] if branch in runs.columns else names
+        if not (names and runs.length):
+            return None
+        pieces = runs.pieces(names, runs.length)
+        return math.fsum(rows[name].sum() for rows in pieces for name in names)
 
 
 def _with_other_leptons(found: Block, leptons: Block) -> Block:

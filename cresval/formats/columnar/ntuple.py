@@ -14,11 +14,13 @@ from cresval.formats.columnar.root_output import new_tree
 from cresval.formats.columnar.rows import Lists, Rows, whole_events
 from cresval.formats.columnar.source import ColumnSource, common_offsets, stacked
 from cresval.formats.columnar.tables import Container, RootTable
+from cresval.formats.gaps import Gaps
+from cresval.formats.marks import MARK_NOTE, Mark, marks_in_note, note_with
 from cresval.formats.probe import Probe
 from cresval.formats.source import Copy, NewWeights
 from cresval.formats.summary import Run, combined
 from cresval.formats.totals import FileTotals
-from cresval.formats.weights import WeightNames
+from cresval.formats.weights import CHECK_WEIGHT, WeightNames
 from cresval.numerics.arrays import offsets_of
 from cresval.system.threads import ordered_map
 
@@ -68,9 +70,8 @@ class NTuple(ColumnSource):
         super().__init__(probe, table.length)
         table.require(_NEEDED)
         self._file, self._table = file, table
-        self.names = WeightNames(
-            ("weight2", "ncount") if "ncount" in table.columns else ("weight2",)
-        )
+        further = (name for name in ("ncount", CHECK_WEIGHT) if name in table.columns)
+        self.names = WeightNames(("weight2", *further))
         if "part" in table.columns and table.length:
             with reading(self.path):
                 letters = table.tree["part"].array(entry_stop=5000, library="np")
@@ -96,7 +97,7 @@ class NTuple(ColumnSource):
             )
         particles = Particles(offsets, pids, momenta, np.zeros(len(pids), np.uint8))
         weights = stacked([rows[name] for name in self.names.names])
-        return Batch(particles, weights, *self._events(rows["id"], len(rows)))
+        return self._grouped(particles, weights, rows["id"])
 
     def conclude(self, totals: FileTotals) -> None:
         super().conclude(totals)
@@ -112,6 +113,7 @@ class NTuple(ColumnSource):
                 / totals.trials
             )
         totals.rescaled = float(self._file.note(_RESCALED) or 1)
+        totals.marks = marks_in_note(self._file.note(MARK_NOTE))
 
     def plan_copies(self, runs: Sequence[Run]) -> Sequence[_Shares]:
         whole = combined(runs)
@@ -120,7 +122,7 @@ class NTuple(ColumnSource):
 
     def write(self, copy: Copy, threads: int) -> list[str]:
         shares, said = copy.plan or _Shares(), []
-        if copy.drops_records or not self._copy_tree(copy, threads):
+        if copy.drops_records or copy.appends_check or not self._copy_tree(copy, threads):
             self._rebuild_tree(copy, shares, threads)
             if renamed := self._leaves_of_other_names():
                 said.append(
@@ -128,7 +130,8 @@ class NTuple(ColumnSource):
                     "names of their branches"
                 )
         assert self._file.directory is not None
-        if others := set(self._file.directory.keys(cycle=False)) - {self._table.name, _RESCALED}:
+        copied = {self._table.name, _RESCALED, MARK_NOTE}
+        if others := set(self._file.directory.keys(cycle=False)) - copied:
             said.append(f"only the tree is copied, and not {', '.join(sorted(others))}")
         if shares.of_events != 1:
             said.append(
@@ -168,15 +171,30 @@ class NTuple(ColumnSource):
         except UnusualTreeError:
             return False
         pieces = (self._new_columns(*item, 1.0, 1.0) for item in self._with_weights(names, copy))
-        notes = [_RESCALED] if self._file.note(_RESCALED) else []
-        tree.write(copy.path, copy.shown, pieces, notes, threads)
+        tree.write(copy.path, copy.shown, pieces, self._notes(copy.mark, 1.0), threads)
         return True
+
+    def _notes(self, mark: Mark, factor: float) -> dict[str, str]:
+        """For a copy whose weights are multiplied by `factor`."""
+        notes = {MARK_NOTE: note_with(self._file.note(MARK_NOTE), mark.rescaled(factor))}
+        if (rescaled := factor * float(self._file.note(_RESCALED) or 1)) != 1:
+            notes[_RESCALED] = repr(rescaled)
+        return notes
 
     def _rebuild_tree(self, copy: Copy, shares: _Shares, threads: int) -> None:
         tree, names = self._table.tree, self._table.columns
         counters = {
             name: counter.name for name in names if (counter := tree[name].count_branch) is not None
         }
+
+        def in_order() -> Iterator[tuple[Rows, NewWeights]]:
+            gaps = Gaps()
+            for rows, new in self._with_weights(names, copy):
+                ids = rows["id"]
+                if copy.drops_records:
+                    # Readers count events by these, whatever we are told of the records.
+                    ids = gaps.numbers(ids, event_starts_of(ids)[0], new.keep)
+                yield Rows(rows.first, {**rows.columns, "id": ids}), new
 
         def rewritten(item: tuple[Rows, NewWeights]) -> dict[str, Any]:
             rows, new = item
@@ -190,10 +208,10 @@ class NTuple(ColumnSource):
         with new_tree(copy.path, copy.shown, self._table.name, tree.title, counters) as out:
             if not self.has_records:
                 out.extend({name: self._table.empty(name) for name in names})
-            for columns in ordered_map(rewritten, self._with_weights(names, copy), threads):
+            for columns in ordered_map(rewritten, in_order(), threads):
                 out.extend(columns)
-            if (rescaled := shares.of_events * float(self._file.note(_RESCALED) or 1)) != 1:
-                out.directory[_RESCALED] = repr(rescaled)
+            for name, note in self._notes(copy.mark, shares.of_events).items():
+                out.directory[name] = note
 
     def _new_columns(
         self, rows: Rows, new: NewWeights, of_events: float, of_entries: float
@@ -205,6 +223,10 @@ class NTuple(ColumnSource):
         old, weights = rows["weight2"], columns["weight2"]
         factors = np.divide(weights, old, out=np.ones(len(old)), where=old != 0)
         columns["weight2"] = weights * of_events
+        if new.check is not None:
+            columns[CHECK_WEIGHT] = new.check * of_events
+        elif CHECK_WEIGHT in self._table.columns:
+            columns[CHECK_WEIGHT] = rows[CHECK_WEIGHT] * of_events
         for name in {*_PER_ENTRY, *_PER_EVENT} & set(self._table.columns):
             column, scaled = rows[name], factors * (of_entries if name in _PER_ENTRY else of_events)
             if isinstance(column, Lists):

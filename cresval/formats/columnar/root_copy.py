@@ -14,7 +14,7 @@ import numpy as np
 from cresval.errors import CresvalError
 from cresval.formats.columnar.libraries import library, reading
 from cresval.formats.columnar.root_output import fast_zlib
-from cresval.formats.columnar.root_records import Record, file_start
+from cresval.formats.columnar.root_records import Record, file_start, text_record
 from cresval.formats.columnar.rows import Lists
 from cresval.formats.columnar.tables import Container, RootTable
 from cresval.numerics.arrays import Array, Ints
@@ -94,18 +94,16 @@ class TreeCopy:
         path: Path,
         shown: Path,
         pieces: Iterator[Mapping[str, Array | Lists]],
-        beside: Sequence[str],
+        notes: Mapping[str, str],
         threads: int,
     ) -> None:
-        """`pieces` have the changed columns; `beside` names other objects to copy."""
+        """`pieces` have the changed columns; `notes` are texts to store beside the tree."""
         source, compression = self._file, fast_zlib(self._uproot)
         assert source.directory is not None
         about = source.directory.file
         with reading(source.path):
-            places = [(key.fSeekKey, key.fNbytes) for key in map(self._key, beside)]
-            places.append((about.fSeekInfo, about.fNbytesInfo))
-            *objects, streamers = (Record.read(source.stream, *place) for place in places)
-        objects.append(self._record)
+            streamers = Record.read(source.stream, about.fSeekInfo, about.fNbytesInfo)
+        objects = [self._record, *(text_record(*note, self._record) for note in notes.items())]
 
         def pack(baskets: list[_Basket]) -> list[_Basket]:
             for basket in baskets:

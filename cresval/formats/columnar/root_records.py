@@ -15,6 +15,7 @@ _KEY = struct.Struct(">iHiIHh")
 _WIDE = 1000
 _NARROW_END = 2_000_000_000
 _BEGIN = 100
+_HAS_SIZE = 0x40000000
 
 
 class Record:
@@ -52,9 +53,26 @@ class Record:
         self._position.pack_into(self.key, _KEY.size, position)
 
 
+def _string(text: str) -> bytes:
+    data = text.encode()
+    return (bytes([len(data)]) if len(data) < 255 else struct.pack(">Bi", 255, len(data))) + data
+
+
+def text_record(name: str, text: str, dated_like: Record) -> Record:
+    """A TObjString: its size, its version, a TObject's version, id and bits, and the text."""
+    body = struct.pack(">hhII", 1, 1, 0, 0x02000000) + _string(text)
+    words = b"".join(map(_string, ["TObjString", name, "Collectable string class"]))
+    date = _KEY.unpack_from(dated_like.key)[3]
+    return _new_record(struct.pack(">I", _HAS_SIZE | len(body)) + body, date, words)
+
+
 def _file_record(content: bytes, date: int, name: bytes) -> Record:
     """One of those with which a file describes itself."""
-    words = b"\x05TFile" + name
+    return _new_record(content, date, b"\x05TFile" + name)
+
+
+def _new_record(content: bytes, date: int, words: bytes) -> Record:
+    """`words` are its class, name and title."""
     key_size = _KEY.size + 8 + len(words)
     key = _KEY.pack(key_size + len(content), 4, len(content), date, key_size, 1)
     return Record(key + struct.pack(">ii", 0, _BEGIN) + words + content)

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from cresval.errors import CresvalError
 from cresval.formats import limits
-from cresval.formats.batch import Batch, event_starts_of
+from cresval.formats.batch import Batch, Particles, event_starts_of
 from cresval.formats.columnar.libraries import reading
 from cresval.formats.columnar.rows import Lists, Rows
 from cresval.formats.probe import Probe
@@ -61,10 +62,18 @@ class ColumnSource(EventSource):
             self._done += count
             yield result
 
-    def _events(self, numbers: Array | None, count: int) -> tuple[Bools, bool]:
-        if numbers is None or self.options.independent_records:
-            return np.ones(count, bool), False
+    def _event_starts(self, numbers: Array) -> tuple[Bools, bool]:
+        if self.options.independent_records:
+            return np.ones(len(numbers), bool), False
         return event_starts_of(numbers)
+
+    def _grouped(self, particles: Particles, weights: Floats, numbers: Array | None) -> Batch:
+        """Consecutive records with one number are one event."""
+        if numbers is None:
+            return Batch(particles, weights, np.ones(len(weights), bool))
+        if numbers.dtype.kind in "iu":
+            particles = replace(particles, event_numbers=numbers.astype(np.int64))
+        return Batch(particles, weights, *self._event_starts(numbers))
 
     def _matrix(self, rows: Rows, name: str, width: int) -> Array:
         """A column of lists that must all have this length."""

@@ -16,6 +16,7 @@ from cresval.formats.columnar.libraries import library, reading
 from cresval.formats.columnar.root_output import new_tree
 from cresval.formats.columnar.tables import ColumnTable, Container
 from cresval.formats.compression import Compression
+from cresval.formats.marks import MARK_NOTE, Mark
 from cresval.formats.probe import Probe
 from cresval.formats.source import ReadOptions
 from cresval.formats.weights import WeightNames
@@ -47,6 +48,7 @@ def write_table(
     shown: Path,
     variations: Sequence[str],
     about: Mapping[str, Any],
+    mark: Mark,
     pieces: Iterable[Floats],
 ) -> None:
     """`pieces` have a row for each weight; the ending of `shown` tells the kind of file."""
@@ -63,11 +65,12 @@ def write_table(
         with new_tree(path, shown, _TREE, "resampled weights", {}) as tree:
             for piece in pieces:
                 tree.extend(dict(zip(names, piece, strict=True)))
-            tree.directory[_NOTE] = note
+            tree.directory[_NOTE], tree.directory[MARK_NOTE] = note, mark.text()
         return
     arrow, parquet = library("pyarrow", shown), library("pyarrow.parquet", shown)
     schema = arrow.schema(
-        [arrow.field(name, arrow.float64(), False) for name in names], {_NOTE: note}
+        [arrow.field(name, arrow.float64(), False) for name in names],
+        {_NOTE: note, MARK_NOTE: mark.text()},
     )
     with (
         atomic_file(path, "the output", shown=shown, sync=True) as file,

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from itertools import islice
 
 from cresval.formats.batch import Stated
+from cresval.formats.hepmc import appending
 from cresval.formats.hepmc.scanner import scan_hepmc
 from cresval.formats.limits import MAX_RECORDS_PER_EVENT
+from cresval.formats.marks import IN_HEPMC
 from cresval.formats.source import are_equal_beams
 from cresval.formats.text.dialect import Cut, Dialect, Layout, decode, rfind_all
 from cresval.formats.text.scanner_output import Scan
@@ -30,6 +32,7 @@ _WEIGHT_ATTRIBUTE = re.compile(rb"\nA[ \t]+0[ \t]+(\S{0,80}?(?i:weight|wgt)\S{0,
 class _HepMC(Dialect):
     version: int
     record_mark = b"\nE"
+    mark_line, has_event_numbers = IN_HEPMC, True
 
     def cut(self, text: bytearray, long_number: int | None) -> Cut:
         lines = (_NUMBER.match(text, at) for at in rfind_all(text, b"\nE", len(text)))
@@ -87,8 +90,8 @@ def _numbers(fields: Sequence[bytes | bytearray]) -> list[float]:
     return []
 
 
-def _numbered(count: int) -> WeightNames:
-    return WeightNames.of([str(column) for column in range(count)])
+def _numbered(values: Sequence[bytes | bytearray]) -> WeightNames:
+    return WeightNames.of([str(column) for column in range(len(values))], values=_numbers(values))
 
 
 class HepMC2(_HepMC):
@@ -101,7 +104,7 @@ class HepMC2(_HepMC):
         first = RECORD.search(head)
         self.has_records = bool(first)
         self._known_layouts: dict[bytes, Layout] = {}
-        self.layout = self.layout_at(head, first.start())[0] if first else Layout(_numbered(0))
+        self.layout = self.layout_at(head, first.start())[0] if first else Layout(_numbered(()))
 
     def layout_at(self, text: bytearray, position: int) -> tuple[Layout, int]:
         line_end = text.find(b"\n", position) % (len(text) + 1)
@@ -114,7 +117,7 @@ class HepMC2(_HepMC):
         random_states = int(fields[11]) if fields[11:] and fields[11][:18].isdigit() else 0
         values = fields[13 + random_states :]
         if not (found and found[1] == b"N"):
-            return Layout(_numbered(len(values))), position
+            return Layout(_numbered(values)), position
         end = found.end()
         while end < len(text) and text[end] not in b'"\n':
             end += 1
@@ -128,6 +131,12 @@ class HepMC2(_HepMC):
         if len(self._known_layouts) < _MAX_KNOWN_LAYOUTS:
             self._known_layouts[line] = layout
         return layout, position
+
+    def with_check_weight(self, record: bytes, weight: float) -> bytes:
+        return appending.to_hepmc2_record(record, weight)
+
+    def declaring_check_weight(self, text: bytes) -> bytes:
+        return text
 
     def ends_whole(self, text: bytearray) -> bool:
         fields = text[text.rfind(b"\n") + 1 :].split()
@@ -151,7 +160,7 @@ class HepMC3(_HepMC):
         fields = values[0].split()[1:] if values else []
         self._count, self._first_values = len(fields), _numbers(fields)
         names = list(_WEIGHTS_3.finditer(head, 0, start))
-        unnamed = Layout(_numbered(self._count))
+        unnamed = Layout(_numbered(fields))
         self.layout = self._named(bytes(names[-1][0])) if names else unnamed
 
     def _named(self, line: bytes) -> Layout:
@@ -175,6 +184,12 @@ class HepMC3(_HepMC):
         record = RECORD.search(text, header)
         names = _WEIGHTS_3.search(text, header, record.start() if record else len(text))
         return self._named(bytes(names[0])) if names else layout
+
+    def with_check_weight(self, record: bytes, weight: float) -> bytes:
+        return appending.to_hepmc3_record(record, weight, self.layout.names.nominal)
+
+    def declaring_check_weight(self, text: bytes) -> bytes:
+        return appending.to_hepmc3_headers(text, self._count, are_named=bool(self.layout.line))
 
     def ends_whole(self, text: bytearray) -> bool:
         return True  # The scanner reads a particle's last field.

@@ -2,9 +2,12 @@
 
 import contextlib
 import logging
+import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
@@ -12,20 +15,22 @@ from cresval.formats.hepmc import from_pyhepmc
 from cresval.formats.hepmc.dialect import RECORD, HepMC2, HepMC3
 from cresval.formats.hepmc.statements import Restatement, plan_restatements, statement_edits
 from cresval.formats.probe import Probe
-from cresval.formats.source import NewWeights, ReadOptions
+from cresval.formats.source import ReadOptions
 from cresval.formats.summary import Run
 from cresval.formats.text.chunks import Chunk, Chunker
-from cresval.formats.text.file import TextFile
+from cresval.formats.text.file import Change, TextFile
 from cresval.formats.text.splice import Edits, splice
 from cresval.formats.totals import FileTotals
-from cresval.numerics.arrays import Floats
+from cresval.numerics.arrays import Floats, Ints
 
+_EVENT_NUMBER = re.compile(rb"E\s+(\S+)")
 _VERSIONS: dict[bytes, type[HepMC2 | HepMC3]] = {b"IO_GenEvent": HepMC2, b"Asciiv3": HepMC3}
 
 
 class HepMCFile(TextFile):
     def conclude(self, totals: FileTotals) -> None:
         super().conclude(totals)
+        totals.doubt_trials()
         if totals.cross_section is not None and self.names.names:
             totals.described_weight = self.names.nominal_key
 
@@ -40,9 +45,12 @@ class HepMCFile(TextFile):
         return plans
 
     def _spliced(
-        self, plan: Restatement | None, batch: Batch, chunk: Chunk, weights: Floats, new: NewWeights
-    ) -> memoryview:
+        self, plan: Restatement | None, change: Change, weights: Floats
+    ) -> bytes | memoryview:
+        batch, chunk, new, numbers = change
         edits = Edits(batch.weight_spans, weights[:, : len(self.names.names)])
+        if numbers is not None and np.any(numbers != batch.event_numbers):
+            edits = _new_numbers(batch, chunk, numbers).joined(edits)
         if plan or new.dropped_events.any():
             names = chunk.layout.names  # in the order of this stretch of the file
             names = (
@@ -51,7 +59,19 @@ class HepMCFile(TextFile):
             edits = edits.joined(
                 statement_edits(chunk.text, batch.statements, names, plan, new.dropped_events)
             )
-        return splice(chunk.text, batch.record_spans, new.keep, edits)
+        text = splice(chunk.text, batch.record_spans, new.keep, edits)
+        if new.check is None:
+            return text
+        return self._with_check_weights(text, chunk, new.check[new.keep])
+
+
+def _new_numbers(batch: Batch, chunk: Chunk, numbers: Ints) -> Edits:
+    spans, values = np.zeros((len(batch), 1, 2), np.int32), np.full((len(batch), 1), np.nan)
+    for record in np.flatnonzero(numbers != batch.event_numbers):
+        found = _EVENT_NUMBER.match(chunk.text, batch.record_spans[record, 0])
+        assert found
+        spans[record], values[record] = found.span(1), numbers[record]
+    return Edits(spans, values, [0])
 
 
 def _has_first_record(text: bytearray) -> bool:

@@ -3,9 +3,11 @@
 import re
 
 from cresval.formats.batch import Stated
+from cresval.formats.lhe.appending import Appending
 from cresval.formats.lhe.run_info import RunInfo, run_infos
 from cresval.formats.lhe.scanner import scan_lhe
 from cresval.formats.lhe.weight_tags import find_weights, stale_weights
+from cresval.formats.marks import IN_XML
 from cresval.formats.text.dialect import Cut, Dialect, Layout, rfind_all
 from cresval.formats.text.scanner_output import Scan
 from cresval.numerics.arrays import Bytes
@@ -16,7 +18,7 @@ _EVENT = re.compile(rb"<event(group)?[\s>]")
 class LHE(Dialect):
     name = "LHE"
     footer = b"</LesHouchesEvents>\n"
-    record_mark = b"<e"
+    record_mark, mark_line = b"<e", IN_XML
     closes_events = has_processes = True
     other_formats = re.compile(rb"^HepMC::\w+-START_EVENT_LISTING", re.MULTILINE)
 
@@ -25,9 +27,9 @@ class LHE(Dialect):
         self.has_records = bool(first)
         start = first.start() if first else len(head)
         self.header = bytes(head[:start])
-        names, self._columns = find_weights(
-            self.header, head[start : head.find(b"</event", start) % (len(head) + 1)]
-        )
+        record = bytes(head[start : head.find(b"</event", start) % (len(head) + 1)])
+        names, self._columns = find_weights(self.header, record)
+        self.appending = Appending.of(self.header, record)
         self.layout, self.has_trials = Layout(names), self._columns.has_trials
 
     def cut(self, text: bytearray, long_number: int | None) -> Cut:
@@ -53,6 +55,12 @@ class LHE(Dialect):
 
     def stale_weights(self, text: bytes) -> set[str]:
         return stale_weights(text, self._columns)
+
+    def with_check_weight(self, record: bytes, weight: float) -> bytes:
+        return self.appending.to_record(record, weight)
+
+    def declaring_check_weight(self, text: bytes) -> bytes:
+        return self.appending.to_headers(text)
 
     def headers_in(self, text: bytearray) -> list[Stated | None]:
         return [info.stated for info in run_infos(text)]

@@ -10,8 +10,8 @@ from cresval.formats.lhe.cross_section import agree
 from cresval.formats.lhe.header_change import HeaderChange
 from cresval.formats.summary import Shift
 
-_MARK = b"<!-- cresval multiplied all weights by %.17g -->\n"
-_MARKS = re.compile(rb"<!-- cresval multiplied all weights by (\d[-+.\de]*) -->")
+_RESCALED = b"<!-- cresval multiplied all weights by %.17g -->\n"
+_RESCALINGS = re.compile(rb"<!-- cresval multiplied all weights by (\d[-+.\de]*) -->")
 _XSECINFO = re.compile(rb"<xsecinfo\s[^<>]{0,2000}>")
 _ATTRIBUTE = re.compile(rb"""(\w+)(\s*=\s*["'])([^"']*)""")
 _EVENT_NORM = re.compile(rb"^([ \t]*)'?(?:sum|unity)'?(?=[ \t]*=[ \t]*event_norm)", re.M | re.I)
@@ -22,7 +22,7 @@ _COUNTS = (
 
 def rescaled_by(header: bytes) -> float:
     with contextlib.suppress(ValueError):
-        return math.prod(map(float, _MARKS.findall(header))) or 1.0
+        return math.prod(map(float, _RESCALINGS.findall(header))) or 1.0
     return 1.0
 
 
@@ -33,11 +33,20 @@ def restated(header: bytearray, change: HeaderChange) -> bytes:
         for place, text in sorted(_new_fields(info, change).items(), reverse=True):
             header[slice(*info.spans[place])] = text
         if change.rescale != 1:
-            header[info.start : info.start] = _MARK % change.rescale
+            _add_note(header, info, _RESCALED % change.rescale)
     text = _XSECINFO.sub(lambda tag: _xsecinfo(tag[0], change), header)
     if change.rescale != 1:
         text = _EVENT_NORM.sub(rb"\1average", text)
     return re.sub(_COUNTS % (before.events, before.events), rb"\g<1>%d" % after.events, text)
+
+
+def _add_note(header: bytearray, info: r.RunInfo, note: bytes) -> None:
+    """Inside the <header>, since pylhe takes nothing between that and <init>."""
+    end = header.rfind(b"</header", 0, info.start)
+    if end < 0:
+        header[info.start : info.start] = b"<header>\n" + note + b"</header>\n"
+    else:
+        header[end:end] = note
 
 
 def _new_fields(info: r.RunInfo, change: HeaderChange) -> dict[int, bytes]:

@@ -10,6 +10,7 @@ import numpy as np
 from cresval.formats.batch import Batch, Listing, Particles, Stated, event_starts_of
 from cresval.formats.codes import EVERYTHING, HISTORY
 from cresval.formats.graph import Graph, Resonances
+from cresval.formats.marks import Mark, marks_in_text
 from cresval.formats.text import scanner_output as s
 from cresval.formats.text.chunks import Chunk
 from cresval.formats.text.dialect import Dialect, Layout
@@ -109,6 +110,7 @@ def parse(
         graph=graph,
         resonances=_resonances(scanned, graph) if detail == HISTORY else None,
         listing=Listing(dialect.name, chunk.text, table[:, s.START : s.END + 1]),
+        event_numbers=table[:, s.NUMBER].copy() if dialect.has_event_numbers else None,
     )
     batch = Batch(
         particles,
@@ -121,6 +123,7 @@ def parse(
         scanned.spans,
         statements=table[:, s.STATEMENT],
         processes=table[:, s.PROCESS].copy() if dialect.has_processes else None,
+        marks=_marks(chunk.text, table),
     )
     return batch, lines
 
@@ -172,13 +175,24 @@ def _filled(scan: s.Scan, count: int, dialect: Dialect, layout: Layout) -> _Scan
     )
 
 
+def _gaps(text: bytearray, table: Ints) -> list[tuple[int, int, int]]:
+    """The text between records that may say something: the next record, its start and its end."""
+    starts, stops = np.append(0, table[:, s.END]), np.append(table[:, s.START], len(text))
+    records = np.flatnonzero(stops - starts >= _SHORTEST_HEADER).tolist()
+    return [(record, int(starts[record]), int(stops[record])) for record in records]
+
+
+def _marks(text: bytearray, table: Ints) -> list[Mark]:
+    gaps = _gaps(text, table)
+    return [mark for _, start, stop in gaps for mark in marks_in_text(text[start:stop])]
+
+
 def _file_starts(dialect: Dialect, text: bytearray, table: Ints) -> list[tuple[int, Stated | None]]:
     """Headers stand in the gaps between records. Of several, the earlier files had no events."""
-    starts, stops = np.append(0, table[:, s.END]), np.append(table[:, s.START], len(text))
     found = []
-    for record in np.flatnonzero(stops - starts >= _SHORTEST_HEADER).tolist():
-        _refuse_other_formats(dialect, text, starts[record], stops[record], record)
-        headers = dialect.headers_in(text[starts[record] : stops[record]])
+    for record, start, stop in _gaps(text, table):
+        _refuse_other_formats(dialect, text, start, stop, record)
+        headers = dialect.headers_in(text[start:stop])
         found += [(record, stated) for stated in headers[-1:]]
     return found
 

@@ -13,6 +13,8 @@ from cresval.formats.text.dialect import Dialect, Layout
 
 # Small pieces stay in the cache on their way from the decompressor.
 _PIECE_BYTES = 2**17
+_HEAD_BYTES = 2**20
+_ARCHIVE = re.compile(rb"(?s).{257}ustar[\0 ]|PK\x03\x04")
 
 # `bytearray(size)` would first fill it with zeros, while all other threads wait.
 _unfilled = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_char_p, ctypes.c_ssize_t)(
@@ -33,7 +35,11 @@ class Chunk:
 class Chunker:
     """Reads the head of a stream, and then iterates over its chunks."""
 
-    def __init__(self, path: Path, stream: Any, chunk_bytes: int) -> None:
+    def __init__(
+        self, path: Path, stream: Any, chunk_bytes: int, has_more: Callable[[], bool] | None = None
+    ) -> None:
+        """A chunk ends early where `has_more` says that reading would have to wait."""
+        self._has_more = has_more
         self._path = path
         self._chunk_bytes = chunk_bytes
         self._stream = stream
@@ -42,8 +48,11 @@ class Chunker:
         self._at_end = False
         self.stream_was_cut = False
         self._read_more()
+        enough = min(chunk_bytes, _HEAD_BYTES)
+        self.read_until(lambda text: len(text) >= enough or bool(_FORMAT.search(text)))
         # The first line that opens a listing; its group is the HepMC version, if that is one.
-        self.start = _FORMAT.search(bytes(self._text[: 2**20]))
+        self.start = _FORMAT.search(bytes(self._text[:_HEAD_BYTES]))
+        self.is_archive = bool(_ARCHIVE.match(self._text))
 
     @property
     def head(self) -> bytearray:
@@ -75,6 +84,14 @@ class Chunker:
         numbers = () if long_number is None else (long_number,)
         yield Chunk(self._text + b"\n" if added else self._text, layout, numbers, True, added)
 
+    def _read_into(self, free: memoryview) -> int:
+        if self._has_more is None:
+            return int(self._stream.readinto1(free))
+        # That would wait for more even while the stream has some in its buffer.
+        piece = self._stream.read1(len(free))
+        free[: len(piece)] = piece
+        return len(piece)
+
     def _read_more(self) -> None:
         filled = len(self._text)
         where = f"{self._path}, after {self._consumed:,} bytes of text"
@@ -88,9 +105,11 @@ class Chunker:
             try:
                 while filled < len(text) and not self._at_end:
                     with view[filled : filled + _PIECE_BYTES] as free:
-                        count = self._stream.readinto1(free)
+                        count = self._read_into(free)
                     self._at_end = count == 0
                     filled += count
+                    if self._has_more and not self._has_more():
+                        break
             except EOFError:
                 self._at_end = self.stream_was_cut = True
             except compression.DAMAGE as error:

@@ -52,7 +52,8 @@ class Dialect(ABC):
     layout: Layout
     has_records: bool
     chosen: str | None = None  # the nominal weight, if the user names one
-    has_processes = False
+    mark_line: bytes  # with a place for the mark
+    has_processes = has_event_numbers = False
     closes_events = False  # whether the text shows that an event has all its records
 
     @abstractmethod
@@ -76,6 +77,14 @@ class Dialect(ABC):
     @abstractmethod
     def stale_weights(self, text: bytes) -> set[str]:
         """What looks like a weight in these records, but is none of the file's columns."""
+
+    @abstractmethod
+    def with_check_weight(self, record: bytes, weight: float) -> bytes:
+        """A record's text with one more weight."""
+
+    @abstractmethod
+    def declaring_check_weight(self, text: bytes) -> bytes:
+        """Some text between records, in which any header names that weight too."""
 
     def layout_at(self, text: bytearray, position: int) -> tuple[Layout, int]:
         """The layout that made the scanner stop at `position`, and where to go on."""

@@ -1,21 +1,25 @@
 """Reading and copying a text file, chunk by chunk, on several threads."""
 
 import contextlib
+import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from cresval.errors import CresvalError
 from cresval.formats.batch import Batch
 from cresval.formats.codes import FINAL_STATE, WEIGHT_POSITIONS
+from cresval.formats.gaps import Gaps
+from cresval.formats.marks import Mark
 from cresval.formats.source import Copy, EventSource, NewWeights, ReadOptions
 from cresval.formats.text.batching import ScanError, parse
 from cresval.formats.text.chunks import Chunk, Chunker
 from cresval.formats.text.dialect import Dialect
-from cresval.numerics.arrays import Floats
+from cresval.numerics.arrays import Floats, Ints
 from cresval.system.atomic import output_file
 from cresval.system.threads import ordered_map
 
@@ -23,7 +27,17 @@ R = TypeVar("R")
 T = TypeVar("T")
 
 _TRUNCATION_HINT = "--allow-truncated (in a study, `allow_truncated: true`) keeps the whole events"
+_EMPTY_LINES = re.compile(rb"\n(?:[ \t\r]*+\n)++\Z")
 _LOOKED_AT = 2**16  # of each chunk, for weights that we do not know
+
+
+class Change(NamedTuple):
+    """What is to become of one chunk."""
+
+    batch: Batch  # with the positions of its weights
+    chunk: Chunk
+    new: NewWeights
+    event_numbers: Ints | None
 
 
 class TextFile(EventSource):
@@ -40,7 +54,9 @@ class TextFile(EventSource):
     ) -> None:
         super().__init__(path, options)
         self._chunker, self.dialect, self._stack, self._position = chunker, dialect, stack, position
-        self._is_closed = False  # whether the footer was found
+        self._is_closed = False  # whether the footer was found, in a chunk that is used
+        if chunker.is_archive:
+            self.unwritable = "is an archive, whose copy would be damaged; unpack it first"
         self.format_name, self.has_records = dialect.name, dialect.has_records
         self.names = dialect.layout.names
 
@@ -52,44 +68,73 @@ class TextFile(EventSource):
     def bytes_read(self) -> int:
         return self._position()
 
+    @property
+    def why_no_check_weight(self) -> str:
+        has_none = self.has_records and not self.names.names
+        return "has no weights to add one to" if has_none else super().why_no_check_weight
+
     def write(self, copy: Copy, threads: int) -> list[str]:
-        stream, stale = copy.compression.stream(), set[str]()
+        stream, gaps, stale = copy.compression.stream(), Gaps(), set[str]()
 
-        def rewrite(batch: Batch, chunk: Chunk, new: NewWeights) -> tuple[Any, bool]:
-            if len(batch) != len(new.keep):
-                raise CresvalError(f"{self.path} changed while cresval was working on it")
-            weights = np.full(batch.weights.shape, np.nan)
-            if len(batch) and self.names.names:
-                weights[:, self.names.columns(new.names)] = new.values
-            elif not np.isnan(new.values).all():
-                raise CresvalError(f"{self.path} has no weights that could be replaced")
-            if len(batch):
-                start, stop = batch.record_spans[0, 0], batch.record_spans[-1, 1]
-                stale.update(
-                    self.dialect.stale_weights(
-                        bytes(chunk.text[start : min(start + _LOOKED_AT, stop)])
-                    )
-                )
-            text = self._spliced(copy.plan, batch, chunk, weights, new)
-            if chunk.newline_added and bytes(text[-1:]) == b"\n" and not self.was_truncated:
-                text = text[:-1]
-            return stream.compress(text), chunk.is_last
+        def in_order() -> Iterator[Change]:
+            parsed = self.map_with(lambda *read: read, copy.weights, WEIGHT_POSITIONS, threads)
+            for batch, chunk, new in parsed:
+                if len(batch) != len(new.keep):
+                    raise CresvalError(f"{self.path} changed while cresval was working on it")
+                numbers = batch.event_numbers
+                if numbers is not None and copy.drops_records:
+                    numbers = gaps.numbers(numbers, batch.event_starts, new.keep)
+                yield Change(batch, chunk, new, numbers)
 
-        with output_file(copy.path, copy.shown) as out:
+        def packed(change: Change) -> Any:
+            if len(change.batch):
+                start, stop = change.batch.record_spans[[0, -1], [0, 1]]
+                looked_at = bytes(change.chunk.text[start : min(start + _LOOKED_AT, stop)])
+                stale.update(self.dialect.stale_weights(looked_at))
+            return stream.compress(self.changed_text(change, copy.plan))
+
+        results = ordered_map(packed, in_order(), threads)
+        with output_file(copy.path, copy.shown) as out, contextlib.closing(results):
             out.write(stream.start())
-            is_last = False
-            for data, is_last in self.map_with(rewrite, copy.weights, WEIGHT_POSITIONS, threads):  # noqa: B007
+            for data in results:
                 out.write(stream.join(data))
-            if self.was_truncated and not (is_last and self._is_closed):
-                out.write(stream.join(stream.compress(self.dialect.footer)))
+            out.write(stream.join(stream.compress(self.ending(copy.mark))))
             out.write(stream.end())
         return [f"{what} may hold a weight, but is left as it was" for what in sorted(stale)]
 
+    def changed_text(self, change: Change, plan: Any) -> bytes | memoryview:
+        batch, new = change.batch, change.new
+        weights = np.full(batch.weights.shape, np.nan)
+        if len(batch) and self.names.names:
+            weights[:, self.names.columns(new.names)] = new.values
+        elif not np.isnan(new.values).all():
+            raise CresvalError(f"{self.path} has no weights that could be replaced")
+        text = self._spliced(plan, change, weights)
+        # cres takes an empty line for the end, and would stumble over the mark after it.
+        return _EMPTY_LINES.sub(b"\n", text) if change.chunk.is_last else text
+
+    def ending(self, mark: Mark) -> bytes:
+        """What follows the last chunk."""
+        lacks_footer = self.was_truncated and not self._is_closed
+        return self.dialect.footer * lacks_footer + self.dialect.mark_line % mark.text().encode()
+
     @abstractmethod
-    def _spliced(
-        self, plan: Any, batch: Batch, chunk: Chunk, weights: Floats, new: NewWeights
-    ) -> memoryview:
+    def _spliced(self, plan: Any, change: Change, weights: Floats) -> bytes | memoryview:
         """The chunk's new text. `weights` has the new ones in the file's columns, or NaN."""
+
+    def _with_check_weights(self, text: bytes | memoryview, like: Chunk, weights: Floats) -> bytes:
+        """`text` is the chunk after all other changes, and has a record for each weight."""
+        chunk = replace(like, text=bytearray(text or b"\n"))
+        spans = parse(self.dialect, chunk, WEIGHT_POSITIONS, independent_records=True)[
+            0
+        ].record_spans
+        pieces, done = [], 0
+        for (start, stop), weight in zip(spans.tolist(), weights.tolist(), strict=True):
+            if start > done:
+                pieces.append(self.dialect.declaring_check_weight(bytes(text[done:start])))
+            pieces.append(self.dialect.with_check_weight(bytes(text[start:stop]), weight))
+            done = stop
+        return b"".join([*pieces, self.dialect.declaring_check_weight(bytes(text[done:]))])
 
     def map(self, function: Callable[[Batch], R], detail: int, threads: int = 1) -> Iterator[R]:
         return self.map_with(lambda batch, *_: function(batch), iter(int, 1), detail, threads)
@@ -158,5 +203,5 @@ class TextFile(EventSource):
         if not self.options.allow_truncated:
             what = "compressed data" if stream_was_cut else "file"
             raise ScanError(f"the {what} is cut off here; {_TRUNCATION_HINT}", line, record)
-        self.was_truncated = True
+        self.was_truncated, self._is_closed = True, closed and parsed is not None
         return parsed

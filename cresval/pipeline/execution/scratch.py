@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import logging
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -21,6 +22,43 @@ _WORTH_RESUMING_BYTES = 2**26
 
 def _package_source() -> list[bytes]:
     return [path.read_bytes() for path in sorted(Path(__file__).parents[2].rglob("*.py"))]
+
+
+def refuse_standard_output(output: Path | None) -> None:
+    if str(output) == "-":
+        raise CresvalError(
+            "the output cannot be `-`: this command writes files, and nothing to standard output"
+        )
+
+
+@contextlib.contextmanager
+def alone_in(folder: Path) -> Iterator[None]:
+    """For a run whose report speaks for the whole folder."""
+    made = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+    with writing("the folder", folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        handle = os.open(folder, os.O_RDONLY)
+    try:
+        _lock(handle, f"another run is writing to {folder}; give each a folder of its own")
+        yield
+    finally:
+        os.close(handle)
+        _remove_if_empty(made)
+
+
+def _lock(handle: int, refusal: str) -> None:
+    try:
+        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise CresvalError(refusal) from None
+    except OSError:
+        pass  # Some shared file systems have no locks.
+
+
+def _remove_if_empty(folders: list[Path]) -> None:
+    for path in folders:
+        with contextlib.suppress(OSError):
+            path.rmdir()
 
 
 @contextlib.contextmanager
@@ -43,12 +81,7 @@ def scratch_folder(
         home.mkdir(parents=True, exist_ok=True)
         lock = (home / "lock").open("wb")
     with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise CresvalError(f"the same run is already going on in {home}") from None
-        except OSError:
-            pass  # Some shared file systems have no locks.
+        _lock(lock.fileno(), f"the same run is already going on in {home}")
         for stale in home.glob("format*"):
             if stale != folder:
                 shutil.rmtree(stale, ignore_errors=True)
@@ -61,9 +94,7 @@ def scratch_folder(
                 logging.getLogger("cresval").info(note)
                 return
             shutil.rmtree(home, ignore_errors=True)
-            for path in made:
-                with contextlib.suppress(OSError):
-                    path.rmdir()
+            _remove_if_empty(made)
 
         resumable = False
         try:

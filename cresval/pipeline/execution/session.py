@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from cresval.formats.streams import is_stream
 from cresval.pipeline.execution.resources import Resources
-from cresval.pipeline.execution.scratch import scratch_folder
+from cresval.pipeline.execution.scratch import alone_in, refuse_standard_output, scratch_folder
 from cresval.pipeline.execution.task import Task
 from cresval.scratch.objects import UNREADABLE, ObjectFile
 from cresval.system import progress
@@ -27,6 +27,8 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _log = logging.getLogger("cresval")
+# Runs of the other commands may share a folder, as long as their files have different names.
+_WITH_A_REPORT = ("study", "scan", "shrink", "compare")
 
 
 @dataclass
@@ -97,6 +99,8 @@ def open_session(
     resources: Resources, output: Path | None, purpose: Any, inputs: Sequence[Path], settings: Any
 ) -> Iterator[Session]:
     """`settings` must hold all that the results depend on, but for the inputs and the budget."""
+    refuse_standard_output(output)
+    report_folder = output if purpose in _WITH_A_REPORT else None
     paths = [path.resolve() for path in inputs]
     states = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in map(Path.stat, inputs)]
     if any(map(is_stream, inputs)):  # which will not say the same twice
@@ -108,6 +112,8 @@ def open_session(
     contents = states, settings, resources.budget
     with contextlib.ExitStack() as stack:
         scratch = stack.enter_context(scratch_folder(chosen, output, (purpose, paths), contents))
+        if report_folder:
+            stack.enter_context(alone_in(report_folder))
         if (scratch / "done").exists():
             _log.info(f"resuming from the finished steps in {scratch.parent}")
         cluster = None

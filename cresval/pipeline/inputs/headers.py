@@ -22,6 +22,7 @@ class Traits:
     unwritable: str
     is_text: bool
     drops_records: bool
+    why_no_check_weight: str
 
 
 @dataclass(frozen=True)

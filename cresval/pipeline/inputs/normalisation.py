@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from cresval.errors import CresvalError
 from cresval.formats.batch import Stated
 from cresval.formats.totals import FileTotals, Warn, both_in_words, disagreeing
+from cresval.pipeline.inputs.repeats import warn_of_copies
 from cresval.pipeline.inputs.sample import Part
 
 
@@ -37,6 +38,7 @@ def _generated_total(file: FileTotals) -> float:
 
 
 def warn_of_normalisation(part: Part, files: Sequence[FileTotals], warn: Warn) -> None:
+    warn_of_copies(part.files, files, warn)
     paths = [path for path, file in zip(part.files, files, strict=True) if file.cross_section]
     stated = [Stated(file.cross_section, file.error) for file in files if file.cross_section]
     if pair := disagreeing(stated):
@@ -60,3 +62,18 @@ def warn_of_normalisation(part: Part, files: Sequence[FileTotals], warn: Warn) -
             f"{part.files[0]}{others}: the events have {100 * share:.4g} % of the weight that was "
             f"generated, by Runs.genEventSumw. {consequence}"
         )
+
+
+def stated_error(part: Part, files: Sequence[FileTotals]) -> float | None:
+    """That of the part's cross section in pb, if each of its files states one."""
+    filled = [file for file in files if file.sums.records]
+    if part.cross_section is not None or not all(f.cross_section and f.error for f in filled):
+        return None
+    if (
+        len({(file.cross_section, file.error, file.trials) for file in filled}) == 1
+        and not filled[0].trials
+    ):
+        return filled[0].error  # They all speak of the whole part.
+    sizes = [file.trials or file.sums.total / (file.cross_section or 1) for file in filled]
+    errors = (size * file.error for size, file in zip(sizes, filled, strict=True))
+    return math.hypot(*errors) / abs(math.fsum(sizes) or 1)

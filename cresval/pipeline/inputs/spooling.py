@@ -12,6 +12,7 @@ from cresval.formats.compression import Compression
 from cresval.formats.registry import open_events
 from cresval.formats.streams import is_stream, open_input
 from cresval.pipeline.execution.resources import Resources
+from cresval.pipeline.execution.scratch import refuse_standard_output
 from cresval.pipeline.inputs.sample import Part
 from cresval.system.atomic import atomic_file, writing
 from cresval.system.leftovers import temporary
@@ -31,6 +32,7 @@ def spooled(
     paths: Sequence[Path], resources: Resources, output: Path | None
 ) -> Iterator[Callable[[Path], Path]]:
     """Gives the function from each of `paths` to where it can be read."""
+    refuse_standard_output(output)
     if not (streams := [path for path in dict.fromkeys(paths) if is_stream(path)]):
         yield lambda path: path
         return

@@ -13,16 +13,20 @@ import numpy as np
 from cresval.errors import CresvalError
 from cresval.formats.columnar.weight_table import write_table
 from cresval.formats.compression import Compression
+from cresval.formats.gaps import Gaps, starts_among
+from cresval.formats.marked_files import input_digest
+from cresval.formats.marks import Mark, Treatment
 from cresval.formats.registry import open_events
 from cresval.formats.source import Copy, NewWeights, ReadOptions
-from cresval.formats.weights import WeightNames
+from cresval.formats.weights import CHECK_WEIGHT, WeightNames
 from cresval.numerics.arrays import Floats, offsets_of
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset, SourceFile
 from cresval.pipeline.inputs.extraction import file_state
+from cresval.pipeline.inputs.repeats import earlier_treatment
 from cresval.pipeline.inputs.sample import Part
-from cresval.pipeline.outputs.dropping import Dropper, starts_among
-from cresval.pipeline.outputs.paths import Output
+from cresval.pipeline.outputs.dropping import Dropper
+from cresval.pipeline.outputs.paths import Output, refuse_newcomers
 from cresval.pipeline.outputs.planning import plan_copies
 from cresval.scratch.weights import OriginalWeights, Weights
 from cresval.stats.weights import WeightSums
@@ -47,6 +51,8 @@ class _Job:
     staged: Path
     compression: Compression
     plan: Any
+    treatment: Treatment
+    check: Weights | None
 
 
 @dataclass(frozen=True)
@@ -62,13 +68,21 @@ def write_events(
     weights: Weights,
     outputs: Sequence[Output],
     compression: Compression | None = None,
+    *,
+    treatment: Treatment | None = None,
+    check: Weights | None = None,
 ) -> list[Written]:
-    """No output takes its name until all are complete."""
+    """No output takes its name until all are complete.
+
+    Each gets a mark with the `treatment`, and `check`'s nominal weights as its `CHECK_WEIGHT`.
+    """
+    if earlier := earlier_treatment(dataset):
+        session.warn(earlier)
     # Beside the outputs, since renaming is atomic only within one file system.
     stages = [
         output.path.absolute().parent / f".cresval-{session.scratch.name}" for output in outputs
     ]
-    plans = plan_copies(session, step, dataset, weights, outputs)
+    plans = plan_copies(session, step, dataset, weights, outputs, check)
     jobs = [
         _Job(
             source,
@@ -79,6 +93,8 @@ def write_events(
             stage / f"{number}.partial",
             compression or Compression.of_name(output.path.name),
             plans[number],
+            treatment or Treatment(),
+            check,
         )
         for number, (source, output, stage) in enumerate(
             zip(dataset.files, outputs, stages, strict=True)
@@ -91,6 +107,7 @@ def write_events(
     try:
         with temporary(*set(stages)):
             results = session.run("writing", f"{step}/write", _write_file, jobs, at_once)
+        refuse_newcomers(outputs)
         for job in jobs:
             with writing("the output", job.output.path):
                 job.staged.replace(job.output.path)
@@ -131,38 +148,48 @@ def _warn_of_moved_weight(
     )
 
 
-def _new_weights(
-    job: _Job, names: WeightNames, written: list[WeightSums], advance: progress.Advance
-) -> Iterator[NewWeights]:
-    """For each batch of the file. The sums of what is written go to `written`."""
-    dropper, original = Dropper(job.source), OriginalWeights()
+def _written_sums(job: _Job) -> WeightSums:
+    """In pb. They come first, since some formats have their mark before their events."""
+    sums, dropper = WeightSums(), Dropper(job.source, job.check)
+    for segment in job.source.segments:
+        nominal, keep = job.weights.nominal(segment), np.ones(segment.records, bool)
+        if job.output.drops_records:
+            keep = dropper.choose(segment, nominal, job.weights.variations(segment))
+        sums += WeightSums.of(nominal[keep], starts_among(segment.event_starts(), keep))
+    return sums
+
+
+def _new_weights(job: _Job, names: WeightNames, advance: progress.Advance) -> Iterator[NewWeights]:
+    """For each batch of the file."""
+    dropper, gaps, original = Dropper(job.source, job.check), Gaps(), OriginalWeights()
     keys = [names.nominal_key, *job.variations]
     if job.output.drops_records and names.trials is not None:
         keys.append(names.keys[names.trials])
     for segment in job.source.segments:
         nominal, variations = job.weights.nominal(segment), job.weights.variations(segment)
-        keep, trials = np.ones(len(nominal), bool), None
-        if job.output.drops_records:
-            keep, trials = dropper.choose(segment, nominal, variations)
+        keep, starts = np.ones(len(nominal), bool), segment.event_starts()
         values = np.full((len(nominal), len(keys)), np.nan)
         befores = [original.nominal(segment), *original.variations(segment)]
         for column, new, old in zip(values.T, [nominal, *variations], befores, strict=False):
             np.divide(new, segment.factor, out=column, where=new != old)
-        if trials is not None:
-            np.copyto(values[:, -1], trials, where=trials != segment.trials())
-        starts = starts_among(segment.event_starts(), keep)
-        written.append(WeightSums.of(nominal[keep], starts))
-        dropped = dropper.count_dropped(segment, keep)
+        if job.output.drops_records:
+            keep = dropper.choose(segment, nominal, variations)
+            if names.trials is not None and (trials := dropper.trials(segment)) is not None:
+                carried = gaps.trials(trials, starts, keep)
+                np.copyto(values[:, -1], carried, where=carried != trials)
+        dropped = gaps.dropped_events(starts, keep)
+        check = job.check.nominal(segment) / segment.factor if job.check else None
         for start, stop in pairwise(offsets_of(segment.batch_lengths())):
-            yield NewWeights(keys, values[start:stop], keep[start:stop], dropped[start:stop])
+            rows = slice(start, stop)
+            its_check = None if check is None else check[rows]
+            yield NewWeights(keys, values[rows], keep[rows], dropped[rows], its_check)
         advance(segment.records)
+    no_values, no_check = np.empty((0, len(keys))), np.empty(0) if job.check else None
     while True:  # for text without records
-        yield NewWeights(keys, np.empty((0, len(keys))), np.empty(0, bool), np.empty(0, int))
+        yield NewWeights(keys, no_values, np.empty(0, bool), np.empty(0, int), no_check)
 
 
-def _write_table(job: _Job) -> _Done:
-    sums, totals = list[WeightSums](), job.source.totals
-
+def _write_table(job: _Job, mark: Mark) -> None:
     def pieces() -> Iterator[Floats]:
         original = OriginalWeights()
         for segment in job.source.segments:
@@ -170,37 +197,41 @@ def _write_table(job: _Job) -> _Done:
                 np.vstack([weights.nominal(segment), weights.variations(segment)])
                 for weights in (original, job.weights)
             )
-            sums.append(WeightSums.of(new[0], segment.event_starts()))
+            stored = np.vstack([segment.weights(), segment.variations()])
+            check = [job.check.nominal(segment) / segment.factor] if job.check else []
             # What has not changed keeps its last bit.
-            yield np.where(
-                new == old,
-                np.vstack([segment.weights(), segment.variations()]),
-                new / segment.factor,
-            )
+            yield np.vstack([np.where(new == old, stored, new / segment.factor), *check])
 
-    about = {
-        "input": job.source.path.name,
-        "records": totals.sums.records,
-        "sum_weights": totals.sums.total,
-    }
-    write_table(job.staged, job.output.path, job.variations, about, pieces())
-    return _Done(sum(sums, WeightSums()), [])
+    sums = job.source.totals.sums
+    about = {"input": job.source.path.name, "records": sums.records, "sum_weights": sums.total}
+    names = [*job.variations, *([CHECK_WEIGHT] if job.check else [])]
+    write_table(job.staged, job.output.path, names, about, mark, pieces())
 
 
 def _write_file(job: _Job, threads: int) -> _Done:
-    if job.output.is_table:
-        return _write_table(job)
-    path, written = job.source.path, list[WeightSums]()
+    source, output, sums = job.source, job.output, _written_sums(job)
+    after = sums.scaled(1 / source.factor)
+    mark = Mark.of(job.treatment, input_digest(source.path), source.totals.sums, after)
+    if output.is_table:
+        _write_table(job, mark)
+        return _Done(sums, [])
     with (
-        open_events(path, job.options) as file,
-        progress.task(path.name, job.source.totals.sums.records) as advance,
+        open_events(source.path, job.options) as file,
+        progress.task(source.path.name, source.totals.sums.records) as advance,
     ):
-        weights = _new_weights(job, file.names, written, advance)
-        output = job.output
+        if job.check and (reason := file.why_no_check_weight):
+            raise CresvalError(f"{source.path} {reason}; a table of weights can have the check")
         copy = Copy(
-            job.staged, output.path, job.compression, weights, job.plan, output.drops_records
+            job.staged,
+            output.path,
+            job.compression,
+            _new_weights(job, file.names, advance),
+            job.plan,
+            output.drops_records,
+            mark,
+            appends_check=job.check is not None,
         )
         warnings = file.write(copy, threads)
-    if file_state(path) != job.source.state:
-        raise CresvalError(f"{path} changed while cresval was working on it")
-    return _Done(sum(written, WeightSums()), warnings)
+    if file_state(source.path) != source.state:
+        raise CresvalError(f"{source.path} changed while cresval was working on it")
+    return _Done(sums, warnings)

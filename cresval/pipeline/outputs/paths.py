@@ -3,7 +3,7 @@
 import importlib.util
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,7 +11,9 @@ from cresval.errors import CresvalError, suggest
 from cresval.formats.columnar.libraries import library
 from cresval.formats.columnar.weight_table import KINDS, table_name
 from cresval.formats.compression import Compression
+from cresval.formats.marked_files import input_digest, last_mark
 from cresval.formats.totals import Warn
+from cresval.pipeline.execution.scratch import refuse_standard_output
 from cresval.pipeline.inputs.headers import Headers, Traits
 
 
@@ -34,6 +36,7 @@ class Output:
     path: Path
     is_table: bool
     drops_records: bool
+    replaces: tuple[int, ...] = ()  # the state of the earlier output that is there, if any
 
 
 def plan_outputs(headers: Headers, folder: Path, form: OutputForm, warn: Warn) -> list[Output]:
@@ -55,7 +58,40 @@ def plan_outputs(headers: Headers, folder: Path, form: OutputForm, warn: Warn) -
             raise CresvalError(f"{sources[target]} and {source} would both be written to {target}")
     refuse_overwriting(inputs, outputs)
     _refuse_earlier_copies(inputs, outputs)
-    return [replace(output, path=path) for output, path in zip(named, outputs, strict=True)]
+    for source, target in zip(inputs, outputs, strict=True):
+        if _state(target):
+            refuse_replacing(target, {input_digest(source)})
+    return [
+        replace(output, path=path, replaces=_state(path))
+        for output, path in zip(named, outputs, strict=True)
+    ]
+
+
+def refuse_replacing(path: Path, digests: Container[str]) -> None:
+    """Only what cresval has made from the inputs with these digests can be made again."""
+    mark = last_mark(path)
+    if mark is None or mark.input_digest not in digests:
+        whose = "was written from other events" if mark else "does not bear cresval's mark"
+        raise CresvalError(
+            f"{path} is there already and {whose}, so it would be lost; remove it, or choose "
+            "another folder"
+        )
+
+
+def refuse_newcomers(outputs: Sequence[Output]) -> None:
+    for output in outputs:
+        if _state(output.path) not in ((), output.replaces):
+            raise CresvalError(
+                f"{output.path} was written by something else while this run went on, and would "
+                "be lost; give each run a folder of its own"
+            )
+
+
+def _state(path: Path) -> tuple[int, ...]:
+    if not os.path.isfile(path):  # noqa: PTH113  (which also takes names that are too long)
+        return ()
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 def _named(path: Path, traits: Traits, form: OutputForm, warn: Warn) -> Output:
@@ -106,6 +142,7 @@ def refuse_overwriting(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
     """Also through links, and through other spellings of a path."""
     by_identity = {(s.st_dev, s.st_ino): path for path in inputs for s in [path.stat()]}
     for output in outputs:
+        refuse_standard_output(output)
         target = output.resolve()
         if target.is_dir():
             raise CresvalError(f"cannot write {output}: it is a folder")

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from cresval.formats.codes import PROCESS_SHIFT
+from cresval.formats.gaps import starts_among
 from cresval.formats.registry import open_events
 from cresval.formats.summary import Run, Shift, WeightSummary, add_shifts
 from cresval.formats.sums import WeightSums
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset, SourceFile
 from cresval.pipeline.inputs.sample import Part
-from cresval.pipeline.outputs.dropping import Dropper, starts_among
+from cresval.pipeline.outputs.dropping import Dropper
 from cresval.pipeline.outputs.paths import Output
 from cresval.scratch.weights import OriginalWeights, Weights
 
@@ -26,14 +27,20 @@ class _Job:
     weights: Weights
     variations: Sequence[str]
     drops_records: bool
+    check: Weights | None
 
 
 def plan_copies(
-    session: Session, step: str, dataset: Dataset, weights: Weights, outputs: Sequence[Output]
+    session: Session,
+    step: str,
+    dataset: Dataset,
+    weights: Weights,
+    outputs: Sequence[Output],
+    check: Weights | None,
 ) -> list[Any]:
     """What each file's format needs to know before it writes the copy, or None."""
     jobs = [
-        _Job(file, weights, dataset.extraction.variations, output.drops_records)
+        _Job(file, weights, dataset.extraction.variations, output.drops_records, check)
         for file, output in zip(dataset.files, outputs, strict=True)
         if file.totals.described_weight is not None and not output.is_table
     ]
@@ -59,7 +66,7 @@ def _by_format(part: Part, runs: dict[Path, Run]) -> list[list[Path]]:
 
 
 def _summarise(job: _Job, _threads: int) -> WeightSummary:
-    summary, dropper, original = WeightSummary(), Dropper(job.file), OriginalWeights()
+    summary, dropper, original = WeightSummary(), Dropper(job.file, job.check), OriginalWeights()
     # Row 0 is the nominal weight. It is the described one, unless the user chose another.
     name = job.file.totals.described_weight
     described = 1 + job.variations.index(name) if name in job.variations else 0
@@ -67,7 +74,7 @@ def _summarise(job: _Job, _threads: int) -> WeightSummary:
         nominal, variations = job.weights.nominal(segment), job.weights.variations(segment)
         keep = np.ones(segment.records, bool)
         if job.drops_records:
-            keep, _ = dropper.choose(segment, nominal, variations)
+            keep = dropper.choose(segment, nominal, variations)
         old_rows = [original.nominal(segment), *original.variations(segment)]
         new_rows = [nominal, *variations]
         summary.changed |= bool(np.any(old_rows[described] != new_rows[described]))

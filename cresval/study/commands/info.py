@@ -46,6 +46,7 @@ def file_info(
     entries = [
         {"path": str(path), "file_format": totals.format_name, "trials": totals.trials}
         | _figures(totals.sums, totals.cross_section, its_names)
+        | {"marks": [mark.plain() for mark in totals.marks]}
         for path, _, its_names, totals in found
     ]
     return {"format": INFO_FORMAT} | _figures(sums, cross_section, names) | {"files": entries}

@@ -2,14 +2,18 @@
 
 import contextlib
 import json
+import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from cresval.errors import CresvalError
+from cresval.formats.marked_files import input_digest
+from cresval.pipeline.inputs.extraction import file_state
+from cresval.pipeline.outputs.paths import refuse_replacing
 from cresval.plugins import source_file
 from cresval.system.atomic import write_text, writing
 
@@ -17,9 +21,11 @@ SHRINK_FORMAT = 1
 _STUDY_HEADING = "# Written by `cresval shrink`."
 
 
-@dataclass(frozen=True)
+@dataclass
 class ShrinkFolder:
     path: Path
+    _inputs: Sequence[Path] = ()
+    _replaceable: dict[Path, list[int]] = field(default_factory=dict)  # with their states
 
     @property
     def events(self) -> Path:
@@ -38,12 +44,23 @@ class ShrinkFolder:
         found = (path for path in sorted(self.events.rglob("*")) if path.is_file())
         return [p for p in found if not any(n[0] == "." for n in p.relative_to(self.events).parts)]
 
-    def check(self, inputs: Sequence[Path]) -> None:
-        """Only what an earlier `shrink` has written will be replaced."""
-        earlier = []
+    def _listed(self) -> list[Path]:
+        """The files of the earlier `shrink`, if there was one."""
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-            earlier = [self.path / name for name in json.loads(self._summary.read_bytes())["files"]]
+            summary = json.loads(self._summary.read_bytes())
+            if isinstance(summary["format"], int):
+                return [self.path / name for name in summary["files"]]
+        if os.path.lexists(self._summary):
+            raise CresvalError(f"{self._summary} would be replaced; choose another folder")
+        return []
+
+    def check(self, inputs: Sequence[Path]) -> None:
+        """Only what an earlier `shrink` has made from these inputs will be replaced."""
+        from cresval.report.folder import refuse_foreign_files
+
+        self._inputs, earlier = inputs, self._listed()
         read = {path.resolve() for path in inputs}
+        digests = {input_digest(path) for path in inputs} if self._present() else set()
         for path in self._present():
             if path.resolve() in read:
                 raise CresvalError(f"the input {path} would be replaced; choose another folder")
@@ -52,6 +69,10 @@ class ShrinkFolder:
                     f"{path} is not from `shrink`, and the report would seem to speak for it; "
                     "remove it, or choose another folder"
                 )
+            if self._replaceable.get(path) != file_state(path):
+                refuse_replacing(path, digests)
+                self._replaceable[path] = file_state(path)
+        refuse_foreign_files(self.path)
         if self.study.exists() and not self.study.read_bytes().startswith(_STUDY_HEADING.encode()):
             raise CresvalError(f"{self.study} would be replaced; choose another folder")
 
@@ -59,6 +80,7 @@ class ShrinkFolder:
         """The report goes first, so that it never speaks of events that are gone."""
         from cresval.report.folder import withdraw_report
 
+        self.check(self._inputs)  # Another run may have ended here since this one began.
         withdraw_report(self.path)
         with writing("the folder", self.path):
             for path in [*self._present(), self.study, self._summary]:

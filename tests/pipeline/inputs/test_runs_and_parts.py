@@ -16,8 +16,10 @@ def info(cli, path):
 
 @pytest.mark.parametrize("write", [*WRITERS[:2], functools.partial(WRITERS[2], strategy=-3)])
 def test_joined_files_that_disagree_get_a_warning(write, check, cli, tmp_path):
+    records = records_of(check, 3000)
+    even, odd = ([record for record in records if record[0] % 2 == rest] for rest in (0, 1))
     first, alike, other = (
-        write(records_of(check, 3000), cross_section=value) for value in (100, 100.1, 300)
+        write(its, cross_section=value) for its, value in ((even, 100), (odd, 100.1), (odd, 300))
     )
     empty = write([], cross_section=7)
     assert info(cli, saved(tmp_path / "a", empty + first + alike + empty)) == (100.1, "")

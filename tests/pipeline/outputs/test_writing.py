@@ -21,6 +21,7 @@ from helpers import (
     read,
     records_of,
     saved,
+    without_mark,
 )
 
 from cresval.formats.compression import decompressed
@@ -44,7 +45,8 @@ def test_only_changed_weights_differ(write, check, cli, tmp_path):
     cli("resample", source, "-o", "out", *RELATIVE)
     before, after = read(source), read(tmp_path / "out/events")
     # An LHE header is made true of its weights, which this one was not.
-    texts = (data.split(b"</init>")[-1] for data in (text, (tmp_path / "out/events").read_bytes()))
+    written = without_mark((tmp_path / "out/events").read_bytes())
+    texts = (data.split(b"</init>")[-1] for data in (text + b"\n", written))
     pieces = [re.split(rb"(\s+)", data) for data in texts]
     differing = sum(old != new for old, new in zip(*pieces, strict=True))
     assert differing == np.count_nonzero(before.columns != after.columns) > 100
