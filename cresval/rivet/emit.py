@@ -42,7 +42,10 @@ def hepmc3_records(particles: Particles, beams: Beams, start: int, stop: int) ->
     tree = _tree(graph)
     room = 64 * (stop - start) + (128 + 5 * MAX_FLOAT_BYTES) * len(tree.pids)
     out, numbers = np.empty(room, np.uint8), np.zeros(len(tree.incoming_offsets), np.int64)
-    return out[: _emit(tree, numbers, out)].data
+    # Some analyses choose a network by the event number, which has 32 bits in HepMC.
+    given = particles.event_numbers
+    event_numbers = np.arange(stop - start) if given is None else given[start:stop] % 2**31
+    return out[: _emit(tree, event_numbers, numbers, out)].data
 
 
 def _records_of(particles: Particles, start: int, stop: int) -> Graph:
@@ -117,7 +120,7 @@ def _put_int(out: Bytes, end: int, value: int) -> int:
 
 
 @kernel
-def _emit(tree: _Tree, numbers: Ints, out: Bytes) -> int:
+def _emit(tree: _Tree, event_numbers: Ints, numbers: Ints, out: Bytes) -> int:
     """`numbers` gets each vertex's number within its record."""
     end = 0
     for record in range(len(tree.offsets) - 1):
@@ -128,7 +131,7 @@ def _emit(tree: _Tree, numbers: Ints, out: Bytes) -> int:
             if source >= 0 and numbers[source] == 0:
                 vertices += 1
                 numbers[source] = vertices
-        end = write_int(out, _put(out, end, _EVENT), record)
+        end = write_int(out, _put(out, end, _EVENT), event_numbers[record])
         end = _put(out, _put_int(out, _put_int(out, end, vertices), last - first), _AFTER_EVENT)
         written = 0
         for particle in range(first, last):

@@ -1,5 +1,6 @@
 """What Rivet's finalize() makes of the sums of one set of weights."""
 
+import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 
 from cresval.errors import CresvalError
 from cresval.formats import compression
+from cresval.formats.yoda.paths import NORMALISED, SUM_OF_WEIGHTS
 from cresval.numerics.arrays import Array
 from cresval.rivet.forms import rounding_of, same_bins
 from cresval.rivet.labels import Labels, without_options
@@ -18,6 +20,7 @@ from cresval.rivet.process import RivetError, Setup, borrowed
 from cresval.rivet.yoda_text import (
     RAW,
     analysis_of,
+    annotated,
     blocks_of,
     histograms_of,
     with_suffix,
@@ -36,6 +39,7 @@ class Showing:
     left_out: Mapping[str, str]  # why an object is neither shown nor judged
     unfinished: frozenset[str]  # objects that finalize() cannot make from our sums
     data_files: Sequence[str]
+    warned_of: set[str] = field(default_factory=set)  # analyses without any result
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,7 @@ class RivetOutput:
         except RivetError as error:
             names = ", ".join(self.setup.analyses)
             raise CresvalError(f"in finalize() of {names}: {error}") from None
+        blocks[SUM_OF_WEIGHTS] = annotated(blocks[SUM_OF_WEIGHTS], NORMALISED)
         wrong = {*self.showing.unfinished, *self.left_out}
         wrong |= {RAW + path for path in self.left_out}
         return {path: block for path, block in blocks.items() if path not in wrong}
@@ -92,7 +97,9 @@ class RivetOutput:
     @cached_property
     def objects(self) -> dict[str, Filled]:
         objects = {}
-        for path, histogram in _histograms(self._columns[0], self.showing.shown).items():
+        finished = _histograms(self._columns[0], self.showing.shown)
+        self._warn_of_no_results(finished)
+        for path, histogram in finished.items():
             labels = self.showing.labels[path]
             objects[path] = replace(
                 histogram,
@@ -103,6 +110,17 @@ class RivetOutput:
                 log_y=labels.log_y,
             )
         return objects
+
+    def _warn_of_no_results(self, finished: Mapping[str, Filled]) -> None:
+        values = {path: one.sumw[one.inner] for path, one in finished.items()}
+        spoilt = {analysis_of(path) for path, one in values.items() if np.isnan(one).all()}
+        sound = {analysis_of(path) for path, one in values.items() if _finite(one).any()}
+        for name in sorted(spoilt - sound - self.showing.warned_of):
+            self.showing.warned_of.add(name)
+            logging.getLogger("cresval").warning(
+                f"{name} has no results but NaN or 0. Either no event passes its cuts, or it needs "
+                "a preloaded calibration, which cresval cannot give it"
+            )
 
     def with_variations(self, paths: Collection[str]) -> dict[str, Filled]:
         scales = next((histogram.scale_variations for histogram in self.judged.values()), ())

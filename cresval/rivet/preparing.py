@@ -31,6 +31,7 @@ _PROBED_RECORDS, _PROBED_PARTICLES = 200, 3000
 _FIRST_BYTES = 2**20
 _USUAL_BEAMS = Beams.head_on([2212, 2212], [6500.0, 6500.0])
 _ANY_PARTICLE = 10000
+_NO_PRELOADS = "\ncresval cannot preload files; choose an option that needs none, if there is one"
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,8 @@ def _started(
             warnings = process.start()
         except RivetError as error:
             if "incompatible with" not in str(error):
-                raise CresvalError(f"in init() of {', '.join(names)}: {error}") from None
+                hint = _NO_PRELOADS if "preload" in str(error) else ""
+                raise CresvalError(f"in init() of {', '.join(names)}: {error}{hint}") from None
             raise _wrong_beams(facts, beams, place, str(error)) from None
         running = process.ask("running")
         if dropped := {name: about for name, about in facts.items() if name not in running}:

@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from cresval.formats.weights import WeightNames
@@ -13,6 +13,11 @@ from cresval.stats.yoda.histograms import as_histogram
 RAW = "/RAW"
 _BLOCK = re.compile(r"^BEGIN YODA_\S+ (.+)\n(?:(?!END YODA_).*\n)*END YODA_.*\n?", re.MULTILINE)
 _PATH = re.compile(r"^(?:BEGIN YODA_\S+|Path:) .*", re.MULTILINE)
+_CROSS_SECTION = re.compile(
+    r"^(BEGIN YODA_ESTIMATE0D\S* (?:/RAW)?/_XSEC.*\n(?:(?!END YODA_).*\n)*?)"
+    r"([-\d]\S*\d)\s.*(?=\nEND )",
+    re.MULTILINE,
+)
 _NEEDS_EDGES = re.compile(r"^BINNED|(ESTIMATE|HISTO|PROFILE)[1-9]")
 
 
@@ -35,6 +40,21 @@ def yoda_suffixes(variations: Sequence[str]) -> list[str]:
 
 def with_suffix(block: str, suffix: str) -> str:
     return _PATH.sub(lambda line: line[0] + suffix, block, count=2)
+
+
+def annotated(block: str, notes: Mapping[str, str]) -> str:
+    first, _, rest = block.partition("\n")
+    return "\n".join([first, *(f"{key}: {value}" for key, value in notes.items()), rest])
+
+
+def with_relative_error(text: str, share: float) -> str:
+    """Rivet's text, with that error on each weight's cross section."""
+
+    def restated(found: re.Match[str]) -> str:
+        error = abs(share * float(found[2]))
+        return f"{found[1]}{found[2]}\t{-error:e}\t{error:e}"
+
+    return _CROSS_SECTION.sub(restated, text)
 
 
 def histograms_of(blocks: Iterable[str]) -> dict[str, Filled | str]:

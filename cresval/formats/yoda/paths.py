@@ -8,6 +8,10 @@ _RENUMBERED = "/ATLAS_2011_I925932/"
 _RIVET_3_TO_4 = {"y01": "y02", "y02": "y03"}
 _RIVET_4_TO_3 = {new: old for old, new in _RIVET_3_TO_4.items()}
 
+SUM_OF_WEIGHTS = "/_EVTCOUNT"
+# The annotation that it has where cresval has brought the weights to pb.
+NORMALISED = {"NormalisedBy": "cresval"}
+
 
 def without_options(path: str) -> str:
     """`/A:MODE=EL/x` is the histogram `/A/x`."""

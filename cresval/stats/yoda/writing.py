@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from cresval.formats.yoda.paths import NORMALISED
 from cresval.numerics.arrays import Floats
 from cresval.stats.axes import Axis, inner_bins
 from cresval.stats.yoda.histograms import EVENTWISE_ERRORS
@@ -92,7 +93,10 @@ def scatter_text(path: str, axes: Sequence[Axis], values: Floats, errors: Floats
 
 
 def counter_text(path: str, sumw: float, sumw2: float, entries: float) -> str:
-    return _block("Counter", path, {}, ["# sumW\t sumW2\t numEntries", _row(sumw, sumw2, entries)])
+    """A sum of weights that have been brought to pb, where Rivet has those of the files."""
+    return _block(
+        "Counter", path, NORMALISED, ["# sumW\t sumW2\t numEntries", _row(sumw, sumw2, entries)]
+    )
 
 
 def estimate_text(path: str, value: float, error: float) -> str:

@@ -15,13 +15,14 @@ from cresval.formats.compression import Compression
 from cresval.numerics.arrays import Array
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import open_session
-from cresval.pipeline.inputs.dataset import Extraction
+from cresval.pipeline.inputs.dataset import Dataset, Extraction
 from cresval.pipeline.inputs.extraction import read_sample
 from cresval.pipeline.inputs.headers import read_headers
+from cresval.pipeline.inputs.normalisation import stated_error
 from cresval.pipeline.measuring.tally import Tally, tally
 from cresval.pipeline.outputs.paths import refuse_overwriting
 from cresval.report.hists import uhi_text
-from cresval.rivet.yoda_text import yoda_suffixes
+from cresval.rivet.yoda_text import with_relative_error, yoda_suffixes
 from cresval.scratch.weights import OriginalWeights
 from cresval.stats.axes import inner_bins
 from cresval.stats.finalised import Finalised, as_shown
@@ -64,17 +65,35 @@ def fill_and_write(
         if Compression().rename(output.name).lower().endswith(".json"):
             text = uhi_text(histograms)
         else:
-            text = _yoda_text(booking, found, variations, finalised)
+            text = _yoda_text(booking, found, variations, finalised, _stated_share(dataset))
         with atomic_file(output) as file:
             file.write(Compression.of_name(output.name).compress(text.encode()))
     return histograms
 
 
+def _stated_share(dataset: Dataset) -> float | None:
+    """The error that the files state, which is what Rivet writes, over the cross section."""
+    files = iter(dataset.files)
+    errors = [
+        stated_error(part, [next(files).totals for _ in part.files])
+        for part in dataset.sample.parts
+    ]
+    if None in errors or not (dataset.in_pb and dataset.sums.total):
+        return None
+    return math.hypot(*filter(None, errors)) / abs(dataset.sums.total)
+
+
 def _yoda_text(
-    booking: Booking, found: Tally, variations: Sequence[str], finalised: Finalised | None
+    booking: Booking,
+    found: Tally,
+    variations: Sequence[str],
+    finalised: Finalised | None,
+    share: float | None,
 ) -> str:
     """Rivet writes its own objects, and then also the totals."""
     blocks = [finalised.yoda_text()] if finalised else []
+    if share is not None:
+        blocks = [with_relative_error(text, share) for text in blocks]
     theirs = booking.source.histograms if booking.source else {}
     ours = {path: booked for path, booked in booking.histograms.items() if path not in theirs}
     for prefix in ("", "/RAW"):
@@ -84,7 +103,8 @@ def _yoda_text(
                 blocks.append(_object_text(name, booked, found.arrays, column, is_raw=bool(prefix)))
             if not finalised:
                 total, variance = found.arrays["totals"][column]
-                events, error = found.sums.events, math.sqrt(variance)
+                events = found.sums.events
+                error = math.sqrt(variance) if share is None else abs(share * total)
                 blocks += [
                     yoda.counter_text(f"{prefix}/_EVTCOUNT{suffix}", total, variance, events),
                     yoda.estimate_text(f"{prefix}/_XSEC{suffix}", total, error),

@@ -13,7 +13,7 @@ import numpy as np
 from cresval.errors import CresvalError, suggest
 from cresval.formats.scales import Band, scale_band
 from cresval.formats.weights import WeightNames
-from cresval.formats.yoda.paths import is_renumbered, rivet_version
+from cresval.formats.yoda.paths import NORMALISED, SUM_OF_WEIGHTS, is_renumbered, rivet_version
 from cresval.formats.yoda.reading import YodaObject, read_yoda
 from cresval.pipeline.inputs.extraction import checksum
 from cresval.settings import plain
@@ -28,7 +28,7 @@ from cresval.study.file.model import Study
 from cresval.study.provenance import versions
 
 _VARIATION = re.compile(r"(.+?)\[(.+)\]")
-_TOTALS = ("/_XSEC", "/_EVTCOUNT")
+_TOTALS = ("/_XSEC", SUM_OF_WEIGHTS)
 _BOOKKEEPING, _NOT_ASKED = (
     "Rivet's raw, reference or bookkeeping data",
     "not of the analyses asked for",
@@ -149,7 +149,23 @@ def _pair(path: str, old: YodaFile, new: YodaFile, analyses: list[str]) -> _Pair
     first, second = _filled(path, old), _filled(path, new)
     if isinstance(first, str) or isinstance(second, str):
         return first if isinstance(first, str) else str(second)
+    if _is_normalised(old) != _is_normalised(new):
+        first, second = _in_pb(path, first, old), _in_pb(path, second, new)
     return _Pair(first, second) if _same_bins(first, second) else "the bins differ"
+
+
+def _in_pb(path: str, filled: Filled, objects: YodaFile) -> Filled:
+    """What finalize() has not scaled is still in the units of the weights."""
+    if not {f"/RAW{path}", *_TOTALS} <= objects.keys():
+        return filled
+    raw = as_histogram(objects[f"/RAW{path}"])
+    stated, total = (objects[name].value for name in _TOTALS)
+    if isinstance(raw, str) or not (filled.is_sum and total and _same_bins(raw, filled)):
+        return filled
+    if not np.allclose(raw.sumw[raw.inner], filled.sumw[filled.inner], rtol=1e-4, atol=0):
+        return filled
+    factor = stated / total
+    return replace(filled, sumw=filled.sumw * factor, variance=filled.variance * factor**2)
 
 
 def _without_nan(path: str, before: Filled, after: Filled) -> tuple[_Pair, list[Miss]]:
@@ -192,6 +208,12 @@ def _with_band(filled: Filled, band: Band) -> Filled:
     return replace(filled, scale_variations=names)
 
 
+def _is_normalised(objects: YodaFile) -> bool:
+    """cresval's sums of weights are in pb, and Rivet's in the units of the event file."""
+    found = objects.get(SUM_OF_WEIGHTS)
+    return found is not None and NORMALISED.items() <= found.annotations.items()
+
+
 def _cross_sections(old: YodaFile, new: YodaFile, warnings: list[str]) -> tuple[float, float]:
     """Rivet scales to the stated cross section, so a changed sum of weights counts as well."""
     (old_stated, new_stated), (old_sum, new_sum) = (
@@ -207,6 +229,7 @@ def _cross_sections(old: YodaFile, new: YodaFile, warnings: list[str]) -> tuple[
             cause = f"{objects['/_XSEC'].place}: /_XSEC does not begin with a number"
         warnings.append(f"{cause}, so {instead}")
         return old_sum, new_sum
+    has_sums = has_sums and _is_normalised(old) == _is_normalised(new)
     if math.isclose(old_stated, new_stated, rel_tol=2e-6) and has_sums and old_sum:
         return old_stated, old_stated * new_sum / old_sum
     return old_stated, new_stated
