@@ -102,6 +102,12 @@ class Graph:
     def is_resonance(self) -> Bools:
         return np.isin(np.abs(self.pids), [*_RESONANCE_BITS])
 
+    @property
+    def is_followed(self) -> Bools:
+        """The kinds of particle that can be among the `Resonances`."""
+        found: Bools = self.is_resonance | (np.abs(self.pids) == _TAU)
+        return found
+
     def select(self, chosen: Bools) -> "Graph":
         """Only these particles. Links through any other are lost."""
         return Graph(
@@ -115,7 +121,7 @@ class Graph:
     def decayed_resonances(self, ancestry: Bytes) -> Bools:
         """Which are the `Resonances`. The graph needs no particles but their copies."""
         kinds = np.abs(self.pids)
-        found: Bools = (self.is_resonance | (kinds == _TAU)) & (self.statuses != _DOCUMENTATION)
+        found: Bools = self.is_followed & (self.statuses != _DOCUMENTATION)
         copies, kinds, ancestry = self.select(found), kinds[found], ancestry[found]
         # Herwig lists the virtual W of a weak decay. A τ may come from its own earlier copy.
         not_from = np.where(kinds == _TAU, FROM_HADRON, FROM_HADRON | FROM_TAU | FROM_MUON)

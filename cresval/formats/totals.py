@@ -137,7 +137,7 @@ class FileTotals:
         """The experiments' software divides Sherpa's weights, which are then no longer in pb."""
         if not (self.trials and self.cross_section and self.sums.total):
             return
-        mismatch = abs(self.cross_section * self.trials / self.sums.total)
+        mismatch = max(abs(self.cross_section * self.trials / self.sums.total), 1e-100)
         if size := self.sum_of_normalisations / self.sums.records:
             by_size, by_one = abs(math.log(mismatch / size)), abs(math.log(mismatch))
             are_divided = by_size < by_one and by_one > math.log(_FAR_APART)

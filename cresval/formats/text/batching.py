@@ -145,7 +145,10 @@ def _resonances(scanned: _Scanned, graph: Callable[[], Graph]) -> Resonances:
     )
     ancestry = scanned.copies[:, s.ANCESTRY].astype(np.uint8)
     if copies.predates_shower(copies.decayed_resonances(ancestry)):
-        return graph().resonances(graph().ancestry)
+        # Tracing the whole graph's ancestry would take longer than all the rest.
+        whole = np.zeros(len(graph().pids), np.uint8)
+        whole[graph().is_followed] = ancestry
+        return graph().resonances(whole)
     return copies.resonances(ancestry)
 
 
