@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cresval import campaign
     from cresval.analysis.base import Analysis, Fill
     from cresval.analysis.events import Events
     from cresval.analysis.histograms import (
@@ -53,6 +54,7 @@ __all__ = [
     "Results",
     "Shrunk",
     "analyse",
+    "campaign",
     "check_metric",
     "compare",
     "resample_arrays",
@@ -90,6 +92,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "campaign":
+        return importlib.import_module("cresval.campaign")
     for module, names in _MODULES.items():
         if name in names:
             return getattr(importlib.import_module(f"cresval.{module}"), name)

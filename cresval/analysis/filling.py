@@ -28,9 +28,6 @@ class BinSums(Additive):
     bin_events: Array  # (bins,)
     events: Array  # by histogram, those between its edges
 
-    def __getitem__(self, name: str) -> Array:
-        return getattr(self, name)  # type: ignore[no-any-return]
-
 
 def fill_bins(
     booking: Booking, entries: Entries, event_starts: Bools, columns: Sequence[Floats]

@@ -36,11 +36,13 @@ def _run(arguments: Sequence[str]) -> int:
 
     try:
         options = parse(arguments)
-        from cresval.cli import commands, helpers, messages
+        from cresval.cli import campaign, commands, helpers, messages
 
         quiet = options.quiet or vars(options).get("loglevel") in ("off", "error", "warn")
         with messages.to_standard_error(quiet):
-            passed = (vars(commands) | vars(helpers))[f"run_{options.command}"](options)
+            passed = (vars(commands) | vars(campaign) | vars(helpers))[f"run_{options.command}"](
+                options
+            )
         sys.stdout.flush()
     except CresvalError as error:
         if interrupts.interrupted.is_set():  # which also ended a program that we run

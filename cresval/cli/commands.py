@@ -131,6 +131,7 @@ def run_resample(options: Namespace) -> None:
         discard_weightless=options.discard_weightless,
         compression=options.compression,
         weights_only=options.weights_format or bool(options.weights_only),
+        check_weight=bool(options.check_weight),
         resources=arguments.resources(options),
         **cres_options.variant_changes(options),
     )

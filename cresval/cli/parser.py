@@ -179,6 +179,54 @@ COMMANDS = {
             *_JUDGING,
         ],
     ),
+    "campaign train": Command(
+        "fit the model with which the jobs of a campaign drop events",
+        [
+            _FILES,
+            value("-o --output", "MODEL", "the file to write", required=True),
+            ANALYSIS,
+            SEED,
+            NEGLECT_WEIGHTS,
+            _DESCRIPTION,
+            _READING,
+            _RIVET,
+            _THREADS,
+            _LARGE,
+        ],
+    ),
+    "campaign filter": Command(
+        "in one job, drop events and note all of them in a ledger",
+        [
+            value("model", "MODEL", "from `campaign train`"),
+            value("source", "IN", "HepMC text; - is standard input"),
+            value(
+                "-o --output",
+                "OUT",
+                "for the events that stay; - is standard output",
+                required=True,
+            ),
+            value(
+                "--job", "NAME", "unique in the campaign; it sets the random numbers", required=True
+            ),
+            value("--ledger", "FILE", "to write, for `campaign merge`", required=True),
+        ],
+    ),
+    "campaign merge": Command(
+        "make the final weights of a campaign from its ledgers, and judge them",
+        [
+            value("ledgers", "LEDGER", "files, patterns or folders", nargs="+"),
+            value("-o --outdir", "DIR", "for the weights and the report", required=True),
+            *(_TITLE, _FIGURES, _VARIATIONS, _TOLERANCES, _RIVET, _THREADS, _LARGE),
+        ],
+    ),
+    "campaign reweight": Command(
+        "put the final weights into the events of one job",
+        [
+            value("merged", "DIR", "from `campaign merge`"),
+            value("source", "FILE", "from `campaign filter`"),
+            value("-o --output", "OUT", "the file to write", required=True),
+        ],
+    ),
     "info": Command(
         "count the records and weights of event files",
         [
@@ -213,7 +261,7 @@ def command_parser(name: str) -> Parser:
     parser = _Parser(
         f"cresval {name}", description=command.purpose, epilog=_EXIT, allow_abbrev=False
     )
-    parser.set_defaults(command=name)
+    parser.set_defaults(command=name.replace(" ", "_"))
     parser.add_argument(
         "-q", "--quiet", action="store_true", help="no progress or notes, only warnings"
     )
@@ -224,6 +272,9 @@ def command_parser(name: str) -> Parser:
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
     name, *rest = arguments or ["--help"]
+    if name == "campaign":
+        step, *rest = rest or ["--help"]
+        name = step if step.startswith("-") else f"{name} {step}"
     if name not in COMMANDS:
         parser = _main_parser()
         if not name.startswith("-"):

@@ -58,6 +58,7 @@ def results(comparison: Comparison, scan: Scan | None) -> dict[str, Any]:
             "variants": {name: _variant(comparison, name) for name in comparison.variants},
             "paper": plain(comparison.paper),
             "rivet": Gallery(comparison).rivet_results(),
+            "normalisation": dict(comparison.normalisation) or None,
             "not_compared": comparison.not_compared,
             "warnings": comparison.warnings,
             "provenance": comparison.provenance,

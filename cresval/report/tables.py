@@ -27,6 +27,7 @@ def all_tables(comparison: Comparison, scan: Scan | None = None) -> dict[str, Ta
     tables |= {"weights": _weights(comparison), "cancellation": _cancellation(comparison)}
     tables |= {"data": _data(comparison), "cells": _cells(comparison)}
     tables |= {"classes": _classes(comparison), "sign": _sign(comparison)}
+    tables["normalisation"] = _normalisation(comparison)
     return {name: table for name, table in tables.items() if table.rows}
 
 
@@ -35,7 +36,7 @@ def overview(comparison: Comparison, scan: Scan | None) -> list[Table]:
     variants = [variant_table(comparison, name) for name in comparison.variants]
     variants[-1] = replace(variants[-1], note=caveat(comparison))
     tables = [_scan(scan)] if scan else []
-    tables += [*variants, _weights(comparison), _data(comparison)]
+    tables += [*variants, _weights(comparison), _normalisation(comparison), _data(comparison)]
     return [table for table in tables if table.rows]
 
 
@@ -163,6 +164,15 @@ def _weights_note(comparison: Comparison) -> str:
     if any(are_thinned):
         note += " Thinned weights need no unweighting; their gain is all records over those left."
     return note
+
+
+def _normalisation(comparison: Comparison) -> Table:
+    by_weight = comparison.normalisation
+    rows: list[list[Cell]] = [[name, *sums.values()] for name, sums in by_weight.items()]
+    note = (
+        "In the units of the jobs' files. Divide by the generated sums, never by counts of events."
+    )
+    return Table("Normalisation", ["weight", *next(iter(by_weight.values()), ())], rows, note)
 
 
 def _cells(comparison: Comparison) -> Table:

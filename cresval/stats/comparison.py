@@ -1,7 +1,7 @@
 """An original sample and its resampled variants: all that a report shows."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -61,6 +61,8 @@ class Comparison:
     doubts: Sequence[Doubt] = ()  # that hold for every variant
     refusal: str = ""  # why `shrink` wrote no events
     notes: Sequence[str] = ()  # sentences on what `shrink` has chosen and written
+    advisory: Collection[str] = ()  # variants whose verdicts are shown, but decide nothing
+    normalisation: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # by weight
     costs: Costs | None = None
     writes_as_is: bool = False  # whether the variants are files, which no one will unweight
     warnings: list[str] = field(default_factory=list)
@@ -221,7 +223,8 @@ class Comparison:
 
     @property
     def outcome(self) -> Outcome:
-        return max((one.outcome for one in self.verdicts.values()), default=Outcome.NOT_JUDGED)
+        outcomes = (one.outcome for name, one in self.verdicts.items() if name not in self.advisory)
+        return max(outcomes, default=Outcome.NOT_JUDGED)
 
     def worst(self, variant: str, measure: str) -> float:
         """The largest value of a measure among the histograms with enough entries."""

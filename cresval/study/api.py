@@ -37,6 +37,14 @@ def _results(output: PathLike | None, resources: Resources, *contents: Any) -> "
     return results
 
 
+def _report_folder(output: PathLike | None) -> Path | None:
+    if folder := _path(output):
+        from cresval.report.folder import refuse_foreign_files
+
+        refuse_foreign_files(folder)
+    return folder
+
+
 def _path(output: PathLike | None) -> Path | None:
     return None if output is None else Path(output)
 
@@ -80,7 +88,7 @@ def run_study(
     """
     from cresval.study.running import run
 
-    folder, resources = _path(output), resources or Resources()
+    folder, resources = _report_folder(output), resources or Resources()
     with load_study(study, inputs, keys).rereadable(resources, folder) as loaded:
         return _results(output, resources, run(loaded, folder, resources))
 
@@ -123,7 +131,7 @@ def run_scan(
     """
     from cresval.study.scanning import scan
 
-    folder, resources = _path(output), resources or Resources()
+    folder, resources = _report_folder(output), resources or Resources()
     with load_study(study, inputs, keys).rereadable(resources, folder) as loaded:
         found = scan(loaded, folder, resources)
     return _results(output, resources, found.comparison, found)
@@ -144,7 +152,7 @@ def shrink(
         Threads, memory and cluster; by default all cores of this machine.
     **keys
         Keys of a study, such as `analyses`, `tolerances`, `weights_only` and `costs`.
-        The variant is chosen for you.
+        The variant is chosen for you, but for its `seed` and `neglect_weights`.
 
     Returns
     -------
@@ -213,7 +221,7 @@ def compare(
     """
     from cresval.study.commands.compare import compare_files
 
-    folder, resources = _path(output), resources or Resources()
+    folder, resources = _report_folder(output), resources or Resources()
     old, new = find_files(before), find_files(after)
     with spooled(old + new, resources, folder) as place:
         old, new = (tuple(map(place, files)) for files in (old, new))
@@ -287,6 +295,7 @@ def resample_files(
     discard_weightless: bool = False,
     compression: str | None = None,
     weights_only: bool | str = False,
+    check_weight: bool = False,
     columns: Mapping[str, Any] | None = None,
     allow_truncated: bool = False,
     independent_records: bool = False,
@@ -325,6 +334,8 @@ def resample_files(
         Such as `gzip` or `zstd_3`; by default that of each input.
     weights_only
         Write tables of weights in place of events: true, `root` or `parquet`.
+    check_weight
+        Append each record's original weight over its chance to stay, for `closure`.
     columns
         Where a flat table has its weights and particles, as in a study.
     allow_truncated
@@ -354,7 +365,6 @@ def resample_files(
     >>> [round(summary[side]["negative_fraction"], 2) for side in ("original", "resampled")]
     [0.13, 0.0]
     """
-    how = Compression.parse(compression) if compression else None
     given = {
         "allow_truncated": allow_truncated,
         "independent_records": independent_records,
@@ -384,6 +394,10 @@ def resample_files(
         analyses, objects = analyses or settings.analyses, settings.shown_objects
         rivet = settings.rivet.model_dump() | dict(rivet or {})
         weights_only = weights_only or settings.weights_only
+        check_weight, compression = (
+            check_weight or settings.check_weight,
+            compression or settings.compression,
+        )
         discard_weightless |= settings.discard_weightless and not weights_only
     method = validate(Variant, keys).method
     if seed is not None:
@@ -394,10 +408,11 @@ def resample_files(
     describing = settings.describing if settings else Describing()
 
     form = OutputForm(
-        how,
+        Compression.parse(compression) if compression else None,
         bool(weights_only),
         weights_only if isinstance(weights_only, str) else None,
         discard_weightless,
+        check_weight,
     )
     options = WriteOptions(one_as_list(variations), MinWeight.parse(min_weight), form, describing)
     folder, resources = Path(output), resources or Resources()

@@ -1,7 +1,7 @@
 """Running a study: read once, then resample and fill for each variant."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
@@ -14,13 +14,16 @@ from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.extraction import read_sample
 from cresval.pipeline.inputs.headers import read_headers
 from cresval.pipeline.measuring.measurer import Measurer
-from cresval.pipeline.measuring.trying import try_method
+from cresval.pipeline.measuring.trying import Tried, try_method
 from cresval.pipeline.outputs.copies import write_events
-from cresval.pipeline.outputs.paths import plan_outputs
+from cresval.pipeline.outputs.paths import Output, plan_outputs
+from cresval.pipeline.outputs.treatment import treatment_of
+from cresval.resampling.method import Method
 from cresval.stats.comparison import NO_OBJECTS, Comparison
 from cresval.study.commands.resample import warn_of_stale_weights
 from cresval.study.file.data import read_data
 from cresval.study.file.loading import Loaded
+from cresval.study.file.model import Study
 from cresval.study.provenance import provenance
 from cresval.system.atomic import file_name
 
@@ -106,13 +109,27 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
                 from cresval.report.folder import withdraw_report
 
                 withdraw_report(output)
-                write_events(
-                    session, tried.stream.name, dataset, tried.resampled.weights, targets[name]
-                )
+                write_tried(measurer, study, study.variants[name].method, tried, targets[name])
             elif not targets:
                 tried.discard_weights()
         comparison = replace(measurer.comparison(study.title, variants), paper=study.paper)
         return with_record(comparison, loaded, measurer)
+
+
+def write_tried(
+    measurer: Measurer, study: Study, method: Method, tried: Tried, outputs: Sequence[Output]
+) -> None:
+    resampled, step = tried.resampled, tried.stream.name
+    write_events(
+        measurer.session,
+        step,
+        measurer.dataset,
+        resampled.weights,
+        outputs,
+        study.output_form.compression,
+        treatment=treatment_of(method),
+        check=resampled.check if study.check_weight else None,
+    )
 
 
 def with_record(

@@ -8,6 +8,7 @@ from helpers import DATA, ROOT, read, saved
 from toys import Toy, toy_file, with_scales
 
 import cresval
+from cresval.study.shrinking.folder import ShrinkFolder
 
 ANALYSIS = """
 import numpy as np
@@ -95,14 +96,11 @@ def test_partons_are_never_passed_off_as_safe(events, cli, tmp_path):
 def test_where_nothing_is_gained_the_events_of_an_earlier_run_go(
     records, is_positive, words, tmp_path
 ):
-    earlier = toy_file(tmp_path / "earlier.hepmc", Toy.drawn(2000, 23))
-    assert (
-        cresval.shrink(earlier, tmp_path / "out", stage="showered", weights_only=True)
-        .files[0]
-        .exists()
-    )
     toy = Toy.drawn(records, 24)
     events = toy_file(tmp_path / "a.hepmc", toy, np.ones((records, 1)) if is_positive else None)
+    # Only what was made from the same input is replaced.
+    cresval.resample_files(events, tmp_path / "out/events", max_cell_size=1)
+    ShrinkFolder(tmp_path / "out").write_summary([tmp_path / "out/events/a.hepmc"])
     shrunk = cresval.shrink(events, tmp_path / "out", stage="showered")
     assert (shrunk.passed, shrunk.files, words in shrunk.refusal) == (False, [], True)
     assert not (tmp_path / "out/events").exists()
@@ -119,9 +117,9 @@ def test_other_peoples_files_are_left_alone(events, cli, tmp_path):
 def test_an_interrupted_run_resumes_and_leaves_no_report_beside_new_events(
     tmp_path, monkeypatch, caplog
 ):
-    first, second = (toy_file(tmp_path / f"{n}.hepmc", Toy.drawn(2000, n)) for n in (25, 26))
+    second = toy_file(tmp_path / "26.hepmc", Toy.drawn(2000, 26))
     keys = {"stage": "showered", "resources": cresval.Resources(scratch=tmp_path / "scratch")}
-    cresval.shrink(first, tmp_path / "out", **keys)
+    cresval.shrink(second, tmp_path / "out", weights_only=True, **keys)
 
     def interrupt(*_):
         raise KeyboardInterrupt

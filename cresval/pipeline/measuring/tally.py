@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -36,10 +35,6 @@ class Tally(Additive):
     sizes: SizeSums | None = None
     spread: Spread | None = None
     moves: Moves | None = None
-
-    @property
-    def arrays(self) -> Any:
-        return self.bins
 
 
 @dataclass(frozen=True)

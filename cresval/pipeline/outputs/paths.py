@@ -23,6 +23,7 @@ class OutputForm:
     weights_only: bool = False
     table_kind: str | None = None  # by default Parquet for Parquet, else ROOT
     discard_weightless: bool = False
+    check_weight: bool = False
 
     def __post_init__(self) -> None:
         if self.table_kind not in (None, *KINDS):
@@ -100,6 +101,8 @@ def _named(path: Path, traits: Traits, form: OutputForm, warn: Warn) -> Output:
         if traits.is_text:
             raise CresvalError(f"{path} {traits.unwritable}")
         warn(f"cresval does not rewrite {traits.format_name}, so the output is a table of weights")
+    if form.check_weight and not is_table and traits.why_no_check_weight:
+        raise CresvalError(f"{path} {traits.why_no_check_weight}; a table of weights can have one")
     drops_records = form.discard_weightless and traits.drops_records and not is_table
     if form.discard_weightless and not drops_records:
         warn(

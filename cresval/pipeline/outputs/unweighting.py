@@ -14,7 +14,7 @@ from cresval.numerics.arrays import Floats, Ints
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.scratch.segment import Segment, groups_of
-from cresval.scratch.weights import Weights, sums_by_process
+from cresval.scratch.weights import OriginalWeights, Weights, sums_by_process
 from cresval.stats.gain import deciding_sizes
 
 
@@ -43,7 +43,7 @@ class Unweighted:
     rescale: Floats  # per column, the nominal one first
     by_process: Mapping[int, float] = field(default_factory=dict)  # and on all columns
 
-    def _factors(self, segment: Segment, weights: Floats) -> Floats:
+    def factors(self, segment: Segment, weights: Floats) -> Floats:
         # One number per record of the sample, however that is cut into segments.
         generator = np.random.Generator(np.random.PCG64(self.seed).advance(segment.first_record))
         threshold = self.min_weight.value * (1 if self.min_weight.in_pb else segment.factor)
@@ -58,15 +58,31 @@ class Unweighted:
 
     def nominal(self, segment: Segment) -> Floats:
         weights = self.before.nominal(segment)
-        unweighted: Floats = weights * self._factors(segment, weights) * self.rescale[0]
+        unweighted: Floats = weights * self.factors(segment, weights) * self.rescale[0]
         return unweighted
 
     def variations(self, segment: Segment) -> Floats:
-        factors = self._factors(segment, self.before.nominal(segment))
+        factors = self.factors(segment, self.before.nominal(segment))
         return self.before.variations(segment) * factors * self.rescale[1:, None]
 
     def origins(self, segment: Segment) -> Ints:
         return self.before.origins(segment)
+
+
+@dataclass(frozen=True)
+class UnweightedCheck(OriginalWeights):
+    """Check weights, for records that have had to survive unweighting too."""
+
+    earlier: Weights
+    unweighted: Unweighted
+
+    def nominal(self, segment: Segment) -> Floats:
+        before, plain = self.unweighted.before, replace(self.unweighted, by_process={})
+        weights = before.nominal(segment)
+        had_a_chance = deciding_sizes(weights, before.variations(segment)) > 0
+        return self.earlier.nominal(segment) * np.where(
+            had_a_chance, plain.factors(segment, weights), 1
+        )
 
 
 class _ColumnSums(NamedTuple):
@@ -124,11 +140,11 @@ def _process_factors(session: Session, dataset: Dataset, raw: Unweighted) -> dic
 
 def unweight(
     session: Session, dataset: Dataset, weights: Weights, min_weight: MinWeight, seed: int
-) -> Weights:
+) -> Unweighted:
     """Keep a small weight with probability abs(w)/W, at ±W; then restore each column's sum."""
-    if not dataset.segments:
-        return weights
     raw = Unweighted(weights, min_weight, seed, np.ones(1 + len(dataset.extraction.variations)))
+    if not dataset.segments:
+        return raw
     raw = replace(raw, by_process=_process_factors(session, dataset, raw))
     items = [(raw, group) for group in groups_of(dataset.segments)]
     before, after = np.sum(session.run("unweighting", "unweight", _column_sums, items, 4), axis=0)

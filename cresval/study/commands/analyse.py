@@ -58,8 +58,8 @@ def fill_and_write(
         if not dataset.sums.records:
             raise CresvalError(f"{sample.files[0]}: the sample has no events")
         found = tally(session, "sample", dataset, OriginalWeights(), variations)
-    histograms = finish(booking, found.arrays, variations, (), "pb" if dataset.in_pb else "weight")
-    finalised = finalise(booking, found.arrays, found.sums.events, histograms, variations)
+    histograms = finish(booking, found.bins, variations, (), "pb" if dataset.in_pb else "weight")
+    finalised = finalise(booking, found.bins, found.sums.events, histograms, variations)
     histograms = as_shown(histograms, finalised)
     for output in outputs:
         if Compression().rename(output.name).lower().endswith(".json"):
@@ -100,9 +100,9 @@ def _yoda_text(
         for column, suffix in enumerate(["", *yoda_suffixes(variations)]):
             for path, booked in ours.items():
                 name = prefix + path + suffix
-                blocks.append(_object_text(name, booked, found.arrays, column, is_raw=bool(prefix)))
+                blocks.append(_object_text(name, booked, found.bins, column, is_raw=bool(prefix)))
             if not finalised:
-                total, variance = found.arrays["totals"][column]
+                total, variance = found.bins.totals[column]
                 events = found.sums.events
                 error = math.sqrt(variance) if share is None else abs(share * total)
                 blocks += [
@@ -116,10 +116,10 @@ def _object_text(name: str, booked: Booked, sums: BinSums, column: int, *, is_ra
     axes, inner, bins = booked.axes, inner_bins(booked.axes), booked.bins
     moments = np.column_stack(
         [
-            sums["sumw"][column, bins],
-            sums["variance"][column, bins],
-            *sums["moments"][column, :, bins],
-            sums["bin_events"][bins],
+            sums.sumw[column, bins],
+            sums.variance[column, bins],
+            *sums.moments[column, :, bins],
+            sums.bin_events[bins],
         ]
     )
     values, variances = (table[column, inner] for table in contents(booked, sums))

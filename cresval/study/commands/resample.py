@@ -17,10 +17,10 @@ from cresval.pipeline.inputs.headers import Headers, read_headers
 from cresval.pipeline.inputs.sample import Sample
 from cresval.pipeline.outputs.copies import write_events
 from cresval.pipeline.outputs.paths import OutputForm, plan_outputs
-from cresval.pipeline.outputs.unweighting import MinWeight, unweight
+from cresval.pipeline.outputs.treatment import treatment_of
+from cresval.pipeline.outputs.unweighting import MinWeight, UnweightedCheck, unweight
 from cresval.pipeline.resampling import resample, stream_for
 from cresval.resampling.method import Method
-from cresval.scratch.weights import Weights
 from cresval.settings import plain
 from cresval.stats.weights import WeightSums
 
@@ -74,9 +74,10 @@ def rewrite(
         resampled = resample(stream, method, " pb" if dataset.in_pb else "")
         for warning in resampled.warnings:
             session.warn(warning)
-        weights: Weights = resampled.weights
+        weights, check = resampled.weights, resampled.check
         if options.min_weight.value:
             weights = unweight(session, dataset, weights, options.min_weight, method.seed)
+            check = UnweightedCheck(check, weights)
         written = write_events(
             session,
             stream.name,
@@ -84,6 +85,8 @@ def rewrite(
             weights,
             outputs,
             options.form.compression,
+            treatment=treatment_of(method, options.min_weight),
+            check=check if options.form.check_weight else None,
         )
     return {
         "format": SUMMARY_FORMAT,

@@ -11,9 +11,9 @@ import numpy as np
 from cresval.description.stage import BEFORE_SHOWER, IN_WORDS, SHOWERED
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.inputs.dataset import Dataset
+from cresval.pipeline.inputs.repeats import refuse_second_treatment
 from cresval.pipeline.inputs.sample import Part
 from cresval.pipeline.measuring.measurer import Measurer
-from cresval.pipeline.outputs.copies import write_events
 from cresval.pipeline.outputs.paths import Output, plan_outputs
 from cresval.resampling.steering import LEARNING
 from cresval.settings import one_as_list, validate
@@ -22,7 +22,7 @@ from cresval.study.file.loading import Loaded, load_study
 from cresval.study.file.model import Variant
 from cresval.study.first_look import FirstLook, are_strays, first_look
 from cresval.study.results import Results
-from cresval.study.running import open_study, with_record
+from cresval.study.running import open_study, with_record, write_tried
 from cresval.study.shrinking.choosing import LEAST_GAIN, NAME, Choice, Chooser
 from cresval.study.shrinking.folder import ShrinkFolder
 from cresval.study.shrinking.result import Shrunk
@@ -39,7 +39,7 @@ _NOT_AFTER_A_SHOWER = (
 )
 
 _LEARNED, _VARIANT_KEYS = {"resampler": "learned"}, ("seed", "neglect_weights")
-_PRESETS = ("safe-relative", "safe-absolute")
+_PRESETS = ("safe-inclusive", "safe-absolute")
 
 _log = logging.getLogger("cresval")
 
@@ -113,6 +113,7 @@ def _shrink(
     folder, loaded = request.folder, request.loaded.with_keys({"variants": candidates})
     with open_study(loaded, "shrink", folder.path, resources, writes=True, thins=True) as measurer:
         dataset, session = measurer.dataset, measurer.session
+        refuse_second_treatment(dataset)
         if "learned" in candidates and dataset.sums.events < dataset.sums.records:
             assert dataset.description
             if dataset.description.stage != SHOWERED or not are_strays(
@@ -154,8 +155,9 @@ def _shrink(
         if refusal:
             session.warn(f"no events are written: {refusal}")
         else:
-            step, weights = choice.tried.stream.name, choice.tried.resampled.weights
-            write_events(session, step, dataset, weights, outputs)
+            write_tried(
+                measurer, final.study, final.study.variants[NAME].method, choice.tried, outputs
+            )
         notes = [] if refusal else _notes(choice, outputs)
         comparison = with_record(choice.comparison, final, measurer)
         results = Results(replace(comparison, refusal=refusal, notes=notes))

@@ -347,7 +347,7 @@ class Study(Settings):
     def output_form(self) -> OutputForm:
         drops = self.discard_weightless and not self.weights_only
         how = Compression.parse(self.compression) if self.compression else None
-        return OutputForm(how, weights_only=self.weights_only, discard_weightless=drops)
+        return OutputForm(how, self.weights_only, None, drops, self.check_weight)
 
     @property
     def reading(self) -> ReadOptions:
