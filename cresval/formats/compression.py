@@ -19,9 +19,9 @@ from cresval.errors import CresvalError, suggest
 from cresval.formats.members import Bzip2Stream, GzipStream, Lz4Stream, Stream
 
 if sys.version_info >= (3, 14):
-    from compression import zstd
+    from compression import zstd as zstd
 else:
-    from backports import zstd
+    from backports import zstd as zstd
 
 # What the libraries raise on damaged data; a stream that merely stops raises EOFError.
 DAMAGE: Any = (

@@ -128,6 +128,9 @@ class _Locator(caching.UserProvidedCacheLocator):  # type: ignore[misc]
     def get_source_stamp(self) -> None:
         return None
 
+    def ensure_cache_path(self) -> None:
+        """numba would refuse a folder that can only be read."""
+
 
 @contextlib.contextmanager
 def _cached_in(folder: str) -> Iterator[None]:
@@ -160,7 +163,7 @@ def _compiled_sources(module: str) -> dict[str, bytes]:
 
 @functools.cache
 def _cache_folder(module: str) -> str:
-    """A writable folder named after all source that goes into `module`, or "" if none is.
+    """A folder named after all source that goes into `module`, or "" if there can be none.
 
     numba alone would miss a change in a helper that lives in another file.
     """
@@ -173,8 +176,12 @@ def _cache_folder(module: str) -> str:
         Path(numba.config.CACHE_DIR or user_cache) / "cresval",
         Path(tempfile.gettempdir()) / f"cresval-cache-{os.getuid()}",
     ]
+    name = f"{module.removeprefix('cresval.')}-{digest.hexdigest()[:16]}"
+    # Whoever names a cache vouches for it, so one that was prepared for many jobs serves as it is.
+    if numba.config.CACHE_DIR and os.path.isdir(roots[0] / name):  # noqa: PTH112
+        return str(roots[0] / name)
     for root in roots:
-        folder = root / f"{module.removeprefix('cresval.')}-{digest.hexdigest()[:16]}"
+        folder = root / name
         try:
             root.mkdir(parents=True, exist_ok=True, mode=0o700)
             # Cached code gets run, so a folder that someone else made will not do.

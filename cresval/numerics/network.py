@@ -1,18 +1,18 @@
 """A network over sets (Zaheer et al., arXiv:1703.06114), in numpy.
 
-Two layers turn each member of a set into a vector. The sum of those, and the features of the whole
-record, go through two more layers to the odds of a yes.
+Two layers turn each member of a set into a vector. The sum and the maximum of those, with the
+features of the whole record, go through two more layers to the odds of a yes.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from cresval.numerics.arrays import Array, Bools, Floats, Ints, offsets_of, ragged_indices
 from cresval.numerics.blas import on_one_thread
+from cresval.numerics.jit import kernel
 
 # Inputs are held as 16-bit multiples of this, which halves the memory of a training set.
 _STEP = np.float32(2**-12)
@@ -64,7 +64,7 @@ class Network:
     ) -> "Network":
         random, narrow, wide = np.random.default_rng(seed), training.member_width, training.width
         shapes = [(sets.members.shape[1], narrow), (narrow, narrow)]
-        shapes += [(narrow + sets.features.shape[1], wide), (wide, wide // 2), (wide // 2, 1)]
+        shapes += [(2 * narrow + sets.features.shape[1], wide), (wide, wide // 2), (wide // 2, 1)]
         ends = offsets_of(np.array([(rows + 1) * columns for rows, columns in shapes]))
         parameters, slopes, mean, square = np.zeros((4, ends[-1]), np.float32)
 
@@ -75,7 +75,7 @@ class Network:
         network, slope_layers = cls(as_layers(parameters)), as_layers(slopes)
         for layer in network.layers[:-1]:
             layer[:-1] = random.normal(0, 1 / math.sqrt(len(layer)), layer[:-1].shape)
-        of_features = network.layers[_MEMBER_LAYERS][narrow:-1]
+        of_features = network.layers[_MEMBER_LAYERS][2 * narrow : -1]
         of_features *= 0.1
         share = np.clip(np.average(targets, weights=weights), 1e-4, 1 - 1e-4)
         prior = network.layers[-1][-1] = math.log(share / (1 - share))
@@ -114,8 +114,10 @@ class Network:
         inputs, flowing = [], sets.members * _STEP
         for number, layer in enumerate(self.layers):
             if number == _MEMBER_LAYERS:
-                of_members, summed = flowing, _summing(sets.offsets) @ flowing
-                flowing = np.hstack([summed, sets.features * _STEP])
+                of_members, shape = flowing, (len(sets.features), len(layer) - 1)
+                flowing = np.empty(shape, np.float32)
+                _pool(of_members, sets.offsets, flowing)
+                np.multiply(sets.features, _STEP, out=flowing[:, 2 * of_members.shape[1] :])
             inputs.append(flowing)
             flowing = flowing @ layer[:-1]
             flowing += layer[-1]
@@ -133,21 +135,43 @@ class Network:
             np.matmul(inputs[number].T, back, out=slopes[number][:-1])
             np.matmul(np.ones(len(back), np.float32), back, out=slopes[number][-1])
             if number == _MEMBER_LAYERS:
-                to_sum = back @ self.layers[number][: of_members.shape[1]].T
-                back = np.repeat(to_sum * _SUM_SCALE, np.diff(sets.offsets), axis=0)
-                back *= of_members > 0
+                pooled = back @ self.layers[number][: 2 * of_members.shape[1]].T
+                back = np.empty_like(of_members)
+                _unpool(of_members, sets.offsets, inputs[number], pooled, back)
             elif number:
                 back = back @ self.layers[number][:-1].T
                 back *= inputs[number] > 0
 
 
-def _summing(offsets: Ints) -> Any:
-    from scipy.sparse import csr_array
+@kernel
+def _pool(vectors: Array, offsets: Ints, out: Array) -> None:
+    """Fills the first columns with each set's sum, and then its maximum. Nothing is negative."""
+    width = vectors.shape[1]
+    for record in range(len(out)):
+        sums, largest = out[record, :width], out[record, width : 2 * width]
+        for k in range(width):
+            sums[k] = largest[k] = 0
+        for member in range(offsets[record], offsets[record + 1]):
+            vector = vectors[member]
+            for k in range(width):
+                sums[k] += _SUM_SCALE * vector[k]
+            for k in range(width):
+                largest[k] = largest[k] if largest[k] > vector[k] else vector[k]
 
-    count = offsets[-1]
-    return csr_array(
-        (np.full(count, _SUM_SCALE), np.arange(count), offsets), (len(offsets) - 1, count)
-    )
+
+@kernel
+def _unpool(vectors: Array, offsets: Ints, pooled: Array, slopes: Array, out: Array) -> None:
+    """From the slopes of what was `pooled` to those of the vectors before their rectifier."""
+    width, zero = vectors.shape[1], np.float32(0)
+    for record in range(len(slopes)):
+        largest, of_sum, of_largest = pooled[record, width:], slopes[record], slopes[record, width:]
+        for member in range(offsets[record], offsets[record + 1]):
+            vector, back = vectors[member], out[member]
+            for k in range(width):
+                slope = _SUM_SCALE * of_sum[k] + (
+                    of_largest[k] if vector[k] == largest[k] else zero
+                )
+                back[k] = slope if vector[k] > 0 else zero
 
 
 def _chances(scores: Array) -> Array:

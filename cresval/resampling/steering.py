@@ -7,6 +7,8 @@ class _Learning(NamedTuple):
     """`benchmarks/learned.py` shows what these achieve."""
 
     fewest_events: int = 1000  # to learn much from
+    one_job: int = 10_000  # events; a lone file of no more may be one of many
+    vouched_for: int = 100_000  # events, beyond which an unseen bias can exceed the errors
     most_for_three_folds: int = 100_000  # three train on more of a sample; two cost half as much
     most_trained: int = 2_000_000  # records for one learner, which keeps the time linear
     least_trained: int = 10_000  # however small the memory budget

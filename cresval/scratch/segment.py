@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class Drawn(NamedTuple):
 
     chances: Floats
     stays: Bools
+    factors: Floats  # on all weights of a record, which make the provisional ones
+    numbers: Ints  # of the events
 
 
 @dataclass
@@ -39,6 +41,8 @@ class Columns:
     kinematics: Array | None = None  # (variables, records)
     chances: Floats | None = None  # to stay, if a filter has thinned the records already
     stays: Bools | None = None
+    factors_of_filter: Floats | None = None
+    event_numbers: Ints | None = None
     outline: Array | None = None  # (rows, records)
     entries: Entries | None = None
     points: dict[str, Points] = field(default_factory=dict)
@@ -58,26 +62,38 @@ class Columns:
         return sum(array.nbytes for array in arrays)
 
 
+def joined_columns(batches: Sequence[Columns]) -> Columns:
+    by_batch, first = [batch.arrays() for batch in batches], batches[0]
+    arrays: dict[str, Any] = {
+        name: np.concatenate([one[name] for one in by_batch], axis=-1) for name in by_batch[0]
+    }
+    joined = Columns(**arrays)
+    if first.entries:
+        joined.entries = _joined([batch.entries for batch in batches if batch.entries])
+    if names := sorted({name for batch in batches for name in batch.features}):
+        table = np.hstack([_feature_table(batch, names) for batch in batches])
+        joined.features = dict(zip(names, table, strict=True))
+    joined.points = {
+        name: Points.concatenate([one.points[name] for one in batches]) for name in first.points
+    }
+    return joined
+
+
 def write_segment(path: Path, batches: Sequence[Columns | None]) -> dict[str, Shape]:
     """None stands for a batch without records. Returns the size of each set of points."""
-    filled = [batch for batch in batches if batch is not None]
+    columns = joined_columns([batch for batch in batches if batch is not None])
     lengths = [0 if batch is None else len(batch.weights) for batch in batches]
-    shapes = {}
     with store.create(path) as writer:
-        writer.add({"chunks": np.array(lengths)})
-        by_batch = [batch.arrays() for batch in filled]
-        for name in by_batch[0]:
-            writer.add({name: np.concatenate([arrays[name] for arrays in by_batch], axis=-1)})
-        if entries := [batch.entries for batch in filled if batch.entries]:
-            writer.add(_entry_arrays(_joined(entries)))
-        if names := sorted({name for batch in filled for name in batch.features}):
-            values = np.hstack([_feature_table(batch, names) for batch in filled])
-            writer.add({"feature_names": np.array(names), "features": values})
-        for name in filled[0].points:
-            points = Points.concatenate([batch.points[name] for batch in filled])
+        writer.add({"chunks": np.array(lengths)} | columns.arrays())
+        if columns.entries:
+            writer.add(_entry_arrays(columns.entries))
+        if features := columns.features:
+            writer.add(
+                {"feature_names": np.array([*features]), "features": np.array([*features.values()])}
+            )
+        for name, points in columns.points.items():
             writer.add(point_arrays(name, points))
-            shapes[name] = points.shape
-    return shapes
+    return {name: points.shape for name, points in columns.points.items()}
 
 
 def _feature_table(batch: Columns, names: Sequence[str]) -> Array:
@@ -165,8 +181,8 @@ class Segment:
         return stored.read("trials") if "trials" in stored else None
 
     def drawn(self) -> Drawn | None:
-        stored = self._stored
-        return Drawn(stored.read("chances"), stored.read("stays")) if "chances" in stored else None
+        stored, names = self._stored, ("chances", "stays", "factors_of_filter", "event_numbers")
+        return Drawn(*map(stored.read, names)) if "chances" in stored else None
 
     def fingerprints(self) -> Ints:
         return self._stored.read("fingerprints")

@@ -1,6 +1,5 @@
 """What is needed to repeat a run."""
 
-import contextlib
 import hashlib
 import platform
 from collections.abc import Sequence
@@ -16,17 +15,11 @@ from cresval.settings import plain
 from cresval.study.file.loading import Loaded
 
 _LIBRARIES = ("numpy", "numba", "awkward", "vector", "hist", "matplotlib")
-# The distribution has another name on Linux.
-_BOOSTING = ("xgboost-cpu", "xgboost")
 
 
 def versions() -> dict[str, str]:
     found = {"cresval": __version__, "python": platform.python_version()}
-    found |= {name: metadata.version(name) for name in _LIBRARIES}
-    for name in _BOOSTING:
-        with contextlib.suppress(metadata.PackageNotFoundError):
-            found["xgboost"] = metadata.version(name)
-    return found
+    return found | {name: metadata.version(name) for name in _LIBRARIES}
 
 
 def provenance(loaded: Loaded, session: Session, datasets: Sequence[Dataset]) -> dict[str, Any]:

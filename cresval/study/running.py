@@ -86,7 +86,7 @@ def run(loaded: Loaded, output: Path | None, resources: Resources) -> Comparison
     with open_study(
         loaded, "study", output, resources, writes=bool(output and study.written_variants)
     ) as measurer:
-        session, dataset = measurer.session, measurer.dataset
+        session = measurer.session
         targets = {
             name: plan_outputs(
                 measurer.headers,

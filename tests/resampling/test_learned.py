@@ -11,9 +11,10 @@ from toys import W_FXFX, Toy, binned, resampled, toy_file, toy_records, with_sca
 import cresval
 from cresval import Analysis, Histogram, Histogram2D, Resources
 from cresval.description.values import describe
-from cresval.numerics.boosting import Trees
+from cresval.numerics.network import Network
 from cresval.pipeline import resampling
 from cresval.resampling.calibration.rows import Rows, Slot, plane_slots
+from cresval.resampling.learned.learners import Learner
 
 
 @pytest.fixture(scope="module")
@@ -74,22 +75,23 @@ def test_the_weights_follow_the_known_mean_sign(toy):
     assert np.mean(pulls(toy, toy.weights, weights) ** 2) < 0.7
 
 
-def test_no_event_is_predicted_by_trees_that_were_trained_on_it(monkeypatch):
-    fitted, predict, seen, overlaps = Trees.fitted, Trees.predict, {}, []
+def test_no_event_is_predicted_by_a_learner_that_was_trained_on_it(monkeypatch):
+    fitted, predict, seen, overlaps = Network.fitted, Network.predict, {}, []
 
-    def fit(levels, *others, **keys):
-        trees = fitted(levels, *others, **keys)
-        seen[trees.saved()] = trees, {row.tobytes() for row in levels}
-        return trees
+    def fit(sets, *others):
+        network = fitted(sets, *others)
+        seen[network.layers[0].tobytes()] = {row.tobytes() for row in sets.features}
+        return network
 
-    def watch(trees, levels):
-        overlaps.extend(row.tobytes() in seen[trees.saved()][1] for row in levels)
-        return predict(trees, levels)
+    def watch(network, sets):
+        overlaps.extend(row.tobytes() in seen[network.layers[0].tobytes()] for row in sets.features)
+        return predict(network, sets)
 
-    monkeypatch.setattr(Trees, "fitted", fit)
-    monkeypatch.setattr(Trees, "predict", watch)
+    monkeypatch.setattr(Network, "fitted", fit)
+    monkeypatch.setattr(Network, "predict", watch)
     resampled(Toy.drawn(3000, 2))
-    assert (len(overlaps), sum(overlaps)) == (3000, 0)
+    # Once to choose the blend, and once for the weights.
+    assert (len(overlaps), sum(overlaps)) == (6000, 0)
 
 
 def test_what_is_truly_negative_stays_negative(toy):
@@ -162,8 +164,8 @@ def test_a_sign_that_goes_only_with_a_product_of_two_features_leaves_no_bias(toy
     assert abs(np.sum(change * product)) < 1.5 * np.sqrt(np.sum(product**2))
 
 
-def test_a_bias_that_the_trees_cannot_follow_lowers_the_strength(toy, monkeypatch, caplog):
-    monkeypatch.setattr(Trees, "predict", lambda _, levels: np.full(len(levels), 0.75))
+def test_a_bias_that_the_learners_cannot_follow_lowers_the_strength(toy, monkeypatch, caplog):
+    monkeypatch.setattr(Learner, "departures", lambda _, levels, sets: np.zeros((2, len(levels))))
     monkeypatch.setattr("cresval.resampling.learned.resampler.varied", lambda _: [])
     product = np.sign(toy.observables["lepton y"] * toy.observables["jet y"])
     before = np.where(
@@ -243,14 +245,14 @@ def test_the_bits_depend_on_the_seed_alone(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_sample_beyond_the_budget_is_learnt_in_blocks(tmp_path):
+def test_a_sample_beyond_the_budget_is_learnt_from_a_part_of_it(tmp_path):
     toys = [Toy.drawn(11_000, [13, n]) for n in range(2)]
     files = [toy_file(tmp_path / f"{n}.hepmc", toy) for n, toy in enumerate(toys)]
     keys = {"resampler": "learned", "thin": True, "stage": "showered", "discard_weightless": True}
     summary = cresval.resample_files(
         files, tmp_path / "out", resources=Resources(memory="2MB"), **keys
     )
-    assert any("learnt in 2 blocks" in warning for warning in summary["warnings"])
+    assert any("from only a part of the events" in warning for warning in summary["warnings"])
     assert 3.3 < 22_000 / summary["resampled"]["records"] < 4.2
     for file, toy in zip(files, toys, strict=True):
         assert read(tmp_path / "out" / file.name).weights.sum() == pytest.approx(toy.weights.sum())
@@ -309,11 +311,14 @@ def test_a_fitted_model_gives_the_same_for_any_cut_into_batches(toy, monkeypatch
     models, thin = [], resampling.thin
     monkeypatch.setattr(resampling, "thin", lambda *a: models.append(thin(*a)) or models[-1])
     thinned = resampled(toy, thin=True).weights
-    model, values = pickle.loads(pickle.dumps(models[0].model)), describe(toy.particles)[0]
-    features = np.array([values[name] for name in model.description.names])
-    folds = np.arange(20_000) % 3
-    weights, chances = model.apply(features, toy.weights, folds)
-    few = model.apply(features[:, 70:77], toy.weights[70:77], folds[70:77])
-    np.testing.assert_array_equal(few, [weights[70:77], chances[70:77]])
+    model, (values, outline) = pickle.loads(pickle.dumps(models[0].model)), describe(toy.particles)
+    features, table, rows = (
+        model.description.table(values, 20_000),
+        toy.weights[:, None],
+        np.arange(70, 77),
+    )
+    factors, chances = model.apply(features, outline, table)
+    few = model.apply(features[:, rows], outline.take(rows), table[rows])
+    np.testing.assert_allclose(few, [factors[rows], chances[rows]], rtol=1e-5)
     assert chances.sum() == pytest.approx(np.count_nonzero(thinned), rel=0.05)
-    assert (weights**2 / chances).sum() == pytest.approx(20_000, rel=0.1)
+    assert (factors**2 / chances).sum() == pytest.approx(20_000, rel=0.1)

@@ -68,19 +68,22 @@ class _HepMC(Dialect):
         return {f"the attribute {decode(name)}" for name in _WEIGHT_ATTRIBUTE.findall(text)}
 
     def equal_beams(self, head: bytearray) -> bool | None:
-        """By the first record's particles of status 4, unless those are partons."""
-        starts = [found.start() for found in islice(RECORD.finditer(head), 2)] + [len(head)] * 2
-        lines = (line.split() for line in head[starts[0] : starts[1]].splitlines())
-        rows = (row[self.version :] for row in lines if row[:1] == [b"P"])
-        try:
-            return are_equal_beams(
-                [(int(row[0]), float(row[4])) for row in rows if row[6:7] == [b"4"]]
-            )
-        except ValueError:
-            return None
+        return are_equal_beams(first_beams(head, self.version))
 
     def headers_in(self, text: bytearray) -> list[Stated | None]:
         return [None] * text.count(b"-START_EVENT_LISTING")
+
+
+def first_beams(text: bytearray, version: int) -> list[tuple[int, float]]:
+    """The PDG id and the energy in GeV of the first record's particles of status 4."""
+    starts = [found.start() for found in islice(RECORD.finditer(text), 2)] + [len(text)] * 2
+    lines = [line.split() for line in text[starts[0] : starts[1]].splitlines()]
+    unit = 1e-3 if any(row[:2] == [b"U", b"MEV"] for row in lines) else 1.0
+    rows = (row[version:] for row in lines if row[:1] == [b"P"])
+    try:
+        return [(int(row[0]), unit * float(row[4])) for row in rows if row[6:7] == [b"4"]]
+    except ValueError:
+        return []
 
 
 def _numbers(fields: Sequence[bytes | bytearray]) -> list[float]:

@@ -100,7 +100,7 @@ def _describe(resampler: Resampler, events: Events) -> Points:
         raise CresvalError(describe_failure(error, source_file(type(resampler)))) from error
 
 
-def _columns(batch: Batch, names: WeightNames, wanted: Extraction) -> Columns:
+def columns_of(batch: Batch, names: WeightNames, wanted: Extraction) -> Columns:
     events = Events(batch.particles)
     columns = Columns(
         batch.weights[:, names.nominal].copy(),
@@ -130,9 +130,15 @@ def _columns(batch: Batch, names: WeightNames, wanted: Extraction) -> Columns:
     return columns
 
 
+def count_codes(batches: Sequence[Columns | None]) -> Ints | int:
+    """(variables, codes): the records by their kinematics; 0 if those were not asked for."""
+    tables = [batch.kinematics for batch in batches if batch and batch.kinematics is not None]
+    return sum(np.array([np.bincount(row, minlength=CODES) for row in codes]) for codes in tables)
+
+
 def _extract(batch: Batch, names: WeightNames, wanted: Extraction) -> _Extract:
     totals = FileTotals.of_batch(batch, names)
-    columns = _columns(batch, names, wanted) if len(batch) else None
+    columns = columns_of(batch, names, wanted) if len(batch) else None
     signs = ShowerSigns.of(batch.particles) if wanted.describing else ShowerSigns()
     return _Extract(totals, columns, signs)
 
@@ -147,9 +153,7 @@ def _read_file(job: _Job, threads: int) -> _FileRead:
     def flush() -> None:
         read.shapes.append(write_segment(job.folder / str(len(read.shapes)), held))
         read.segment_records.append(sum(len(batch.weights) for batch in held if batch))
-        for codes in (batch.kinematics for batch in held if batch):
-            if codes is not None:
-                read.code_counts += np.array([np.bincount(row, minlength=CODES) for row in codes])
+        read.code_counts += count_codes(held)
         held.clear()
 
     with (
@@ -211,7 +215,7 @@ def read_sample(
         parts = zip(like.sample.parts, sample.parts, strict=True)
         factors, in_pb = [old[a.files[0]] / new[b.files[0]] for a, b in parts], like.in_pb
     else:
-        factors, in_pb = _factors(session, sample, totals)
+        factors, in_pb = part_factors(session, sample, totals)
 
     files: list[SourceFile] = []
     number = first = 0
@@ -259,7 +263,7 @@ def _description(describing: Describing, files: Sequence[_FileRead]) -> Descript
     return description
 
 
-def _factors(
+def part_factors(
     session: Session, sample: Sample, totals: list[FileTotals]
 ) -> tuple[list[float], bool]:
     factors, in_pb = [], True

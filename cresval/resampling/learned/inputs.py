@@ -15,7 +15,10 @@ from cresval.numerics.network import Sets, packed
 
 # An event has a first member that stands for nothing, then its leptons, and then its jets.
 _LEPTONS = "lepton1", "lepton2"
-MOST_MEMBERS, MEMBER_INPUTS = 1 + len(_LEPTONS) + len(JET_NAMES), 16
+MOST_MEMBERS, MEMBER_INPUTS = 1 + len(_LEPTONS) + len(JET_NAMES), 20
+_KINEMATICS = "pt", "y", "phi", "mass"
+# In a particle's rest frame, its light daughter has this share of its mass as energy.
+_DAUGHTERS_SHARE = {"top": 0.39, "boson": 0.5}
 _SCORES = np.linspace(-3, 3, 25)
 
 
@@ -37,10 +40,10 @@ class Ranks:
             all_scores.append(np.bincount(places, _SCORES) / np.bincount(places))
         return cls(all_values, all_scores)
 
-    def of_values(self, features: Array) -> Array:
-        """(records, features) from (features, records)."""
+    def scores_of(self, features: Array) -> Array:
+        """(features, records), like the `features`."""
         scores = [np.interp(*one) for one in zip(features, self.values, self.scores, strict=True)]
-        return np.ascontiguousarray(packed(np.array(scores, np.float32)).T)
+        return np.array(scores, np.float32)
 
 
 def network_inputs(
@@ -61,11 +64,12 @@ def network_inputs(
         return found
 
     pt, y, phi, lepton = pt[slots, records], each("y"), each("phi"), is_lepton[slots]
+    mass = each("mass")
     inputs = np.zeros((MEMBER_INPUTS, len(pt)), np.float32)
     inputs[:4] = np.log(pt / 20), y / 2, np.abs(y) - 1.5, lepton
     if sees("core_jet_dy"):
-        system_pt, system_y, system_phi, mass = (
-            outline[f"system.{key}"][records] for key in ("pt", "y", "phi", "mass")
+        system_pt, system_y, system_phi, system_mass = (
+            outline[f"system.{key}"][records] for key in _KINEMATICS
         )
         along = np.cos(phi - system_phi)
         if description.stage != SHOWERED:
@@ -79,24 +83,38 @@ def network_inputs(
             np.log(pt / (system_pt + 1)),
             np.log((left + 1) / (system_pt + 1)),
             np.log((system_pt + 1) / 30),
-            np.log((mass + 1) / 200),
+            np.log((system_mass + 1) / 200),
             np.abs(system_y) - 1,
         )
     if sees("jet1_mass"):
-        inputs[11:13] = np.where(
-            lepton, 0, [8 * each("mass") / pt - 1, np.log(each("members")) - 1]
-        )
+        inputs[11:13] = np.where(lepton, 0, [8 * mass / pt - 1, np.log(each("members")) - 1])
     if sees("n_b_jets"):
         inputs[13] = np.where(lepton, 0, 2 * each("b"))
-    for row, kind in enumerate(("top", "boson"), 14):
+    for first, (kind, share) in zip((14, 17), _DAUGHTERS_SHARE.items(), strict=True):
         if sees(f"{kind}1_pt") and description.stage == SHOWERED:
-            pair = f"{kind}1", f"{kind}2"
-            gaps = outline.of_objects(pair, "y")[:, records] - y
-            turns = np.pi - np.abs(
-                np.pi - np.abs(outline.of_objects(pair, "phi")[:, records] - phi)
+            of_pair = (
+                outline.of_objects([f"{kind}1", f"{kind}2"], key)[:, records] for key in _KINEMATICS
             )
-            inputs[row] = np.sqrt(np.fmin.reduce(gaps**2 + turns**2)) - 1.5
+            inputs[first : first + 3] = _towards(*of_pair, (pt, y, phi, mass), share)
     offsets = offsets_of(present.sum(axis=1))
     members = np.zeros((offsets[-1], MEMBER_INPUTS), np.int16)
     members[np.arange(len(pt)) + records + 1] = packed(inputs).T
-    return Sets(ranks.of_values(features), members, offsets)
+    return Sets(np.ascontiguousarray(packed(ranks.scores_of(features)).T), members, offsets)
+
+
+def _towards(
+    pt: Array, y: Array, phi: Array, mass: Array, member: tuple[Array, ...], share: float
+) -> list[Array]:
+    """How members lie to the nearer of two heavy particles, as daughters or as radiation."""
+    its_pt, its_y, its_phi, its_mass = member
+    gaps, turns = y - its_y, np.pi - np.abs(np.pi - np.abs(phi - its_phi))
+    product = np.sqrt((pt**2 + mass**2) * (its_pt**2 + its_mass**2)) * np.cosh(
+        np.minimum(np.abs(gaps), 20)
+    )
+    product -= pt * its_pt * np.cos(turns)
+    energies = np.log(np.maximum(product, 1e-3) / np.maximum(share * mass**2, 1))
+    return [
+        np.sqrt(np.fmin.reduce(gaps**2 + turns**2)) - 1.5,
+        np.fmin.reduce(energies),
+        np.log(np.fmin.reduce(np.abs(energies)) + 0.03) + 1,
+    ]

@@ -7,11 +7,12 @@ from typing import Any
 
 from cresval.analysis.booking import Booking
 from cresval.description.description import Describing
+from cresval.description.stage import SHOWERED
 from cresval.formats.weights import UNKNOWN
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import Session, open_session
 from cresval.pipeline.execution.warmup import compiling_ahead
-from cresval.pipeline.inputs.dataset import Extraction
+from cresval.pipeline.inputs.dataset import Dataset, Extraction
 from cresval.pipeline.inputs.extraction import read_sample
 from cresval.pipeline.inputs.headers import Headers, read_headers
 from cresval.pipeline.inputs.sample import Sample
@@ -21,6 +22,7 @@ from cresval.pipeline.outputs.treatment import treatment_of
 from cresval.pipeline.outputs.unweighting import MinWeight, UnweightedCheck, unweight
 from cresval.pipeline.resampling import resample, stream_for
 from cresval.resampling.method import Method
+from cresval.resampling.steering import LEARNING
 from cresval.settings import plain
 from cresval.stats.weights import WeightSums
 
@@ -45,6 +47,24 @@ def warn_of_stale_weights(session: Session, headers: Headers, averaged: Sequence
         session.warn(
             f"{len(left)} unnamed extra weights stay as they are, since they may be bookkeeping; "
             f"name those to resample by number, as in --weights {left[0]}"
+        )
+
+
+def warn_of_one_job(session: Session, dataset: Dataset) -> None:
+    if len(dataset.files) == 1 and dataset.sums.events <= LEARNING.one_job:
+        session.warn(
+            f"{dataset.sums.events:,} events in one file look like one job of many. Jobs that are "
+            "treated alone share a bias, which shows only in their sum and can move a tail by "
+            "several per cent. Give all files at once, or use `cresval campaign`"
+        )
+
+
+def _warn_of_no_verdict(session: Session, dataset: Dataset) -> None:
+    assert dataset.description
+    if dataset.sums.events >= LEARNING.vouched_for or dataset.description.stage != SHOWERED:
+        session.warn(
+            "`learned` checks itself only along its features and their pairs. That cannot vouch "
+            "for a sample that is this large or is not showered; `shrink` gives a verdict"
         )
 
 
@@ -74,6 +94,9 @@ def rewrite(
         resampled = resample(stream, method, " pb" if dataset.in_pb else "")
         for warning in resampled.warnings:
             session.warn(warning)
+        if resampled.model:
+            warn_of_one_job(session, dataset)
+            _warn_of_no_verdict(session, dataset)
         weights, check = resampled.weights, resampled.check
         if options.min_weight.value:
             weights = unweight(session, dataset, weights, options.min_weight, method.seed)

@@ -18,6 +18,7 @@ from cresval.pipeline.outputs.paths import Output, plan_outputs
 from cresval.resampling.steering import LEARNING
 from cresval.settings import one_as_list, validate
 from cresval.stats.verdict import Doubt
+from cresval.study.commands.resample import warn_of_one_job
 from cresval.study.file.loading import Loaded, load_study
 from cresval.study.file.model import Variant
 from cresval.study.first_look import FirstLook, are_strays, first_look
@@ -144,6 +145,9 @@ def _shrink(
             choice = chooser.keeping(choice, _named_paths(request, measurer))
         for warning in choice.tried.resampled.warnings:
             session.warn(warning)
+
+        if choice.tried.resampled.model:
+            warn_of_one_job(session, dataset)
 
         folder.clear()
         files = [] if refusal else [output.path for output in outputs]
