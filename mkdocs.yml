@@ -33,6 +33,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            heading_level: 3
             show_root_heading: true
             show_source: false
             show_bases: false
@@ -41,29 +42,25 @@ nav:
   - Start:
       - What cresval does: index.md
       - tutorial.md
-      - failing-verdict.md
-      - rivet.md
-      - glossary.md
-  - Guide:
-      - shrink.md
       - verdicts.md
+      - rivet.md
+  - Production:
+      - campaign.md
+      - detector.md
+      - performance.md
+  - Guide:
       - learned.md
       - cells.md
       - study.md
       - analyses.md
       - resample.md
       - formats.md
-      - columnar.md
-      - scale.md
       - python.md
       - plugins.md
   - Background:
       - statistics.md
       - paper.md
-      - performance.md
       - development.md
   - Reference:
       - reference/commands.md
       - reference/study-keys.md
-      - reference/features.md
-      - reference/api.md

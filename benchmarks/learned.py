@@ -11,7 +11,7 @@ import json
 import logging
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -110,7 +110,7 @@ def report_files(options: argparse.Namespace) -> None:
         print(f"  ratios of variation to nominal move by {100 * found.ratio_change:.2f} %")
 
 
-def toy_bias(records: int, seed: int, weights: Floats) -> dict[str, float]:
+def toy_bias(pieces: Iterable[toy.Toy], weights: Floats) -> dict[str, float]:
     """Bias² by histogram, in units of the sample's own variance.
 
     A bin is off from its known mean by E, and the original by O. New weights keep a part of the
@@ -121,7 +121,7 @@ def toy_bias(records: int, seed: int, weights: Floats) -> dict[str, float]:
         for name, values in toy.Toy.drawn(100_000, 0).observables.items()
     }
     sums, start = {name: np.zeros((3, 10)) for name in edges}, 0
-    for piece in toy.pieces(records, seed):
+    for piece in pieces:
         new = weights[start : start + len(piece.weights)]
         start += len(new)
         terms = new - piece.mean_signs, new - piece.weights, piece.weights**2
@@ -172,7 +172,7 @@ def report_toy(options: argparse.Namespace) -> None:
             os.environ["RECORDED_WEIGHTS"] = str(folder / "weights")
             settings = "--resampler", plugin, "--stage", "showered", "--memory", options.memory
             cost = _cost([path], folder / "out", *settings)
-            biases = toy_bias(records, options.seed, np.fromfile(folder / "weights"))
+            biases = toy_bias(toy.pieces(records, options.seed), np.fromfile(folder / "weights"))
             print(
                 f"{records:,} records: mean bias² {np.mean(list(biases.values())):.3f}, largest "
                 f"{max(biases.values()):.3f} ({max(biases, key=biases.__getitem__)}), "

@@ -95,9 +95,9 @@ class Toy:
         }
 
 
-def pieces(records: int, seed: int) -> Iterator[Toy]:
-    for start in range(0, records, _PIECE):
-        yield Toy.drawn(min(_PIECE, records - start), [seed, start])
+def pieces(records: int, seed: int, size: int = _PIECE) -> Iterator[Toy]:
+    for start in range(0, records, size):
+        yield Toy.drawn(min(size, records - start), [seed, start])
 
 
 def write(path: Path, records: int, seed: int) -> Path:

@@ -1,4 +1,4 @@
-"""A hook for MkDocs, which fills the pages under reference/ from the code."""
+"""A hook for MkDocs, which fills the marked places of the manual from the code."""
 
 import ast
 import inspect
@@ -34,12 +34,13 @@ def commands() -> Iterator[str]:
 
 def api() -> Iterator[str]:
     for name in sorted(cresval.__all__, key=lambda name: (name[0].isupper(), name)):
-        yield f"::: cresval.{name}\n"
+        members = (f".{step}" for step in cresval.campaign.__all__) if name == "campaign" else [""]
+        yield from (f"::: cresval.{name}{member}\n" for member in members)
 
 
 def features() -> Iterator[str]:
     for group, members in groupby(FEATURES.values(), lambda feature: feature.group):
-        yield f"\n## {group}\n\n| name | meaning | used before the shower |\n|---|---|---|"
+        yield f"\n### {group}\n\n| name | meaning | used before the shower |\n|---|---|---|"
         for feature in members:
             yield f"| `{feature.name}` | {feature.words} | {'yes' if feature.is_safe else 'no'} |"
 

@@ -1,4 +1,17 @@
-"""Campaigns of many jobs, whose events are never gathered; docs/campaign.md describes them."""
+"""Campaigns of many jobs, whose events are never gathered; docs/campaign.md describes them.
+
+Examples
+--------
+>>> from cresval import campaign
+>>> events = "reference/samples/w-fxfx/w-fxfx-0.hepmc.zst"
+>>> round(campaign.train(events, "w.model")["gain"], 1)
+1.7
+>>> _ = campaign.filter("w.model", events, "kept.hepmc", job="first", ledger="ledgers/first")
+>>> campaign.merge("ledgers", "merged").passed
+True
+>>> campaign.reweight("merged", "kept.hepmc", "final.hepmc")["entries"]["weights"]
+'final'
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

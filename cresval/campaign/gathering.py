@@ -71,7 +71,8 @@ def odd_jobs(ledgers: Sequence[Ledger], setup: Setup) -> Iterator[str]:
     found = [(*one.summary.traits.oddest(whole, description), one) for one in ledgers]
     odd = sorted((one for one in found if one[0] > limit), key=lambda one: -one[0])
     for sigmas, what, ledger in odd[:_MOST_NAMED]:
-        yield f"the job '{ledger.summary.job}' ({ledger.path}) stands out by {sigmas:.1f}σ in {what}"
+        job = f"the job '{ledger.summary.job}' ({ledger.path})"
+        yield f"{job} stands out by {sigmas:.1f}σ in {what}"
     if len(odd) > _MOST_NAMED:
         yield f"{len(odd) - _MOST_NAMED:,} more jobs stand out"
 

@@ -112,14 +112,17 @@ def merge(
         folder.earlier_files(model, list(jobs))
         for warning in odd_jobs(found, setup):
             session.warn(warning)
-        wanted = study.extraction(tuple(setup.variations), booking, describes=True)
+        method = study.variants[FINAL].method
+        wanted = study.extraction(
+            tuple(setup.variations), booking, (method.resampler,), describes=True
+        )
         dataset = gather(session, found, setup, wanted)
         measurer = Measurer(
             session, dataset, booking, loaded.variations(headers), headers, study.tolerances
         )
         if not dataset.sums.negative_records:
             raise CresvalError("no weight of these jobs is negative; merge more of them")
-        tried = try_method(measurer, study.variants[FINAL].method, FINAL, AFTER_COLOUR)
+        tried = try_method(measurer, method, FINAL, AFTER_COLOUR)
         for warning in tried.resampled.warnings:
             session.warn(warning)
         early = measurer.reweighted(

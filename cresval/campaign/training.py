@@ -81,11 +81,6 @@ def train(
     dict
         The model's `digest`, the pilot's `events`, the `gain` to expect, and the
         `precision` of the provisional weights, relative and in a typical bin.
-
-    Examples
-    --------
-    >>> round(train("reference/samples/w-fxfx", "w.model")["gain"], 1)
-    1.7
     """
     for key in keys.keys() - _KEYS:
         raise CresvalError(f"`train` takes no `{key}`; it takes {', '.join(_KEYS)}")

@@ -49,9 +49,11 @@ _ROLES = {
     "b_jet": _Role("the hardest b jet", "flavours"),
     "soft_jet": _Role("the hardest soft jet", SOFT),
 }
-# Of these pairs, the description has the gaps or the mass.
+# Of these pairs, the description has the gaps or the mass, or nearly the same.
 _DESCRIBED = {
     ("system", "jet1"): ("gap", "turn"),
+    ("system", "top1"): ("gap", "mass"),
+    ("system", "top2"): ("gap", "mass"),
     ("top1", "top2"): ("gap", "turn", "mass"),
     ("lepton1", "lepton2"): ("gap", "turn", "mass"),
     ("jet1", "jet2"): ("gap", "turn", "mass"),

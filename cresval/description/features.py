@@ -58,6 +58,12 @@ def _gaps(name: str, words: str) -> Iterator[Feature]:
     yield Feature(f"{name}_dy", f"abs(Δy) of {words}")
 
 
+def _in_decay(name: str, words: str) -> Iterator[Feature]:
+    """A decay tells nothing of the sign, but its products can pass for radiation that does."""
+    yield Feature(f"{name}_energy_in_top", f"the energy of {words} in its top's frame", unit="GeV")
+    yield Feature(f"{name}_top_dy", f"abs(Δy) of {words} and its top quark")
+
+
 def _two_hardest(name: str, noun: str, *, recoils: bool = False) -> Iterator[Feature]:
     yield _count(f"{name}s", f"{noun}s")
     for rank in (1, 2):
@@ -86,6 +92,8 @@ def _jets() -> Iterator[Feature]:
 
 def _flavours() -> Iterator[Feature]:
     yield from _two_hardest("b_jet", "b jet")
+    for rank, ordinal in enumerate(ORDINALS[:2], 1):
+        yield from _in_decay(f"b_jet{rank}", f"the {ordinal} b jet")
     yield _count("c_jets", "c jets")
     yield _pt("light_jet1", "the hardest jet without b")
 
@@ -94,6 +102,8 @@ def _decays() -> Iterator[Feature]:
     for name, noun in (("top", "top quark"), ("boson", "heavy boson")):
         yield from _two_hardest(name, noun, recoils=True)
         yield _mass(f"{name}1", f"the hardest {noun}", has_tail=False)
+    for rank, ordinal in enumerate(ORDINALS[:2], 1):
+        yield from _in_decay(f"boson{rank}", f"the {ordinal} heavy boson")
 
 
 def _systems() -> Iterator[Feature]:

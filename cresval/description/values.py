@@ -31,6 +31,7 @@ from cresval.objects.resonances import missing_momentum
 
 _TOP, _TAU, _W, _Z, _HIGGS = 6, 15, 24, 23, 25
 _CHARM, _BOTTOM = 4, 5
+_METRIC = np.array([-1, -1, -1, 1])
 # No detector sees farther along the beam.
 _MAX_ETA = 5.0
 # The outline has jets from here on, since a hard system may recoil against little.
@@ -80,6 +81,7 @@ class _Describer:
         self.outlined: dict[str, Array] = {}
         self._particles = particles
         self._free = species.is_visible(particles.pids)
+        self._tops = self._heavy([_TOP])
 
     def describe(self) -> None:
         leptons, photons = self._leptons(), self._photons()
@@ -227,7 +229,7 @@ class _Describer:
 
         kinds = np.abs(particles.pids)
         has_b = tagged((kinds == _BOTTOM) | (particles.ancestry & FROM_B_HADRON != 0))
-        self._two_hardest("b_jet", jets.select(is_hard & has_b))
+        self._in_decay("b_jet", self._two_hardest("b_jet", jets.select(is_hard & has_b)))
         self.values["n_c_jets"] = jets.select(is_hard & tagged(kinds == _CHARM) & ~has_b).counts
         (light,) = _hardest(jets.select(is_hard & ~has_b), 1)
         self.values["light_jet1_pt"] = light.pt
@@ -248,14 +250,27 @@ class _Describer:
 
     def _decays(self) -> _Object:
         """Returns the tops together or, in a record without any, the bosons."""
-        tops, bosons = self._heavy([_TOP]), self._heavy([_W, _Z, _HIGGS])
+        tops, bosons = self._tops, self._heavy([_W, _Z, _HIGGS])
         first_top, second_top = self._two_hardest("top", tops)
-        first_boson, _ = self._two_hardest("boson", bosons)
+        first_boson, second_boson = self._two_hardest("boson", bosons)
+        self._in_decay("boson", [first_boson, second_boson])
         self.values |= {"top1_mass": first_top.mass, "boson1_mass": first_boson.mass}
         self._gaps("tops", first_top, second_top)
         self._system("tops", _Object.sum_of(tops, at_least=2))
         self._system("bosons", _Object.sum_of(bosons, at_least=2))
         return _Object.sum_of(tops).or_else(_Object.sum_of(bosons))
+
+    def _in_decay(self, name: str, ranked: list[_Object]) -> None:
+        """An object's top is the one in whose frame it has less energy."""
+        tops = _hardest(self._tops, 2)
+        for rank, one in enumerate(ranked, 1):
+            first, second = (
+                (top.momenta * one.momenta * _METRIC).sum(axis=1) / top.mass for top in tops
+            )
+            self.values[f"{name}{rank}_energy_in_top"] = np.fmin(first, second)
+            self.values[f"{name}{rank}_top_dy"] = np.abs(
+                one.y - np.where(second < first, tops[1].y, tops[0].y)
+            )
 
     def _heavy(self, kinds: list[int]) -> Collection:
         """As they decayed, or as they stand in the final state."""

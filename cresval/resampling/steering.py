@@ -61,7 +61,7 @@ class _Varying(NamedTuple):
     like_nominal: float = 0.8  # from this likeness on, a variation gets the whole calibration
     largest_change: float = 0.5  # of one value by that calibration, so that its sign stays
     slack: float = 2  # a ratio may be so many times its usual size before thinning heeds it
-    dominant_share: float = 0.01  # of a variation's Σw²: a record with more keeps its weights
+    dominant_share: float = 0.003  # of a variation's Σw²: a record with more keeps its weights
     stiff_below: float = 0.2  # of the ratios' variance: with less room they cannot meet a total,
     most_stiff: int = 100  # so the nominal weights do, for so many variations
     records_per_stiff: int = 100

@@ -61,7 +61,10 @@ def are_strays(events: int, records: int) -> bool:
     return records - events < _STRAY_SHARE * records
 
 
-def first_look(files: Sequence[Path], options: ReadOptions | None = None) -> FirstLook:
+def first_look(
+    files: Sequence[Path], options: ReadOptions | None = None, *, is_showered: bool = False
+) -> FirstLook:
+    """`is_showered` is what the user says."""
     objects, counts, records = validate(Objects, _EVERYTHING), Counter[str](), 0
     options = replace(options or ReadOptions(), chunk_bytes=_BYTES_LOOKED_AT)
     awaits_shower, events, signs = False, 0, ShowerSigns()
@@ -81,5 +84,7 @@ def first_look(files: Sequence[Path], options: ReadOptions | None = None) -> Fir
     if not records:
         raise CresvalError(f"{files[0]}: the sample has no events")
     common = {name for name, share in _SHARES.items() if counts[name] > share * records}
-    has_groups = events < records and not (signs.evidence and are_strays(events, records))
+    has_groups = events < records and not (
+        (is_showered or signs.evidence) and are_strays(events, records)
+    )
     return FirstLook(common, has_groups, awaits_shower)

@@ -142,7 +142,7 @@ def test_events_unlike_the_pilots_are_refused_and_leave_nothing(run, tmp_path):
         "its weights are not the pilot's": toy_file(tmp_path / "names", toy),
         "its beams are 6800 GeV": saved(tmp_path / "beams", usual.replace("6500", "6800")),
         "σ in ": toy_file(tmp_path / "process", harder, table, names),
-        "thinned already": run.folder / "kept/0.hepmc",
+        "has a check weight": run.folder / "kept/0.hepmc",
     }
     for words, source in cases.items():
         with pytest.raises(CresvalError, match=words):

@@ -107,7 +107,9 @@ def test_at_fixed_order_an_unresolved_parton_changes_none(emission, jets):
     assert np.mean(np.abs(after - before) > 1) < 1e-4
 
 
-@pytest.mark.parametrize(("name", "system"), [("sherpa2-taus", "taus"), ("sherpa2-tops", "tops")])
+@pytest.mark.parametrize(
+    ("name", "system"), [("sherpa2-taus", "taus"), ("sherpa2-documented-tops", "tops")]
+)
 def test_the_hard_system_is_what_the_record_names(name, system):
     features, outline = describe(first_particles(DATA / f"cases/{name}.hepmc.gz"))
     np.testing.assert_allclose(outline["system.mass"], features[f"{system}_mass"], rtol=0.01)

@@ -57,12 +57,12 @@ def test_a_variation_survives_thinning(toy, shape, strength, tmp_path):
         assert (np.median(growth) < 1.2**2, growth.max() < 2) == (True, True)
         assert np.mean(binned(values, (after - before)[:, 1])[filled] ** 2 / variances[filled]) < 3
     if shape == "by sign":
-        ratios = [
-            binned(toy.observables["jet pT"], table[:, 1])
-            / binned(toy.observables["jet pT"], table[:, 0])
-            for table in (before, after)
-        ]
-        np.testing.assert_allclose(*ratios, rtol=0.03)
+        pt, unchanged = toy.observables["jet pT"], after[:, 0] * old
+        wanted = binned(pt, before[:, 1]) / binned(pt, before[:, 0])
+        found, plain = (
+            binned(pt, one) / binned(pt, after[:, 0]) for one in (after[:, 1], unchanged)
+        )
+        assert np.std(found - wanted) < 0.25 * np.std(plain - wanted)
 
 
 def test_a_real_squared_term_keeps_its_signs(tmp_path):

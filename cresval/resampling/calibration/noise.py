@@ -21,6 +21,7 @@ from cresval.stats.pooling import REPLICAS, replica_signs
 
 # Each returns a matrix of bins by sums, which can be large.
 _MOST_TASKS = 8
+_ENOUGH_RECORDS = 200_000
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,10 @@ def removed_noise(
     stream: Stream, calibrated: Calibrated, weights: Weights, bins: int
 ) -> RemovedNoise:
     """Of the booked bins, of which there are so many."""
-    add_up = partial(_add_up, calibrated, weights, bins)
+    # The products of smooth sums take longest, and are known well from a share of many records.
+    has_thin_sums = len(calibrated.basis.kept_bins) or len(calibrated.basis.processes)
+    stride = 1 if has_thin_sums else max(stream.sample.sums.records // _ENOUGH_RECORDS, 1)
+    add_up = partial(_add_up, calibrated, weights, bins, stride)
     sums, basis = (
         total(stream.map("removed-noise", add_up, "testing", _MOST_TASKS)),
         calibrated.basis,
@@ -66,7 +70,7 @@ def removed_noise(
 
 
 def _add_up(
-    calibrated: Calibrated, weights: Weights, bins: int, segments: Sequence[Segment]
+    calibrated: Calibrated, weights: Weights, bins: int, stride: int, segments: Sequence[Segment]
 ) -> _Sums:
     basis, squares, fourth_powers = calibrated.basis, 0.0, 0.0
     half, crossed = np.zeros((basis.size, basis.size)), np.zeros((bins, basis.size))
@@ -76,7 +80,7 @@ def _add_up(
         changes = weights.nominal(segment) - calibrated.before.nominal(segment)
         scales = changes**2
         rows.add_sums(replica_signs(segment.events()) * changes[:, None], replicas)
-        rows.add_products(scales, half)
+        rows.add_products(stride * scales * (np.arange(len(scales)) % stride == 0), half)
         factors = entries.weights(np.ones(segment.records))
         rows.add_crossed(scales, offsets_of(entries.counts), entries.bins, factors, crossed)
         squares, fourth_powers = squares + scales.sum(), fourth_powers + (scales**2).sum()

@@ -13,9 +13,11 @@ from cresval.description.stage import SHOWERED
 from cresval.numerics.arrays import Array, Floats, offsets_of
 from cresval.numerics.network import Sets, packed
 
-# An event has a first member that stands for nothing, then its leptons, and then its jets.
-_LEPTONS = "lepton1", "lepton2"
-MOST_MEMBERS, MEMBER_INPUTS = 1 + len(_LEPTONS) + len(JET_NAMES), 20
+# An event has a first member that stands for nothing, then its leptons, bosons and jets.
+_LEPTONS, _BOSONS = ("lepton1", "lepton2"), ("boson1", "boson2")
+_MEMBERS = *_LEPTONS, *_BOSONS, *JET_NAMES
+_FIRST_JET = len(_MEMBERS) - len(JET_NAMES)
+MOST_MEMBERS, MEMBER_INPUTS = 1 + len(_MEMBERS), 24
 _KINEMATICS = "pt", "y", "phi", "mass"
 # In a particle's rest frame, its light daughter has this share of its mass as energy.
 _DAUGHTERS_SHARE = {"top": 0.39, "boson": 0.5}
@@ -50,11 +52,14 @@ def network_inputs(
     description: Description, ranks: Ranks, features: Array, outline: Outline
 ) -> Sets:
     """The network sees only what goes with a feature that the description has."""
-    sees, names = set(description.names).__contains__, (*_LEPTONS, *JET_NAMES)
+    sees, names = set(description.names).__contains__, _MEMBERS
     pt = outline.of_objects(names, "pt")
-    is_lepton = np.arange(len(names)) < len(_LEPTONS)
+    is_showered = description.stage == SHOWERED
     least_jet = np.inf if not sees("jet1_pt") else 0 if sees("soft_jet1_pt") else HARD_PT
-    least = np.where(is_lepton, 0 if sees("lepton1_pt") else np.inf, least_jet)
+    # Without tops the bosons are the hard system itself.
+    has_bosons = sees("boson1_pt") and sees("top1_pt") and is_showered
+    least = np.full(len(names), float(least_jet))
+    least[:_FIRST_JET] = np.where(np.repeat([sees("lepton1_pt"), has_bosons], 2), 0, np.inf)
     present = np.vstack([np.ones(pt.shape[1], bool), pt > least[:, None]]).T
     records, slots = np.nonzero(present[:, 1:])
 
@@ -63,8 +68,8 @@ def network_inputs(
         found: Array = of_jets[np.maximum(slots - (len(names) - len(of_jets)), 0), records]
         return found
 
-    pt, y, phi, lepton = pt[slots, records], each("y"), each("phi"), is_lepton[slots]
-    mass = each("mass")
+    pt, y, phi, mass = pt[slots, records], each("y"), each("phi"), each("mass")
+    lepton, is_jet = slots < len(_LEPTONS), slots >= _FIRST_JET
     inputs = np.zeros((MEMBER_INPUTS, len(pt)), np.float32)
     inputs[:4] = np.log(pt / 20), y / 2, np.abs(y) - 1.5, lepton
     if sees("core_jet_dy"):
@@ -72,7 +77,7 @@ def network_inputs(
             outline[f"system.{key}"][records] for key in _KINEMATICS
         )
         along = np.cos(phi - system_phi)
-        if description.stage != SHOWERED:
+        if not is_showered:
             system_pt, along = np.maximum(system_pt, HARD_PT), along * (system_pt > HARD_PT)
         left = np.sqrt(np.maximum(pt**2 + system_pt**2 + 2 * pt * system_pt * along, 0))
         # With the system going forward, mirrored events teach the same.
@@ -87,19 +92,39 @@ def network_inputs(
             np.abs(system_y) - 1,
         )
     if sees("jet1_mass"):
-        inputs[11:13] = np.where(lepton, 0, [8 * mass / pt - 1, np.log(each("members")) - 1])
+        inputs[11:13] = np.where(is_jet, [8 * mass / pt - 1, np.log(each("members")) - 1], 0)
     if sees("n_b_jets"):
-        inputs[13] = np.where(lepton, 0, 2 * each("b"))
+        inputs[13] = np.where(is_jet, 2 * each("b"), 0)
     for first, (kind, share) in zip((14, 17), _DAUGHTERS_SHARE.items(), strict=True):
-        if sees(f"{kind}1_pt") and description.stage == SHOWERED:
+        if sees(f"{kind}1_pt") and is_showered:
             of_pair = (
                 outline.of_objects([f"{kind}1", f"{kind}2"], key)[:, records] for key in _KINEMATICS
             )
             inputs[first : first + 3] = _towards(*of_pair, (pt, y, phi, mass), share)
+    inputs[20] = ~(lepton | is_jet)
+    gaps, harder = (
+        one[np.maximum(slots - _FIRST_JET, 0), records] for one in _harder_neighbours(outline)
+    )
+    inputs[21:] = np.where(
+        is_jet, [np.log(gaps), 3 * np.exp(-4 * (gaps - 0.4)), np.log(harder / pt) - 1], 0
+    )
     offsets = offsets_of(present.sum(axis=1))
     members = np.zeros((offsets[-1], MEMBER_INPUTS), np.int16)
     members[np.arange(len(pt)) + records + 1] = packed(inputs).T
     return Sets(np.ascontiguousarray(packed(ranks.scores_of(features)).T), members, offsets)
+
+
+def _harder_neighbours(outline: Outline) -> tuple[Array, Array]:
+    """For each jet, ΔR to the nearest harder one, which may have radiated it, and that one's pT."""
+    pt, y, phi = (outline.of_objects(JET_NAMES, key) for key in ("pt", "y", "phi"))
+    squares, harder = np.full((2, *pt.shape), np.nan, np.float32)
+    for rank in range(np.count_nonzero(~np.isnan(pt).all(axis=1)) - 1):
+        softer = slice(rank + 1, None)
+        turns = np.pi - np.abs(np.pi - np.abs(phi[softer] - phi[rank]))
+        found = (y[softer] - y[rank]) ** 2 + turns**2
+        np.copyto(harder[softer], pt[rank], where=~(squares[softer] <= found))
+        np.fmin(squares[softer], found, out=squares[softer])
+    return np.sqrt(np.maximum(squares, 0.01)), harder
 
 
 def _towards(

@@ -71,7 +71,7 @@ def shrink_sample(
     loaded = loaded.with_default_tolerances()
     sample, folder, study = loaded.sample(), ShrinkFolder(output), loaded.study
     folder.check(sample.files)
-    look = first_look(sample.files, sample.options)
+    look = first_look(sample.files, sample.options, is_showered=study.stage == SHOWERED)
     is_for_a_shower = study.stage == "auto" and look.awaits_shower and not look.has_groups
     if study.stage == BEFORE_SHOWER or is_for_a_shower:
         return _refuse(folder, _SHOWER_FIRST)
