@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import CHECK, DATA
+from helpers import CHECK, DATA, read
 
 import cresval
 
@@ -58,3 +58,19 @@ def test_its_tables_of_weights(kind):
     for path, histogram in from_table.items():
         np.testing.assert_allclose(histogram.values(), from_events[path].values(), 1e-6, 1e-6)
     assert any(not np.allclose(from_table[p].values(), original[p].values()) for p in original)
+
+
+def test_the_folder_of_its_shrink(cli, tmp_path):
+    shutil.copytree(DATA / "format1-shrink", tmp_path, dirs_exist_ok=True)
+    source, folder = tmp_path / "toy.hepmc.zst", tmp_path / "shrunk"
+    summary = json.loads((folder / "shrink.json").read_text())
+    (folder / "shrink.json").touch()
+    old = read(folder / summary["files"][0]).weights
+    assert len(read(source).weights) / len(old) == summary["gain"]
+    again = cresval.run_study(folder / "study.yaml", tmp_path / "again")
+    assert again.to_dict()["variants"]["shrunk"]["negative_fraction"] < 0.05
+    shutil.copy(source, tmp_path / "other.hepmc.zst")
+    with pytest.raises(cresval.CresvalError, match="does not bear cresval's mark"):
+        cresval.shrink(tmp_path / "other.hepmc.zst", folder, stage="showered")
+    cli("shrink", source, "-o", folder, "--stage", "showered")
+    assert read(folder / summary["files"][0]).weights.sum() == pytest.approx(old.sum())

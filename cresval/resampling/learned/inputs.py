@@ -17,10 +17,11 @@ from cresval.numerics.network import Sets, packed
 _LEPTONS, _BOSONS = ("lepton1", "lepton2"), ("boson1", "boson2")
 _MEMBERS = *_LEPTONS, *_BOSONS, *JET_NAMES
 _FIRST_JET = len(_MEMBERS) - len(JET_NAMES)
-MOST_MEMBERS, MEMBER_INPUTS = 1 + len(_MEMBERS), 24
+MOST_MEMBERS, MEMBER_INPUTS = 1 + len(_MEMBERS), 30
 _KINEMATICS = "pt", "y", "phi", "mass"
 # In a particle's rest frame, its light daughter has this share of its mass as energy.
-_DAUGHTERS_SHARE = {"top": 0.39, "boson": 0.5}
+_DAUGHTERS_SHARE = {"boson": 0.5, "top": 0.39}
+_TO_BOSONS, _TO_TOPS = slice(14, 17), slice(21, 30)
 _SCORES = np.linspace(-3, 3, 25)
 
 
@@ -95,17 +96,18 @@ def network_inputs(
         inputs[11:13] = np.where(is_jet, [8 * mass / pt - 1, np.log(each("members")) - 1], 0)
     if sees("n_b_jets"):
         inputs[13] = np.where(is_jet, 2 * each("b"), 0)
-    for first, (kind, share) in zip((14, 17), _DAUGHTERS_SHARE.items(), strict=True):
+    for place, (kind, share) in zip((_TO_BOSONS, _TO_TOPS), _DAUGHTERS_SHARE.items(), strict=True):
         if sees(f"{kind}1_pt") and is_showered:
             of_pair = (
                 outline.of_objects([f"{kind}1", f"{kind}2"], key)[:, records] for key in _KINEMATICS
             )
-            inputs[first : first + 3] = _towards(*of_pair, (pt, y, phi, mass), share)
-    inputs[20] = ~(lepton | is_jet)
+            found = _towards(*of_pair, (pt, y, phi, mass), share)
+            inputs[place] = found[: len(inputs[place])]
+    inputs[17] = ~(lepton | is_jet)
     gaps, harder = (
         one[np.maximum(slots - _FIRST_JET, 0), records] for one in _harder_neighbours(outline)
     )
-    inputs[21:] = np.where(
+    inputs[18:21] = np.where(
         is_jet, [np.log(gaps), 3 * np.exp(-4 * (gaps - 0.4)), np.log(harder / pt) - 1], 0
     )
     offsets = offsets_of(present.sum(axis=1))
@@ -130,7 +132,7 @@ def _harder_neighbours(outline: Outline) -> tuple[Array, Array]:
 def _towards(
     pt: Array, y: Array, phi: Array, mass: Array, member: tuple[Array, ...], share: float
 ) -> list[Array]:
-    """How members lie to the nearer of two heavy particles, as daughters or as radiation."""
+    """How members lie to two heavy particles: to the nearer one, and then to each."""
     its_pt, its_y, its_phi, its_mass = member
     gaps, turns = y - its_y, np.pi - np.abs(np.pi - np.abs(phi - its_phi))
     product = np.sqrt((pt**2 + mass**2) * (its_pt**2 + its_mass**2)) * np.cosh(
@@ -142,4 +144,7 @@ def _towards(
         np.sqrt(np.fmin.reduce(gaps**2 + turns**2)) - 1.5,
         np.fmin.reduce(energies),
         np.log(np.fmin.reduce(np.abs(energies)) + 0.03) + 1,
+        *1.5 * np.cos(turns),
+        *np.abs(gaps) - 1.5,
+        *energies,
     ]

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from cresval.errors import CresvalError
-from cresval.formats.marked_files import input_digest
+from cresval.formats.marked_files import input_digest, last_mark
 from cresval.pipeline.inputs.extraction import file_state
 from cresval.pipeline.outputs.paths import refuse_replacing
 from cresval.plugins import source_file
@@ -54,6 +54,13 @@ class ShrinkFolder:
             raise CresvalError(f"{self._summary} would be replaced; choose another folder")
         return []
 
+    def _study_names(self, inputs: set[Path]) -> bool:
+        """Events from before there were marks are known by the study beside them."""
+        with contextlib.suppress(OSError, yaml.YAMLError, KeyError, TypeError, AttributeError):
+            parts = yaml.safe_load(self.study.read_bytes())["parts"].values()
+            return {(self.path / f).resolve() for part in parts for f in part["files"]} == inputs
+        return False
+
     def check(self, inputs: Sequence[Path]) -> None:
         """Only what an earlier `shrink` has made from these inputs will be replaced."""
         from cresval.report.folder import refuse_foreign_files
@@ -70,7 +77,10 @@ class ShrinkFolder:
                     "remove it, or choose another folder"
                 )
             if self._replaceable.get(path) != file_state(path):
-                refuse_replacing(path, digests)
+                if last_mark(path) or not self._study_names(read):
+                    refuse_replacing(path, digests)
+                elif path.stat().st_mtime > self._summary.stat().st_mtime:
+                    raise CresvalError(f"{path} has changed since `shrink`; choose another folder")
                 self._replaceable[path] = file_state(path)
         refuse_foreign_files(self.path)
         if self.study.exists() and not self.study.read_bytes().startswith(_STUDY_HEADING.encode()):
