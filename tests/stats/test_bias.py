@@ -18,7 +18,7 @@ def study(size, preset="relative-resonant", **keys):
     return {"analyses": "CRES_WJETS", "variants": variants, "tolerances": {"bias": 0.33}} | keys
 
 
-@pytest.mark.parametrize("bias", [0, 0.4])
+@pytest.mark.parametrize("bias", [0, 0.8, 1.5])
 def test_p_values_and_limits_on_correlated_normal_noise(bias):
     random = np.random.default_rng(1)
     root = random.normal(0, 0.1, (12, 12)) + 0.3 * np.eye(12)
@@ -28,7 +28,10 @@ def test_p_values_and_limits_on_correlated_normal_noise(bias):
         for _ in range(1000)
     ]
     assert 0.025 < np.mean([test.p_value(bias) < 0.05 for test in tests]) < 0.07
-    assert np.mean([test.upper >= bias for test in tests]) > 0.93
+    if bias:
+        # Above the limit that noise alone gives, or every limit would cover.
+        assert np.mean([test.without_excess.upper < bias for test in tests]) > 0.99
+        assert 0.93 < np.mean([test.upper >= bias for test in tests]) < 0.975
 
 
 def test_random_signs_raise_no_more_alarms_than_stated(tmp_path):

@@ -35,10 +35,11 @@ def after(toy, folder, factors, columns=slice(None)):
 
 
 def test_a_pooled_limit_covers_though_histograms_repeat_each_other():
-    random, events, covered = np.random.default_rng(1), 2000, []
+    # The bias is above the limit that noise alone gives, or every limit would cover.
+    random, events, bias, covered = np.random.default_rng(1), 2000, 1.0, []
     for _ in range(300):
         bins, changes = random.integers(0, 20, events), random.normal(0, 0.6, events)
-        changes += 0.3 / np.sqrt(events / 20) * np.where(bins % 2, 1, -1)
+        changes += bias / np.sqrt(events / 20) * np.where(bins % 2, 1, -1)
         errors = np.sqrt(np.bincount(bins))
         test = BiasTest.of_independent(
             np.bincount(bins, changes) / errors, np.bincount(bins, changes**2) / errors**2
@@ -46,13 +47,13 @@ def test_a_pooled_limit_covers_though_histograms_repeat_each_other():
         replicas = noise_replicas(np.arange(events), np.arange(events + 1), bins, changes, 20)
         copies = overlap([replicas / errors[:, None]] * 4)
         assert copies == pytest.approx(4)
-        covered.append([pooled([test] * 4, found).upper >= 0.3 for found in (copies, 1)])
+        covered.append([pooled([test] * 4, found).upper >= bias for found in (copies, 1)])
     allowed_for, ignored = np.mean(covered, axis=0)
-    assert allowed_for > 0.93
+    assert 0.92 < allowed_for < 0.98
     assert (
         pooled([test] * 4, 1).upper < pooled([test] * 4, copies).upper == pytest.approx(test.upper)
     )
-    assert ignored <= allowed_for
+    assert ignored < 0.86
 
 
 def test_the_three_outcomes_and_their_exit_statuses(toy, before, cli, tmp_path):
