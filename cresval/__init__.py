@@ -25,7 +25,16 @@ if TYPE_CHECKING:
     from cresval.pipeline.execution.resources import Resources
     from cresval.resampling.plugin import Records, Resampled, Resampler
     from cresval.resampling.resampled_stream import ResampledStream
-    from cresval.study.api import analyse, compare, resample_files, run_scan, run_study, shrink
+    from cresval.study.api import (
+        analyse,
+        closure,
+        compare,
+        resample_files,
+        run_scan,
+        run_study,
+        shrink,
+    )
+    from cresval.study.closure_in_memory import closure_arrays
     from cresval.study.in_memory import check_metric, resample_arrays, resample_events
     from cresval.study.results import Results
     from cresval.study.shrinking.result import Shrunk
@@ -56,6 +65,8 @@ __all__ = [
     "analyse",
     "campaign",
     "check_metric",
+    "closure",
+    "closure_arrays",
     "compare",
     "resample_arrays",
     "resample_events",
@@ -84,7 +95,16 @@ _MODULES = {
     "pipeline.execution.resources": ("Resources",),
     "resampling.resampled_stream": ("ResampledStream",),
     "resampling.plugin": ("Records", "Resampled", "Resampler"),
-    "study.api": ("analyse", "compare", "resample_files", "run_scan", "run_study", "shrink"),
+    "study.api": (
+        "analyse",
+        "closure",
+        "compare",
+        "resample_files",
+        "run_scan",
+        "run_study",
+        "shrink",
+    ),
+    "study.closure_in_memory": ("closure_arrays",),
     "study.in_memory": ("check_metric", "resample_arrays", "resample_events"),
     "study.results": ("Results",),
     "study.shrinking.result": ("Shrunk",),

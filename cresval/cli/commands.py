@@ -61,6 +61,20 @@ def run_compare(options: Namespace) -> bool:
         study=options.study,
         parts=arguments.parts(options, ["*"] if has_one_part else []),
         own_normalisation=bool(options.own_normalisation),
+        match=options.matching,
+        resources=arguments.resources(options),
+        **arguments.study_keys(options),
+    )
+    return _report(results, folder)
+
+
+def run_closure(options: Namespace) -> bool:
+    folder = Path(options.outdir or "results/closure")
+    results = cresval.closure(
+        arguments.inputs(options) or [],
+        folder,
+        study=options.study,
+        check=options.check,
         resources=arguments.resources(options),
         **arguments.study_keys(options),
     )

@@ -167,7 +167,22 @@ COMMANDS = {
             value("before", "BEFORE", "a file, a folder or a quoted pattern"),
             value("after", "AFTER", "the same after resampling"),
             flag("--own-normalisation", "normalise AFTER by the cross section that it states"),
+            option(
+                "--match",
+                dest="matching",
+                choices=("auto", "momenta", "event-number"),
+                default="auto",
+                help="how a record is found in BEFORE (default: by number if the momenta differ)",
+            ),
             *(*_OUTPUT, _TITLE, _ANALYSES, *_JUDGING),
+        ],
+    ),
+    "closure": Command(
+        "judge the nominal weight against the check weight, also after the detector",
+        [
+            _FILES,
+            value("--check", "NAME", "the check weight, if it has lost the name that we gave it"),
+            *(*_OUTPUT, _TITLE, _ANALYSES, _TOLERANCES, _DESCRIPTION, *_SAMPLE),
         ],
     ),
     "scan": Command(

@@ -53,11 +53,20 @@ class Picture:
         return base64.b64encode(self.png).decode()
 
 
+def figure_style() -> contextlib.AbstractContextManager[None]:
+    return _styled(_STYLE)
+
+
+def plain_style() -> contextlib.AbstractContextManager[None]:
+    """Matplotlib's default, whatever the user's is. Its font has the most letters."""
+    return _styled("default")
+
+
 @contextlib.contextmanager
-def figure_style() -> Iterator[None]:
+def _styled(style: Any) -> Iterator[None]:
     fonts = logging.getLogger("matplotlib")
     level = fonts.level
-    with matplotlib.style.context(_STYLE), warnings.catch_warnings():
+    with matplotlib.style.context(style), warnings.catch_warnings():
         # A letter that the font lacks is drawn as a box, which says enough.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         fonts.setLevel(logging.ERROR)
@@ -69,6 +78,10 @@ def figure_style() -> Iterator[None]:
 
 def render(figure: Figure) -> Picture:
     pdf, png = io.BytesIO(), io.BytesIO()
+    # Left to itself, each saving would lay the figure out again and then draw it twice.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     figure.savefig(png, format="png", dpi=110, pil_kwargs={"compress_level": 3})
     return Picture(pdf.getvalue(), png.getvalue())

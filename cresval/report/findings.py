@@ -24,7 +24,9 @@ _MISSES_SHOWN, _SIGN_FEATURES_SHOWN = 8, 3
 class Findings:
     verdict: str  # in a few words
     outcome: str
-    answers: list[Answers]
+    lead: str | None  # the variant that the first screen is about
+    answers: list[Answers]  # that one first
+    advice: list[str]  # of a scan
     conditions: list[str]  # the tolerances, the inputs, and what was assumed
     variants: list[tuple[str, list[str]]]  # a sentence on each, and its misses and remarks
     unjudged: dict[str, str]
@@ -40,12 +42,16 @@ def findings(comparison: Comparison, scan: Scan | None) -> Findings:
             sentence = f"{side.label}: {_recommendation(scan, name, scan.sizes[name])}"
         elif outcome != Outcome.NOT_JUDGED:
             sentence += f": {verdict.outcome!s}"
+            sentence += ", which decides nothing" if name in comparison.advisory else ""
         variants.append((sentence, [*_measured(comparison, name), *_objections(comparison, name)]))
         unjudged |= verdict.unjudged
-    answered = list(comparison.variants)
+    # The variant that has set the verdict leads, and those that have no say in it come last.
+    answered = sorted(
+        comparison.variants,
+        key=lambda name: (name in comparison.advisory, -comparison.verdicts[name].outcome),
+    )
     if scan:
         answered = [scan.best] if scan.best else []
-        variants += [(_best(scan, name), []) for name in answered]
     by_reason = defaultdict(list)
     for path, reason in comparison.not_compared.items():
         by_reason[reason].append(path)
@@ -53,7 +59,9 @@ def findings(comparison: Comparison, scan: Scan | None) -> Findings:
     return Findings(
         "no events written" if comparison.refusal else words,
         str(outcome),
+        next(iter(answered), None),
         [answers(comparison, name) for name in answered],
+        [_best(scan, scan.best)] if scan and scan.best else [],
         [*_conditions(comparison, unjudged), *_inputs(comparison)],
         variants,
         unjudged,
@@ -149,12 +157,8 @@ def _is_seen(search: LearnedSearch) -> bool:
 
 
 def _worst_histogram(comparison: Comparison, name: str) -> Iterator[str]:
-    changes, unjudged = comparison.changes[name], comparison.verdicts[name].unjudged
-    tests = {
-        path: change.bias_tests["bias"]
-        for path, change in changes.items()
-        if change.bias_tests and path not in unjudged and not change.is_only_kept
-    }
+    changes = comparison.judged(name)
+    tests = {path: one.bias_tests["bias"] for path, one in changes.items() if one.bias_tests}
     if tests:
         path = max(tests, key=lambda path: tests[path].estimate)
         test = tests[path]
@@ -210,6 +214,12 @@ def advice(side: Side, search: LearnedSearch) -> str:
 
 
 def _best(scan: Scan, name: str) -> str:
+    if not scan.advised:
+        gain, alone = scan.comparison.gain_factor(name), scan.comparison.records_without(name)
+        return (
+            f"Do not resample: no setting that can be recommended gains anything, and the best "
+            f"gain is {gain:.2f}. Without resampling there are {alone:,.0f} records to simulate"
+        )
     side, options = scan.comparison.variants[name], [f"--variant {shlex.quote(name)}"]
     if setting := scan.recommended.get(name):
         options.append(f"--{scan.sizes[name].key.replace('_', '-')} {setting:g}")

@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -15,10 +15,12 @@ from cresval.errors import CresvalError
 from cresval.report import summary
 from cresval.report.canvas import Picture
 from cresval.report.figures import DIAGNOSTIC_FIGURES, pictures
-from cresval.report.findings import findings
+from cresval.report.findings import Findings, findings
 from cresval.report.formulas import as_html, as_unicode, roughly
 from cresval.report.gallery import Gallery
 from cresval.report.hists import uhi_text
+from cresval.report.one_page import one_page
+from cresval.report.panels import Panel, panels
 from cresval.report.sketches import sketch
 from cresval.report.table import Table, cell_text, latex_document, markdown_text
 from cresval.report.tables import DIAGNOSTICS, all_tables, bin_table, overview
@@ -28,9 +30,17 @@ from cresval.system.atomic import atomic_file, file_name, write_text
 
 _CONTENTS, _CONTENTS_FORMAT = "contents.json", 1
 _REMOVABLE = re.compile(
-    r"index\.html|(results|scan)\.json|tables\.(md|tex)|(figures|histograms|rivet|tables)/[\w+-][\w.+-]*"
+    r"index\.html|summary\.pdf|(results|scan)\.json|tables\.(md|tex)"
+    r"|(figures|histograms|rivet|tables)/[\w+-][\w.+-]*"
 )
-_ALWAYS_WRITTEN = (_CONTENTS, "index.html", "results.json", "tables.md", "tables.tex")
+_ALWAYS_WRITTEN = (
+    _CONTENTS,
+    "index.html",
+    "summary.pdf",
+    "results.json",
+    "tables.md",
+    "tables.tex",
+)
 
 
 def withdraw_report(path: Path) -> None:
@@ -105,7 +115,10 @@ def write_report(path: Path, comparison: Comparison, scan: Scan | None, processe
     folder.write("tables.md", "\n".join(markdown))
     folder.write("tables.tex", latex_document(comparison.title, tables.values()))
     images = _write_figures(folder, pictures(gallery, scan, processes))
-    folder.write("index.html", _page(gallery, scan, tables, images))
+    found = findings(comparison, scan)
+    drawn = panels(comparison, found.lead) if found.lead else []
+    folder.write("summary.pdf", one_page(comparison.title, found, drawn, comparison.warnings))
+    folder.write("index.html", _page(gallery, scan, tables, images, found, drawn))
 
 
 def _yoda_name(side: str) -> str:
@@ -126,7 +139,12 @@ def _write_figures(folder: _Folder, drawn: Iterable[tuple[str, Picture]]) -> dic
 
 
 def _page(
-    gallery: Gallery, scan: Scan | None, tables: dict[str, Table], images: dict[str, str]
+    gallery: Gallery,
+    scan: Scan | None,
+    tables: dict[str, Table],
+    images: dict[str, str],
+    found: Findings,
+    drawn: Sequence[Panel],
 ) -> str:
     comparison = gallery.judged
     environment = jinja2.Environment(
@@ -147,7 +165,8 @@ def _page(
     }
     return environment.get_template("page.html").render(
         title=comparison.title,
-        findings=findings(comparison, scan),
+        findings=found,
+        panels=drawn,
         warnings=comparison.warnings,
         tables=overview(comparison, scan),
         diagnostics=[table for name, table in tables.items() if name in DIAGNOSTICS],

@@ -23,14 +23,15 @@ JUDGED_BY = {
 
 
 def badness(comparison: Comparison, variant: str, path: str) -> tuple[bool, bool, float]:
-    """Sorts misses above all else, and what could not be judged below."""
+    """Sorts misses above all else, and what is kept or could not be judged below."""
     verdict, change = comparison.verdicts[variant], comparison.changes[variant].get(path)
     if change is None:
         return False, False, 0.0
     test = change.bias_tests.get("bias")
     size = test.estimate if test else change.measures["chi2_per_dof"]
     is_missed = any(miss.histogram == path for miss in verdict.misses)
-    return is_missed, path not in verdict.unjudged, 0.0 if math.isnan(size) else size
+    is_telling = path not in verdict.unjudged and bool(change.shifts.any())
+    return is_missed, is_telling, 0.0 if math.isnan(size) else size
 
 
 def _has_steady_bins(versions: Sequence[Filled]) -> bool:

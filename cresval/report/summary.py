@@ -16,6 +16,7 @@ from cresval.stats.comparison import ORIGINAL, Comparison, Side
 from cresval.stats.diagnostics import LOG_EDGES
 from cresval.stats.histogram import Change, Filled
 from cresval.stats.learned_search import LearnedSearch
+from cresval.stats.power import least_found
 from cresval.stats.scan import Scan, Trial
 from cresval.stats.steering import JUDGING
 from cresval.stats.variations import RatioChanges
@@ -130,6 +131,7 @@ def _variant(comparison: Comparison, name: str) -> dict[str, Any]:
         "label": side.label,
         "verdict": _verdict(verdict),
         "error_ratio": comparison.error_ratio(name),
+        "advisory": name in comparison.advisory,
         "thinned": side.method.is_thinned,
         "strength": side.method.strength,
         "sign_features": {
@@ -140,6 +142,9 @@ def _variant(comparison: Comparison, name: str) -> dict[str, Any]:
         "variations": _variations(evidence.ratios),
         "histograms": {path: _change(change) for path, change in comparison.changes[name].items()},
     }
+    if comparison.is_closure:
+        least = least_found(comparison, name)
+        found["least_found"] = least and asdict(least)
     found["search"] = None
     if windows := evidence.windows:
         window, chance = windows.worst()
@@ -265,7 +270,7 @@ def scan_results(scan: Scan) -> dict[str, Any]:
     usable = [name for name in comparison.gains if scan.recommended.get(name, True)]
     min_weights = {name: comparison.min_weight(name) if name in usable else None for name in trials}
     best: dict[str, Any] | None = None
-    if name := scan.best:
+    if name := scan.advised:
         best = {"variant": name, "max_cell_size": None, keys[name]: scan.recommended.get(name)}
         best |= {"min_weight": min_weights[name], "gain": comparison.gain_factor(name)}
     return {

@@ -155,7 +155,7 @@ def _weights_note(comparison: Comparison) -> str:
         "r₋: the negative weights' share in the sum of abs(w). f_ESS: the effective sample size, "
         "(Σw)² / Σw², over the number of records, the dropped ones included."
     )
-    are_thinned = [side.method.is_thinned for side in comparison.variants.values()]
+    are_thinned = [comparison.is_thinned(name) for name in comparison.variants]
     if comparison.gains and not all(are_thinned):
         note += (
             " Records left: those to simulate after unweighting at the threshold, the largest that "

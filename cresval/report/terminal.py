@@ -50,6 +50,7 @@ def verdict_text(comparison: Comparison, scan: Scan | None) -> str:
     said += ["", *found.conditions]
     for sentence, details in found.variants:
         said += [f"  {sentence}", *(f"    {detail}" for detail in details)]
+    said += [f"  {line}" for line in found.advice]
     said += [f"  {path}: {why}" for path, why in list(found.unjudged.items())[:_NAMES_SHOWN]]
     for reason, paths in found.not_compared.items():
         more = len(paths) - _NAMES_SHOWN

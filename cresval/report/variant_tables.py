@@ -50,6 +50,11 @@ def variant_table(comparison: Comparison, name: str) -> Table:
 
     remarks = [_remark(comparison, name, path) for path in paths]
     figures = [_figures(comparison, name, path) for path in paths]
+    if pooled := comparison.verdicts[name].pooled:
+        # The verdict rests on this row, whose limit is sharper than any below it.
+        together = {"bias": pooled.bias, "bias_upper": pooled.upper}
+        paths, remarks = ["all together", *paths], ["", *remarks]
+        figures.insert(0, {key: float(f"{value:.3g}") for key, value in together.items()})
     paper = comparison.published(name).histograms
     columns: list[tuple[str, list[Cell]]] = [("histogram", [*paths])]
     if any(remarks):

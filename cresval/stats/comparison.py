@@ -9,8 +9,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from cresval.numerics.arrays import Floats
 from cresval.settings import Number, Positive, Settings
 from cresval.stats import pooling
+from cresval.stats.bias import sigmas_for
 from cresval.stats.costs import Costs
 from cresval.stats.gain import Gain
 from cresval.stats.histogram import MEASURES, Change
@@ -24,6 +26,7 @@ __all__ = ["AFTER", "AFTER_COLOUR", "NO_OBJECTS", "ORIGINAL", "Comparison", "Pap
 
 ORIGINAL = "original"
 AFTER, AFTER_COLOUR = "after", "#1f5fd0"  # the one variant of `compare`
+_WELL_FILLED = 100  # events in a bin, with which its error is known to about 10 %
 NO_OBJECTS = "no record has any object, so nothing is resampled; are the cuts in GeV?"
 
 
@@ -64,7 +67,9 @@ class Comparison:
     advisory: Collection[str] = ()  # variants whose verdicts are shown, but decide nothing
     normalisation: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # by weight
     costs: Costs | None = None
-    writes_as_is: bool = False  # whether the variants are files, which no one will unweight
+    writes_as_is: bool = False  # whether the variants are files, which may be thinned already
+    is_closure: bool = False  # whether the original is the check weight of the surviving events
+    total_noise: float = 0.0  # of the change of the cross section, where that cannot be exact
     warnings: list[str] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict)
 
@@ -119,6 +124,8 @@ class Comparison:
         before, sums = self.original.cross_section, self.original.sums
         # Text files round: YODA to seven digits, and sums of huge weights cancel.
         rounding = max(1e-9 * abs(before), 1e-13 * sums.absolute) if sums else 2e-6 * abs(before)
+        if self.total_noise:
+            rounding += sigmas_for(JUDGING.share, 1) * self.total_noise
         verdicts = {
             name: judge(
                 self.changes[name],
@@ -135,6 +142,24 @@ class Comparison:
             name: replace(verdict, doubts=[*self.doubts, *verdict.doubts])
             for name, verdict in verdicts.items()
         }
+
+    def judged(self, name: str) -> dict[str, Change]:
+        """The changes that a variant's verdict rests on, or would if there were tolerances."""
+        unjudged = self.verdicts[name].unjudged
+        return {
+            path: change
+            for path, change in self.changes[name].items()
+            if path not in unjudged and not change.is_only_kept
+        }
+
+    @property
+    def min_events(self) -> int:
+        return (self.tolerances or Tolerances()).min_events
+
+    def is_thinned(self, name: str) -> bool:
+        """Whether a side has dropped its records, and so needs no unweighting."""
+        side = self.sides[name]
+        return side.method.is_thinned or (self.writes_as_is and side.evidence.thinning > 1)
 
     def _process_misses(self, side: Side, rounding: float) -> Iterator[Miss]:
         """Merging treats each class differently, so weight must not move between them."""
@@ -161,7 +186,7 @@ class Comparison:
         }
         gains: dict[str, Gain] = {}
         for name, side in self.sides.items():
-            if side.unweighting and side.method.is_thinned:
+            if side.unweighting and self.is_thinned(name):
                 gains[name] = side.unweighting.as_it_is()
             elif side.unweighting and variances:
                 at_most = gains[ORIGINAL].threshold if gains else math.inf
@@ -184,27 +209,42 @@ class Comparison:
 
     def records_without(self, name: str) -> float:
         """The records to simulate without a variant. Thinning does its own unweighting."""
-        if self.sides[name].method.is_thinned and self.original.sums:
+        if self.is_thinned(name) and self.original.sums:
             return self.original.sums.records
         return self.gains[ORIGINAL].records_left
 
-    def error_ratio(self, name: str) -> float:
-        """The error of a typical bin afterwards over the original's, with the bias in it.
+    def _variance_ratios(self, name: str) -> tuple[Floats, Floats]:
+        """Σw² after over Σw² before in each bin that has enough events, and how many it has.
 
-        Weights that move add no information, so only a Σw² above the original's counts.
+        Weights that move add no information, so no ratio is below 1.
         """
-        side, ratios = self.variants[name], [np.empty(0)]
+        side, found = self.variants[name], [np.empty((2, 0))]
         for path, before in self.original.histograms.items():
             if before.is_sum and before.bin_events is not None:
                 bins = before.inner[before.bin_events[before.inner] >= Tolerances().min_events]
                 bins = bins[before.variance[bins] > 0]
-                ratios.append(side.histograms[path].variance[bins] / before.variance[bins])
-        if not len(all_ratios := np.concatenate(ratios)):
+                ratios = side.histograms[path].variance[bins] / before.variance[bins]
+                found.append(np.array([np.maximum(ratios, 1), before.bin_events[bins]]))
+        ratios, events = np.hstack(found)
+        return ratios, events
+
+    def error_ratio(self, name: str) -> float:
+        """The error afterwards over the original's where the events are, with the bias in it.
+
+        Bins count by their events, or the many thin bins of the tails would hide the bulk.
+        """
+        ratios, events = self._variance_ratios(name)
+        if self.is_closure or not len(ratios):
             return math.nan
-        variance = max(float(all_ratios.mean()), 1)
-        if name in self.gains and not self.writes_as_is:
+        variance = float(np.average(ratios, weights=events))
+        if name in self.gains:
             variance += self.gains[name].added_variance
         return math.sqrt(variance + self.typical_bias(name) ** 2)
+
+    def largest_error_ratio(self, name: str) -> float:
+        """Of any bin whose Σw² is well known, without the bias."""
+        ratios, events = self._variance_ratios(name)
+        return math.sqrt(ratios[events >= _WELL_FILLED].max(initial=1))
 
     def typical_bias(self, name: str) -> float:
         """Over all histograms, also where there are no tolerances."""

@@ -90,6 +90,11 @@ class Scan:
         return min(ranks, key=ranks.__getitem__, default=None)
 
     @property
+    def advised(self) -> str | None:
+        """The best variant, unless it leaves as many records as unweighting alone does."""
+        return None if self.best and self.comparison.gain_factor(self.best) <= 1 else self.best
+
+    @property
     def outcome(self) -> Outcome:
         """A scan answers for the variants that have a size to choose."""
         outcomes = [

@@ -2,9 +2,9 @@
 
 import math
 from fnmatch import fnmatchcase
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field
 
 from cresval.settings import Limit, Settings, Texts
 from cresval.stats.histogram import BIAS_MEASURES, MEASURES
@@ -55,13 +55,6 @@ class Tolerances(HistogramTolerances):
     strict: bool = False
     """Pass only if the tolerances are shown to hold."""
 
-    _untested_bias: float | None = PrivateAttr(default=None)
-
-    @property
-    def untested_bias(self) -> float | None:
-        """The limit on the bias that `without_bias` took away."""
-        return self._untested_bias
-
     def for_histogram(self, path: str) -> HistogramTolerances:
         """The limits for `path`, later patterns winning."""
         given: dict[str, object] = {}
@@ -107,18 +100,9 @@ class Tolerances(HistogramTolerances):
     def limits_histograms(self) -> bool:
         return bool(self.limited_measures)
 
-    def without_bias(self) -> "Tolerances":
-        """For a change of unknown noise. Where no other limit is left, χ²/dof ≤ 1 steps in."""
-
-        def changed(block: HistogramTolerances) -> Any:
-            others = (self.limits | block.limits).keys() - BIAS_MEASURES
-            keys = block.model_dump(exclude_unset=True, exclude={*BIAS_MEASURES, "histograms"})
-            return keys | ({"chi2_per_dof": 1.0} if block.limits and not others else {})
-
-        blocks = {pattern: changed(block) for pattern, block in self.histograms.items()}
-        tolerances = Tolerances(**changed(self), histograms=blocks)
-        tolerances._untested_bias = self.bias
-        return tolerances
+    def without_searches(self) -> "Tolerances":
+        """For a change of which only histograms are known."""
+        return self.model_copy(update={"unbooked_bias": None})
 
     def __str__(self) -> str:
         limits = {LIMITS[name]: limit for name, limit in self.limits.items()}

@@ -1,16 +1,17 @@
 """Whether a resampled sample keeps to its tolerances, and whether that has been shown."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
 
 from cresval.stats import misses as tests
+from cresval.stats import unknown_noise
 from cresval.stats.battery import BatteryChanges
 from cresval.stats.bias import BiasTest, rounded_up
-from cresval.stats.histogram import BIAS_MEASURES, Change
+from cresval.stats.histogram import BIAS_MEASURES, MEASURES, Change
 from cresval.stats.learned_search import LearnedSearch
 from cresval.stats.misses import NOT_FINITE, Judged, Miss
 from cresval.stats.pooling import pooled
@@ -77,6 +78,15 @@ class Evidence:
     battery: BatteryChanges | None = None
     overlap: float | None = None  # of the histograms' noise; without it they are not pooled
     thinning: float = 1.0  # the records with a weight before, over those after
+    is_redrawn: bool = False  # whether the events were simulated twice, with other random numbers
+    is_against_check: bool = False  # whether the weights before are check weights
+
+    def noise_scale(self, judged: Judged) -> float:
+        """In units of the error, how noisy a bin's change can be without a fault."""
+        if self.is_against_check:  # some of which are heavy by their nature
+            return math.inf
+        # Two draws differ by up to twice the variance of one.
+        return tests.typical_noise(judged, self.thinning + 2 * self.is_redrawn)
 
     def with_floor(self, floor: float) -> "Evidence":
         """No error counts as less than this share of its sum."""
@@ -99,6 +109,7 @@ class Pooled:
     floor: float  # what `upper` would be without any sign of a bias
     limit: float
     percent_per_error: float  # of the median bin
+    p_value: float  # the chance of so large a change without any bias
 
 
 @dataclass(frozen=True)
@@ -190,7 +201,7 @@ def judge(
     )
     return Verdict(
         misses,
-        [*pool.doubts(), *signs, *map(Doubt, _untested(judged, tolerances))],
+        [*pool.doubts(), *signs, *map(Doubt, unknown_noise.doubts(judged))],
         unjudged,
         remarks,
         pool.figures,
@@ -211,7 +222,8 @@ def _why_not_judged(change: Change, limits: HistogramTolerances) -> str:
         return "no bin's denominator is known well enough to judge by"
     if not change.counted.any():
         return "no bin has an error to judge by"
-    if list(limits.limits) == ["bias_percent"] and not change.bias_tests["bias_percent"].bins:
+    in_percent = change.bias_tests.get("bias_percent")
+    if list(limits.limits) == ["bias_percent"] and in_percent and not in_percent.bins:
         return "no bin is known well enough to judge in per cent"
     return ""
 
@@ -219,8 +231,14 @@ def _why_not_judged(change: Change, limits: HistogramTolerances) -> str:
 def _bias_tests(judged: Judged) -> Iterator[tuple[str, str, BiasTest, float]]:
     for path, (change, limits) in judged.items():
         for name in BIAS_MEASURES:
-            if name in limits:
+            if name in limits and change.bias_tests:
                 yield path, name, change.bias_tests[name], limits[name]
+
+
+def percent_per_error(changes: Iterable[Change], min_events: int) -> float:
+    """The error of the median bin that has so many events, in per cent of the bin."""
+    shares = np.hstack([[], *(change.relative_errors(min_events) for change in changes)])
+    return 100 * float(np.median(shares)) if len(shares) else math.nan
 
 
 class _Pool:
@@ -233,10 +251,8 @@ class _Pool:
             members.setdefault((name, limit), []).append(change.sharpest.test(name, min_events))
         # Without knowing how far they overlap, take each to repeat the others.
         self.tests = {key: pooled(found, overlap or len(found)) for key, found in members.items()}
-        shares = [change.relative_errors(min_events) for change, _ in judged.values()]
-        self._percent_per_error = (
-            100 * float(np.median(known)) if len(known := np.hstack([[], *shares])) else math.nan
-        )
+        changes = (change for change, _ in judged.values())
+        self._percent_per_error = percent_per_error(changes, min_events)
 
     @property
     def figures(self) -> Pooled | None:
@@ -252,6 +268,7 @@ class _Pool:
             test.without_excess.upper,
             limit,
             self._percent_per_error,
+            test.p_value(),
         )
 
     def misses(self, tries: int) -> Iterator[Miss]:
@@ -278,8 +295,12 @@ def _seems(what: str, test: BiasTest, limit: float) -> str:
 
 
 def _misses(judged: Judged, evidence: Evidence, tolerances: Tolerances, pool: _Pool) -> list[Miss]:
-    noise_scale = tests.typical_noise(judged, evidence.thinning)
-    found = list(tests.histogram_misses(judged, noise_scale))
+    noise_scale = evidence.noise_scale(judged)
+    testable = {
+        path: (change, {k: v for k, v in limits.items() if change.bias_tests or k in MEASURES})
+        for path, (change, limits) in judged.items()
+    }
+    found = [*tests.histogram_misses(testable, noise_scale), *unknown_noise.misses(judged)]
     if not found:
         found += pool.misses(len(judged) + 1)
     if (limit := tolerances.window_limit) is not None:
@@ -312,11 +333,3 @@ def _signs_of_bias(judged: Judged, evidence: Evidence, tolerances: Tolerances) -
         window, chance = evidence.windows.worst()
         if abs(window.pull) > window_limit and chance < JUDGING.false_alarms:
             yield f"{window}, and {window_limit:.2g} is allowed"
-
-
-def _untested(judged: Judged, tolerances: Tolerances) -> Iterator[str]:
-    """Where the noise is unknown, only a whole change within the limit shows that the bias is."""
-    if (limit := tolerances.untested_bias) is not None and judged:
-        whole = math.sqrt(max(change.measures["chi2_per_dof"] for change, _ in judged.values()))
-        if whole > limit:
-            yield f"the bias could be the whole change, up to {whole:.2f}, and {limit:g} is allowed"

@@ -182,6 +182,7 @@ def compare(
     study: StudySource | None = None,
     parts: Mapping[str, Any] | None = None,
     own_normalisation: bool = False,
+    match: str = "auto",
     resources: Resources | None = None,
     **keys: Any,
 ) -> "Results":
@@ -202,6 +203,9 @@ def compare(
     own_normalisation
         Scale `after` to the cross section that it states. Otherwise it gets
         the factor of `before`, so that lost weight shows.
+    match
+        How a record is found in `before`: by `momenta` or by `event-number`. With
+        `auto` the numbers are used where the momenta differ, as after a detector.
     resources
         Threads, memory and cluster; by default all cores of this machine.
     **keys
@@ -226,9 +230,56 @@ def compare(
     with spooled(old + new, resources, folder) as place:
         old, new = (tuple(map(place, files)) for files in (old, new))
         found = compare_files(
-            old, new, study, keys, parts, folder, resources, own_normalisation=own_normalisation
+            old, new, study, keys, parts, folder, resources, match, rescales=own_normalisation
         )
     return _results(output, resources, found)
+
+
+def closure(
+    inputs: Inputs,
+    output: PathLike | None = None,
+    *,
+    study: StudySource | None = None,
+    check: str | None = None,
+    resources: Resources | None = None,
+    **keys: Any,
+) -> "Results":
+    """Judge the nominal weights against the check weights, from the surviving events alone.
+
+    Parameters
+    ----------
+    inputs
+        Files, patterns or folders, or a dictionary like a study's `parts`. They may
+        come from any later step, such as a detector simulation.
+    output
+        The folder for the report. Without one, nothing is written.
+    study
+        A study that gives the analyses, objects and tolerances.
+    check
+        The name of the check weight, if it is not the one that cresval gave it.
+    resources
+        Threads, memory and cluster; by default all cores of this machine.
+    **keys
+        Keys of the study to override.
+
+    Returns
+    -------
+    Results
+        The verdict, tables and histograms. The one variant is called `nominal`.
+
+    Examples
+    --------
+    >>> shrunk = shrink("reference/samples/w-fxfx", "shrunk", check_weight=True)
+    >>> closure(shrunk.files, analyses=["CRES_WJETS"]).passed
+    True
+    """
+    from cresval.study.commands.closure import TITLE, closure_of_files
+
+    folder, resources = _report_folder(output), resources or Resources()
+    loaded = load_study(study or {"title": TITLE}, inputs, keys)
+    loaded = replace(loaded, inputs=loaded.parts_for(inputs))
+    with loaded.rereadable(resources, folder) as saved:
+        return _results(output, resources, closure_of_files(saved, check, folder, resources))
 
 
 def analyse(

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """What `run_study`, `run_scan` and `compare` have found. Only they make one.
+    """What `run_study`, `run_scan`, `compare` and `closure` have found. Only they make one.
 
     `print` shows the verdict and the tables, and a notebook also shows the figures.
 
@@ -59,8 +59,8 @@ class Results:
 
     @property
     def best(self) -> str | None:
-        """The variant of a scan that leaves the fewest records to simulate."""
-        return self._scan.best if self._scan else None
+        """The variant of a scan that leaves the fewest records to simulate, if any gains."""
+        return self._scan.advised if self._scan else None
 
     def bias(self, variant: str) -> dict[str, dict[str, Any]]:
         """The bias test of each histogram, by path.
@@ -107,7 +107,7 @@ class Results:
         return summary.results(self._comparison, self._scan)
 
     def write(self, folder: PathLike, threads: int | None = None) -> None:
-        """Write the tables, figures, histograms, JSON files and `index.html`.
+        """Write the tables, figures, histograms, JSON files, `index.html` and `summary.pdf`.
 
         Parameters
         ----------

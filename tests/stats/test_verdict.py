@@ -221,7 +221,10 @@ def test_yoda_2_estimates_and_what_cannot_be_compared(tmp_path):
     found = cresval.compare(*files).to_dict()
     assert found["variants"]["after"]["histograms"]["/A/x"]["pulls"] == pytest.approx([2, 0])
     assert set(found["not_compared"]) == {"/B/x", "/B/cutflow"}
-    assert found["verdict"] == "failed"
+    # Two errors could be noise, which the files do not tell; eight could not.
+    assert found["outcome"] == "not shown"
+    assert not cresval.compare(files[0], saved(tmp_path / "c.yoda", YODA2 % 9)).passed
+    assert not cresval.compare(*files, tolerances={"chi2_per_dof": 1}).passed
     with pytest.raises(cresval.CresvalError, match="line 1: this object has no END"):
         cresval.compare(files[0], saved(tmp_path / "cut.yoda", YODA2[:150]))
 

@@ -1,4 +1,4 @@
-"""Knowing a record again by its momenta."""
+"""Knowing a record again by its momenta or by its event number."""
 
 import numpy as np
 
@@ -6,10 +6,18 @@ from cresval.formats.batch import Particles
 from cresval.numerics.arrays import Floats, Ints
 from cresval.numerics.jit import kernel
 
+MOMENTA, EVENT_NUMBER = KINDS = "momenta", "event-number"
 _MULTIPLIER = 0x2545F4914F6CDD1D
 
 
 def fingerprints(particles: Particles) -> Ints:
+    """A row for each of the `KINDS`, with 0 where a record has nothing to be known by."""
+    numbers = particles.event_numbers
+    by_number = np.zeros(len(particles), np.int64) if numbers is None else 2 * numbers + 1
+    return np.array([_of_momenta(particles), by_number])
+
+
+def _of_momenta(particles: Particles) -> Ints:
     """A number per record that survives another format, order of particles or precision."""
     sums = np.zeros((len(particles), 6))
     _sums(particles.offsets, particles.momenta, sums)

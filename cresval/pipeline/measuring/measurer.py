@@ -8,24 +8,31 @@ from functools import cached_property
 from cresval.analysis.booking import Booking
 from cresval.description.battery import Battery
 from cresval.errors import CresvalError
-from cresval.formats.weights import SCALE
+from cresval.formats.weights import NOMINAL, SCALE
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
+from cresval.pipeline.inputs.fingerprints import EVENT_NUMBER
 from cresval.pipeline.inputs.headers import Headers
 from cresval.pipeline.measuring.baseline import Baseline
 from cresval.pipeline.measuring.battery import bin_battery
+from cresval.pipeline.measuring.checking import (
+    CheckTerms,
+    CheckWeights,
+    total_noise,
+    with_errors_of,
+)
 from cresval.pipeline.measuring.learned_search import learned_search
 from cresval.pipeline.measuring.noise import NoiseWanted, Reweighting, Terms, measure_noise
-from cresval.pipeline.measuring.pairing import pair_up
+from cresval.pipeline.measuring.pairing import Pairing
 from cresval.pipeline.measuring.ratios import JudgedWeights, weight_products, well_known_bins
 from cresval.pipeline.measuring.tally import Tally, tally
 from cresval.resampling.calibration.noise import RemovedNoise
 from cresval.scratch.weights import OriginalWeights, Weights
-from cresval.stats.comparison import ORIGINAL, Comparison
+from cresval.stats.comparison import AFTER_COLOUR, ORIGINAL, Comparison
 from cresval.stats.histogram import BIAS_MEASURES
 from cresval.stats.side import Side
-from cresval.stats.steering import JUDGING
 from cresval.stats.tolerances import Tolerances
+from cresval.stats.verdict import Evidence
 from cresval.stats.window_search import Views
 
 Sources = Sequence[tuple[Dataset, Terms]]
@@ -111,15 +118,49 @@ class Measurer:
             step, self.dataset, weights, found, sources, (label, colour), removed, looks
         )
 
-    def rewritten(self, after: Dataset, label: str, colour: str) -> tuple[Side, str]:
-        """Another tool's output, and why its bias cannot be tested, if that is so."""
-        records, weights = _with_events(after).sums.records, OriginalWeights()
+    def rewritten(self, after: Dataset, pairing: Pairing, label: str, colour: str) -> Side:
+        """Another tool's output. If the pairing has failed, the noise of its change is unknown."""
+        weights = OriginalWeights()
         found = replace(self._tally(after.name, after, weights), moves=None)
-        sources, unpaired = pair_up(self.session, self.dataset, after)
-        if unpaired > JUDGING.most_unpaired * records:
-            why = f"{unpaired:,} of the {records:,} records after have momenta that none had before"
-            return self.baseline.side(found, label, colour), why
-        return self._changed(after.name, after, weights, found, sources, (label, colour)), ""
+        if pairing.failure:
+            side = self.baseline.side(found, label, colour)
+            before = self.baseline.original.sizes
+            assert before
+            assert found.sizes
+            thinning = before.records_with_weight / max(found.sizes.records_with_weight, 1)
+            return replace(side, evidence=Evidence(thinning=thinning))
+        side = self._changed(after.name, after, weights, found, pairing.sources, (label, colour))
+        evidence = replace(side.evidence, is_redrawn=pairing.kind == EVENT_NUMBER)
+        return replace(side, evidence=evidence)
+
+    def closure(self, title: str) -> Comparison:
+        """The nominal weights against the check weights, which are the dataset's one variation."""
+        dataset, baseline = self.dataset, self.baseline
+        nominal = self._changed(
+            "closure",
+            dataset,
+            OriginalWeights(),
+            baseline.original,
+            [(dataset, CheckTerms())],
+            (NOMINAL, AFTER_COLOUR),
+            looks=Looks.FOR_UNBOOKED_BIAS,
+        )
+        check = baseline.side(
+            self._tally("check", dataset, CheckWeights()), "check weight", "black"
+        )
+        histograms = {
+            path: with_errors_of(filled, nominal.histograms[path])
+            for path, filled in check.histograms.items()
+        }
+        evidence = replace(nominal.evidence, is_against_check=True)
+        # No gain can be counted without the events that were dropped.
+        nominal = replace(nominal, evidence=evidence, unweighting=None, moves=None)
+        return replace(
+            self.comparison(title, {NOMINAL: nominal}),
+            original=replace(check, histograms=histograms, unweighting=None, moves=None),
+            is_closure=True,
+            total_noise=total_noise(self.session, dataset),
+        )
 
     def _tally(
         self, step: str, dataset: Dataset, weights: Weights, views: Views | None = None

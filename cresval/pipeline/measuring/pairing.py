@@ -1,4 +1,4 @@
-"""Finding each record of another tool's output in its input, by the record's momenta."""
+"""Finding each record of another tool's output in its input, by one kind of fingerprint."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,12 +8,17 @@ import numpy as np
 from cresval.numerics.arrays import Floats, Ints
 from cresval.pipeline.execution.session import Session
 from cresval.pipeline.inputs.dataset import Dataset
+from cresval.pipeline.inputs.fingerprints import EVENT_NUMBER, KINDS
 from cresval.pipeline.measuring.noise import Terms, shares_for
 from cresval.scratch.segment import Segment, groups_of
 from cresval.scratch.shuffle import Shuffle
 from cresval.scratch.weights import OriginalWeights
+from cresval.stats.steering import JUDGING
 
 _UNPAIRED = -1
+# Jobs repeat their event numbers. Events of one number make one group, which only blurs the
+# estimate of the noise as long as there are so many groups.
+_FEWEST_NUMBERS = 500
 
 
 @dataclass(frozen=True)
@@ -56,38 +61,59 @@ class PairedTerms:
         return self.sign * OriginalWeights().variations(segment)
 
 
-def pair_up(
-    session: Session, before: Dataset, after: Dataset
-) -> tuple[list[tuple[Dataset, Terms]], int]:
-    """The terms of both sides, and how many records of `after` are not in `before`."""
-    segments, first = before.segments + after.segments, len(before.segments)
+@dataclass(frozen=True)
+class Pairing:
+    kind: str
+    sources: list[tuple[Dataset, Terms]]  # both sides
+    failure: str  # why it cannot be used; empty if it can
+
+
+def pair_up(session: Session, before: Dataset, after: Dataset, kind: str) -> Pairing:
+    """`kind` is one of the `KINDS`."""
+    segments, first, step = before.segments + after.segments, len(before.segments), f"by-{kind}"
     shares = shares_for(session, (before.sums.records + after.sums.records) // 5 + 1)
-    prints = Shuffle(_Prints, session.scratch / "pairing/prints", len(segments), shares)
-    answers = Shuffle(_Answers, session.scratch / "pairing/answers", shares, len(segments))
-    items = [(prints, group) for group in groups_of(list(enumerate(segments)))]
-    session.run("pairing", "pairing/scatter", _scatter, items, at_once=4)
+    prints = Shuffle(_Prints, session.scratch / step / "prints", len(segments), shares)
+    answers = Shuffle(_Answers, session.scratch / step / "answers", shares, len(segments))
+    items = [(prints, KINDS.index(kind), group) for group in groups_of(list(enumerate(segments)))]
+    session.run("pairing", f"{step}/scatter", _scatter, items, at_once=4)
     jobs = [(prints, answers, first, share) for share in range(shares)]
-    unpaired = sum(session.run("pairing", "pairing/match", _match, jobs, at_once=4))
-    return [
+    counts = session.run("pairing", f"{step}/match", _match, jobs, at_once=4)
+    unpaired, unknown, different = map(sum, zip(*counts, strict=True))
+    records, failure = after.sums.records, ""
+    if unpaired > JUDGING.most_unpaired * records:
+        what = "event numbers" if kind == EVENT_NUMBER else kind
+        failure = f"{unpaired:,} of the {records:,} records after have {what} that none had before"
+    if kind == EVENT_NUMBER and unknown:
+        failure = "the files do not all have event numbers"
+    elif kind == EVENT_NUMBER and different < min(_FEWEST_NUMBERS, before.sums.events / 2):
+        failure = f"the events before have only {different:,} different numbers"
+    sources: list[tuple[Dataset, Terms]] = [
         (before, PairedTerms(prints, answers, 0, -1, 0)),
         (after, PairedTerms(prints, answers, first, 1, before.sums.records)),
-    ], unpaired
+    ]
+    return Pairing(kind, sources, failure)
 
 
-def _scatter(item: tuple[Shuffle[_Prints], Sequence[tuple[int, Segment]]], _threads: int) -> None:
-    shuffle, pieces = item
+def _scatter(
+    item: tuple[Shuffle[_Prints], int, Sequence[tuple[int, Segment]]], _threads: int
+) -> None:
+    shuffle, row, pieces = item
     for piece, segment in pieces:
-        prints = segment.fingerprints()
+        prints = segment.fingerprints()[row]
         order, starts = shuffle.arrange(prints)
         shuffle.write(piece, _Prints(prints[order], segment.events()[order], order), starts)
 
 
-def _match(item: tuple[Shuffle[_Prints], Shuffle[_Answers], int, int], _threads: int) -> int:
-    """Records that are the same, on either side, all go with the first event that has one."""
+def _match(item: tuple[Shuffle[_Prints], Shuffle[_Answers], int, int], _threads: int) -> list[int]:
+    """Records that are the same, on either side, all go with the first event that has one.
+
+    Counts the records that are new, those without a fingerprint, and the fingerprints before.
+    """
     shuffle, answers, pieces_before, share = item
     records, starts = shuffle.read(share)
     values, first, kinds = np.unique(records.prints, return_index=True, return_inverse=True)
     found = np.where(first < starts[pieces_before], records.events[first], _UNPAIRED)[kinds]
     answers.write(share, _Answers(found), starts)
-    # Records without particles have the fingerprint 0.
-    return int(np.count_nonzero((found == _UNPAIRED) & (values[kinds] != 0)))
+    is_known = values[kinds] != 0
+    counted = (found == _UNPAIRED) & is_known, ~is_known, first < starts[pieces_before]
+    return [int(np.count_nonzero(one)) for one in counted]

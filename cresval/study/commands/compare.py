@@ -5,17 +5,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cresval.errors import CresvalError
+from cresval.errors import CresvalError, suggest
 from cresval.formats.columnar.weight_table import open_weight_table
 from cresval.formats.yoda.reading import is_yoda
 from cresval.pipeline.execution.resources import Resources
 from cresval.pipeline.execution.session import Session, open_session
 from cresval.pipeline.inputs.dataset import Dataset
 from cresval.pipeline.inputs.extraction import checksum, read_sample
+from cresval.pipeline.inputs.fingerprints import EVENT_NUMBER, KINDS, MOMENTA
 from cresval.pipeline.inputs.headers import read_headers
 from cresval.pipeline.inputs.sample import Sample
 from cresval.pipeline.inputs.weight_tables import read_weight_tables, variations_in
 from cresval.pipeline.measuring.measurer import Measurer
+from cresval.pipeline.measuring.pairing import Pairing, pair_up
 from cresval.rivet.settings import RIVET_PREFIX
 from cresval.settings import one_as_list
 from cresval.stats.comparison import AFTER, AFTER_COLOUR, Comparison
@@ -23,6 +25,8 @@ from cresval.study.commands.compare_yoda import compare_yoda
 from cresval.study.file.loading import Loaded, StudySource, load_study
 from cresval.study.file.parts import split_into_parts
 from cresval.study.running import with_record
+
+_AUTO = "auto"
 
 
 def compare_files(
@@ -33,9 +37,12 @@ def compare_files(
     parts: Mapping[str, Any] | None,
     output: Path | None,
     resources: Resources,
+    match: str,
     *,
-    own_normalisation: bool,
+    rescales: bool,
 ) -> Comparison:
+    if match not in (_AUTO, *KINDS):
+        raise CresvalError(f"records cannot be matched by '{match}'. {suggest(match, KINDS)}")
     are_yoda = is_yoda(old[0])
     takes = "compare takes two YODA files, or event files on both sides"
     if are_yoda != is_yoda(new[0]):
@@ -43,6 +50,8 @@ def compare_files(
         raise CresvalError(f"{yoda} has YODA objects and {other} has none; {takes}")
     if are_yoda and len(old + new) > 2:
         raise CresvalError(f"{takes}; `rivet-merge` makes one YODA file of several")
+    if are_yoda and match != _AUTO:
+        raise CresvalError(f"{old[0]} has histograms and no events, so --match does not apply")
     names = one_as_list(keys.pop("analyses", [])) if are_yoda else []
     source = study or {"title": "Before and after resampling"}
     loaded = load_study(source, None, keys, without_sample=True, any_histogram=are_yoda)
@@ -60,9 +69,11 @@ def compare_files(
 
     with open_weight_table(new[0]) as table:
         has_tables = table is not None
+    if has_tables and match != _AUTO:
+        raise CresvalError(f"{new[0]} has a weight for each record, so --match does not apply")
     if has_tables:
         return _compare(loaded, sample(old), new, output, resources)
-    return _compare(loaded, sample(old), sample(new), output, resources, rescales=own_normalisation)
+    return _compare(loaded, sample(old), sample(new), output, resources, match, rescales=rescales)
 
 
 def _compare(
@@ -71,6 +82,7 @@ def _compare(
     after: Sample | tuple[Path, ...],
     output: Path | None,
     resources: Resources,
+    match: str = _AUTO,
     *,
     rescales: bool = False,
 ) -> Comparison:
@@ -88,7 +100,7 @@ def _compare(
             f"by their names, the files before and those like {files[0]} do not make the "
             "same parts of the study; give patterns for both sides with --part"
         )
-    settings = before, after, booking.identity, study.measuring, rescales
+    settings = before, after, booking.identity, study.measuring, rescales, match
     with open_session(resources, output, "compare", [*before.files, *files], settings) as session:
         headers = read_headers(session, "before/headers", before)
         if isinstance(after, Sample):
@@ -103,16 +115,22 @@ def _compare(
         measurer = Measurer(session, first, booking, variations, headers, study.tolerances)
         if isinstance(after, Sample):
             others = [read_sample(session, "after", after, wanted, None if rescales else first)]
-            side, no_bias_test = measurer.rewritten(others[0], AFTER, AFTER_COLOUR)
+            pairing, notes = _paired(session, first, others[0], match)
+            side = measurer.rewritten(others[0], pairing, AFTER, AFTER_COLOUR)
+            no_bias_test = pairing.failure
             if not rescales:
                 _warn_of_new_unit(session, first, others[0])
         else:
-            weights, others, no_bias_test = read_weight_tables(session, first, after), [], ""
+            weights = read_weight_tables(session, first, after)
+            others, notes, no_bias_test = [], [], ""
             side = measurer.reweighted("tables", weights, AFTER, AFTER_COLOUR)
         tolerances, lost = study.tolerances, sorted(set(headers.names.variations) - set(present))
+        if tolerances and no_bias_test:
+            tolerances = tolerances.without_searches()
         comparison = replace(
             measurer.comparison(study.title, {AFTER: side}, "before"),
-            tolerances=tolerances.without_bias() if tolerances and no_bias_test else tolerances,
+            tolerances=tolerances,
+            notes=notes,
             no_bias_test=no_bias_test,
             writes_as_is=True,
             not_compared=dict.fromkeys(lost, "a weight lost after"),
@@ -122,6 +140,27 @@ def _compare(
             entry = {"path": str(path), "role": AFTER, "sha256": checksum(path)}
             comparison.provenance["inputs"].append(entry)
         return comparison
+
+
+def _paired(
+    session: Session, before: Dataset, after: Dataset, match: str
+) -> tuple[Pairing, list[str]]:
+    """Also gives a note for the report, if the event numbers had to be used."""
+    for dataset in (before, after):
+        if not dataset.sums.records:
+            raise CresvalError(f"{dataset.sample.files[0]}: the sample has no events")
+    first = pair_up(session, before, after, MOMENTA if match == _AUTO else match)
+    if first.failure and match == EVENT_NUMBER:
+        raise CresvalError(
+            f"{after.sample.files[0]} cannot be matched with {before.sample.files[0]} by event "
+            f"number: {first.failure}"
+        )
+    if not (first.failure and match == _AUTO):
+        return first, []
+    second = pair_up(session, before, after, EVENT_NUMBER)
+    if second.failure:
+        return replace(second, failure=f"{first.failure}, and {second.failure}"), []
+    return second, [f"Events are matched by their numbers, since {first.failure}."]
 
 
 def _warn_of_new_unit(session: Session, before: Dataset, after: Dataset) -> None:

@@ -47,10 +47,11 @@ def compare_yoda(before: Path, after: Path, study: Study, analyses: list[str]) -
     """With `analyses`, only the histograms under those names are compared."""
     warnings: list[str] = []
     old, new = (_with_nominal(path, study.nominal, warnings) for path in (before, after))
-    tolerances = study.tolerances and study.tolerances.without_bias()
+    tolerances = study.tolerances and study.tolerances.without_searches()
     pairs: dict[str, _Pair] = {}
     not_compared, spoilt = {}, []
     versions_differ = {rivet_version(old), rivet_version(new)} == {3, 4}
+    is_thinned = _entries(new) < _entries(old)
     for path in old | new:
         if path in _TOTALS and path in old and path in new:
             continue
@@ -64,7 +65,9 @@ def compare_yoda(before: Path, after: Path, study: Study, analyses: list[str]) -
                 warnings.append(f"{path} is not compared: {found}")
         else:
             pairs[path], misses = _without_nan(path, *found)
-            spoilt += [] if is_variation else misses
+            # Dropping events can leave a mean or a ratio with nothing to divide by.
+            is_emptied = is_thinned and np.isfinite(found.after.sumw[found.after.inner]).any()
+            spoilt += [] if is_variation or is_emptied else misses
     for path in list(pairs):
         if variation := _VARIATION.fullmatch(path):
             nominal, name = variation.groups()
@@ -206,6 +209,12 @@ def _attach(nominal: Sequence[Filled], variation: _Pair, name: str) -> None:
 def _with_band(filled: Filled, band: Band) -> Filled:
     names = tuple(name for name in band.names if name in filled.variations)
     return replace(filled, scale_variations=names)
+
+
+def _entries(objects: YodaFile) -> float:
+    """How many events were analysed; NaN if the file does not say."""
+    found = _filled(SUM_OF_WEIGHTS, objects) if SUM_OF_WEIGHTS in objects else ""
+    return math.nan if isinstance(found, str) else found.events
 
 
 def _is_normalised(objects: YodaFile) -> bool:
