@@ -3,7 +3,7 @@
 python benchmarks/detector.py TOP_PAIRS.hepmc.zst FOLDER [PART...]
 
 The first run shrinks the events and has Delphes simulate both samples; later ones find that in
-FOLDER. The parts `false_alarms` and `reach` use toys, and need neither.
+FOLDER. Only the parts `agreement` and `planted` need that; the others use toys.
 """
 
 import argparse
@@ -36,8 +36,8 @@ PLANTED_PERCENT = (4, 6, 8, 12, 16, 20, 25, 30, 40, 50)
 def reconstructed(events: Events) -> dict[str, Floats]:
     """Of the events with one lepton, four jets and missing momentum; NaN for the others."""
     leptons, jets = events.leptons(min_pt=25, max_eta=2.5), events.jets(min_pt=25, max_eta=2.5)
-    missing = events.missing()
-    passes = (ak.num(leptons) == 1) & (ak.num(jets) >= 4) & (missing.pt > 20)
+    missing = events.missing
+    passes = ak.to_numpy((ak.num(leptons) == 1) & (ak.num(jets) >= 4) & (missing.pt > 20))
     first, second, third = ak.unzip(ak.combinations(jets[:, :5], 3))
     triples = first + second + third
     top = ak.firsts(triples[ak.argsort(-triples.pt)])
@@ -91,7 +91,7 @@ class Simulated:
         return cls(
             path,
             np.vstack([batch.weights for batch in batches]),
-            np.hstack([batch.event_numbers for batch in batches]),
+            np.hstack([np.asarray(batch.event_numbers) for batch in batches]),
             {name: np.hstack([piece[name] for piece in pieces]) for name in pieces[0]},
         )
 
@@ -275,10 +275,14 @@ def false_alarms(_: Samples) -> None:
         toys = (Thinned.drawn(events, seed, dilution) for seed in range(200))
         missed = sum(not toy.in_arrays().passed for toy in toys)
         print(f"arrays, {events:,} events, mean signs times {dilution}: {missed} of 200 missed")
+
+
+def false_alarms_in_files(_: Samples) -> None:
+    """The same with the searches."""
     with tempfile.TemporaryDirectory() as folder:
-        toys = (Thinned.drawn(20_000, seed) for seed in range(200, 260))
+        toys = (Thinned.drawn(20_000, seed) for seed in range(200, 240))
         missed = sum(not toy.in_a_file(Path(folder)).passed for toy in toys)
-    print(f"files, 20,000 events: {missed} of 60 missed")
+    print(f"files, 20,000 events: {missed} of 40 missed")
 
 
 def finds_stated_bias(seed: int, events: int, shares: Sequence[float]) -> list[bool]:
@@ -299,7 +303,9 @@ def reach(_: Samples) -> None:
     print(f"of 100 toys, the stated bias is found in {stated}, and half of it in {half}")
 
 
-PARTS = {part.__name__: part for part in (agreement, planted, false_alarms, reach)}
+PARTS = {
+    part.__name__: part for part in (agreement, planted, false_alarms, false_alarms_in_files, reach)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

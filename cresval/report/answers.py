@@ -14,7 +14,10 @@ _NOISE_OF_THINNING = (
     "Dropping events adds noise and no bias, and that noise widens this limit. `shrink` judges its "
     "weights before it drops any, so it can show what these files alone cannot."
 )
-_NOISE_OF_CHECK = "The check weight is noisy, so it takes many events to show more."
+_NOISE_OF_CHECK = (
+    "The check weight is noisy. More histograms narrow this limit; more events narrow it only in "
+    "per cent, which counts with --bias-floor."
+)
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,9 @@ def _all_bins(comparison: Comparison, name: str) -> Panel | None:
     places = round_numbers(-reach, reach, 7)
     frame.mark(places, [*map(short, places)], "change / error")
     gives = "could give up to" if comparison.no_bias_test else "would give"
-    caption = f"They change by {seen:.2g} errors, and noise alone {gives} {expected:.2g}."
+    caption = (
+        f"They typically change by {seen:#.2g} errors, and noise alone {gives} {expected:#.2g}."
+    )
     caption += _BEFORE_THINNING * side.method.is_thinned
     return Panel(f"All {len(pulls):,} judged bins", caption, drawing)
 
@@ -176,11 +178,11 @@ def _ticks(filled: Filled, bins: list[int]) -> tuple[Floats, list[str], str]:
     axis = filled.axes[0]
     title = one_line(" × ".join(roughly(axis.label) for axis in filled.axes))[:40]
     places = np.arange(0, len(bins), math.ceil(len(bins) / 5))
-    chosen = [bins[place] for place in places]
+    chosen, starts = [bins[place] for place in places], places.astype(float)
     if len(filled.axes) > 1:
-        return places + 0.5, [str(number + 1) for number in chosen], f"bins of {title}"
+        return starts + 0.5, [str(number + 1) for number in chosen], f"bins of {title}"
     if axis.categories:
-        return places + 0.5, [one_line(roughly(axis.categories[i]))[:7] for i in chosen], title
+        return starts + 0.5, [one_line(roughly(axis.categories[i]))[:7] for i in chosen], title
     if axis.is_integer or (np.all(np.diff(axis.edges) == 1) and axis.edges[0] % 1 == 0.5):
-        return places + 0.5, [short(axis.edges[i] + 0.5) for i in chosen], title
-    return places + 0.0, [short(float(f"{axis.edges[i]:.3g}")) for i in chosen], title
+        return starts + 0.5, [short(axis.edges[i] + 0.5) for i in chosen], title
+    return starts, [short(float(f"{axis.edges[i]:.3g}")) for i in chosen], title

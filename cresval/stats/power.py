@@ -10,7 +10,9 @@ from cresval.stats.comparison import Comparison
 from cresval.stats.pooling import pooled
 from cresval.stats.steering import JUDGING
 
-_POWER = 0.9
+# A bias also changes the errors and the noise, which costs power. With this much on paper,
+# `benchmarks/detector.py reach` finds it 9 times in 10.
+_POWER = 0.96
 
 
 @dataclass(frozen=True)

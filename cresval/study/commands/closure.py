@@ -33,7 +33,7 @@ def closure_of_files(
         comparison = measurer.closure(study.title)
         notes = [
             f"'{headers.names.nominal_name}' is judged against the check weight '{name}'. The "
-            "errors are those of the nominal weight."
+            "errors are those of the nominal weight, and the two totals may differ by their noise."
         ]
         return with_record(replace(comparison, notes=notes), loaded, measurer)
 
