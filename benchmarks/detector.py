@@ -254,7 +254,7 @@ class Thinned:
     def in_a_file(self, folder: Path) -> cresval.Results:
         """Which the windows, the battery and the learned search look at too."""
         particles, path = self.toy.particles, folder / "toy.parquet"
-        counts, momenta = np.diff(particles.offsets), particles.momenta.T
+        counts, momenta = np.diff(particles.offsets), particles.momenta.T.copy()
         lists = dict(zip(("px", "py", "pz", "energy"), momenta, strict=True)) | {
             "pid": particles.pids
         }
@@ -280,9 +280,9 @@ def false_alarms(_: Samples) -> None:
 def false_alarms_in_files(_: Samples) -> None:
     """The same with the searches."""
     with tempfile.TemporaryDirectory() as folder:
-        toys = (Thinned.drawn(20_000, seed) for seed in range(200, 240))
+        toys = (Thinned.drawn(20_000, seed) for seed in range(200, 360))
         missed = sum(not toy.in_a_file(Path(folder)).passed for toy in toys)
-    print(f"files, 20,000 events: {missed} of 40 missed")
+    print(f"files, 20,000 events: {missed} of 160 missed")
 
 
 def finds_stated_bias(seed: int, events: int, shares: Sequence[float]) -> list[bool]:

@@ -35,15 +35,20 @@ def sign_figure(comparison: Comparison) -> Figure | None:
     ]
     if not sides:
         return None
-    figure = Figure((11, 0.6 + 4.2 * len(sides)), layout="constrained")
-    for axes, side in zip(figure.subplots(len(sides), squeeze=False).ravel(), sides, strict=True):
+    height = 4.8 * len(sides)
+    figure = Figure((11, height))
+    # Fixed, since finding them takes as long as drawing.
+    margins = {"left": 0.47, "right": 0.98, "top": 1 - 0.45 / height, "bottom": 0.8 / height}
+    panels = figure.subplots(len(sides), squeeze=False, gridspec_kw=margins | {"hspace": 0.35})
+    for axes, side in zip(panels.ravel(), sides, strict=True):
         leading = list(side.method.sign_features.values())[:_SIGN_FEATURES][::-1]
         places = np.arange(len(leading))
         axes.barh(places, [100 * share for _, share in leading], color=side.colour)
         axes.set_yticks(places, [literal(words, 56) for words, _ in leading], fontsize=13)
         axes.tick_params(axis="y", length=0)
         axes.set_xlabel("share in what the trees have learnt [%]", fontsize=15)
-        axes.set_title(f"What decides the sign: {literal(side.label, 30)}", loc="left", fontsize=15)
+        title = f"What decides the sign: {literal(side.label, 30)}"
+        axes.set_title(title, loc="left", fontsize=15, y=1)
     return figure
 
 

@@ -126,8 +126,10 @@ def run_scan(
     --------
     >>> study = {"variants": {"cells": {"preset": "safe-relative"}}}
     >>> results = run_scan(study, inputs="reference/samples/wjj-lowpt")
-    >>> results.best, results.recommended["cells"] > 0
-    ('cells', True)
+    >>> results.recommended["cells"] > 0
+    True
+    >>> print(results.best)  # this sample is too sparse to gain anything
+    None
     """
     from cresval.study.scanning import scan
 

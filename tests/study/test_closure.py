@@ -191,3 +191,10 @@ def test_the_manuals_recipe_from_shrink_through_delphes(cli, tmp_path):
         (variant,) = stored["variants"].values()
         assert (stored["verdict"], stored["no_bias_test"]) == ("passed", None)
         assert variant["verdict"]["pooled"]["bins"] > 30
+
+
+def test_the_manuals_example_on_arrays(capsys):
+    page = (ROOT / "docs/detector.md").read_text()
+    exec(*re.findall(r"```python\n(.*?)```", page, re.DOTALL), names := {})
+    assert names["results"].passed
+    assert "Reach:  9 times in 10" in capsys.readouterr().out
