@@ -97,7 +97,6 @@ def jax_network(sets: Sets, signs: Bools, unseen: Sets) -> Array:
     def loss(layers: Any, inputs: Any, targets: Any) -> Any:
         return jax.nn.softplus(jnp.where(targets, -1, 1) * scores(layers, *inputs)).mean()
 
-    @jax.jit
     def improved(state: Any, inputs: Any, targets: Any, rate: float) -> Any:
         slopes = jax.grad(loss)(state[0], inputs, targets)
         means = jax.tree.map(lambda old, new: 0.9 * old + 0.1 * new, state[1], slopes)
@@ -112,11 +111,11 @@ def jax_network(sets: Sets, signs: Bools, unseen: Sets) -> Array:
     inputs, whole = _padded(sets, most), len(signs) // training.batch * training.batch
     order = [random.permutation(len(signs))[:whole] for _ in range(training.passes)]
     batches, zeros = np.reshape(order, (-1, training.batch)), [0 * one for one in layers]
-    state = layers, zeros, zeros
+    state, compiled = (layers, zeros, zeros), jax.jit(improved)
     for step, rows in enumerate(batches, 1):
         rate = training.rate * min(20 * step / len(batches), 1 - step / len(batches))
         rate *= (1 - 0.995**step) ** 0.5 / (1 - 0.9**step)
-        state = improved(state, [one[rows] for one in inputs], signs[rows], rate)
+        state = compiled(state, [one[rows] for one in inputs], signs[rows], rate)
     return np.asarray(jax.nn.sigmoid(jax.jit(scores)(state[0], *_padded(unseen, most))))
 
 

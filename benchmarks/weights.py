@@ -61,7 +61,7 @@ def report(source: Path, count: int, folder: Path) -> None:
     seconds = time.process_time() - started
     assert shrunk.results
     print(f"{count} weights: {shrunk.results.outcome}, gain {shrunk.gain:.2f}, {seconds:.0f} s CPU")
-    with open_events(*shrunk.files) as file:
+    with open_events(shrunk.files[0]) as file:
         after = np.vstack([batch.weights for batch in file.batches()])
     judged = list(shrunk.results.to_dict()["variants"]["shrunk"]["variations"].values())
     old, new = (table[:, 1:] / table[:, :1] for table in (before, after))

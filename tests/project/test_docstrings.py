@@ -10,7 +10,7 @@ from helpers import ROOT
 import cresval
 
 # Their examples work on whole samples.
-SLOW = {"Results", "campaign", "compare", "run_scan", "run_study", "shrink"}
+SLOW = {"Results", "campaign", "closure", "compare", "run_scan", "run_study", "shrink"}
 NAMES = [pytest.param(n, marks=pytest.mark.slow) if n in SLOW else n for n in cresval.__all__]
 
 

@@ -28,7 +28,7 @@ R = TypeVar("R")
 
 _log = logging.getLogger("cresval")
 # Runs of the other commands may share a folder, as long as their files have different names.
-_WITH_A_REPORT = ("study", "scan", "shrink", "compare")
+_WITH_A_REPORT = ("study", "scan", "shrink", "compare", "closure")
 
 
 @dataclass

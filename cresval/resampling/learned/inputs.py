@@ -98,10 +98,9 @@ def network_inputs(
         inputs[13] = np.where(is_jet, 2 * each("b"), 0)
     for place, (kind, share) in zip((_TO_BOSONS, _TO_TOPS), _DAUGHTERS_SHARE.items(), strict=True):
         if sees(f"{kind}1_pt") and is_showered:
-            of_pair = (
-                outline.of_objects([f"{kind}1", f"{kind}2"], key)[:, records] for key in _KINEMATICS
-            )
-            found = _towards(*of_pair, (pt, y, phi, mass), share)
+            names_of_pair = f"{kind}1", f"{kind}2"
+            pair = [outline.of_objects(names_of_pair, key)[:, records] for key in _KINEMATICS]
+            found = _towards(pair, (pt, y, phi, mass), share)
             inputs[place] = found[: len(inputs[place])]
     inputs[17] = ~(lepton | is_jet)
     gaps, harder = (
@@ -129,10 +128,9 @@ def _harder_neighbours(outline: Outline) -> tuple[Array, Array]:
     return np.sqrt(np.maximum(squares, 0.01)), harder
 
 
-def _towards(
-    pt: Array, y: Array, phi: Array, mass: Array, member: tuple[Array, ...], share: float
-) -> list[Array]:
+def _towards(pair: Sequence[Array], member: Sequence[Array], share: float) -> list[Array]:
     """How members lie to two heavy particles: to the nearer one, and then to each."""
+    pt, y, phi, mass = pair
     its_pt, its_y, its_phi, its_mass = member
     gaps, turns = y - its_y, np.pi - np.abs(np.pi - np.abs(phi - its_phi))
     product = np.sqrt((pt**2 + mass**2) * (its_pt**2 + its_mass**2)) * np.cosh(
