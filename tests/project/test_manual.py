@@ -161,7 +161,7 @@ def test_the_example_format(cli, tmp_path, monkeypatch):
     with pytest.raises(cresval.CresvalError, match=r"events\.lines, line 5: not an event"):
         read(saved(path, text + "1 21 0\n"))
     saved(path, text + "nan 21 60 0 0 60\n")
-    for command in (["info"], ["resample", "-o", "out", "--weights-only", "--preset", "cres"]):
+    for command in (["info"], ["resample", "-o", "other", "--weights-only", "--preset", "cres"]):
         said = cli(*command, path, status=2).err
         assert "events.lines, record 4: the nominal weight is not finite" in said
 

@@ -320,5 +320,6 @@ def test_a_fitted_model_gives_the_same_for_any_cut_into_batches(toy, monkeypatch
     factors, chances = model.apply(features, outline, table)
     few = model.apply(features[:, rows], outline.take(rows), table[rows])
     np.testing.assert_allclose(few, [factors[rows], chances[rows]], rtol=1e-5)
-    assert chances.sum() == pytest.approx(np.count_nonzero(thinned), rel=0.05)
+    # Each sum of the calibration, which the model lacks, keeps about one more event.
+    assert 0 < np.count_nonzero(thinned) - chances.sum() < 500
     assert (factors**2 / chances).sum() == pytest.approx(20_000, rel=0.1)

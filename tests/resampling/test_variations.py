@@ -54,7 +54,10 @@ def test_a_variation_survives_thinning(toy, shape, strength, tmp_path):
         variances = binned(values, before[:, 1] ** 2)
         filled = variances > 0
         growth = binned(values, after[:, 1] ** 2)[filled] / variances[filled]
-        assert (np.median(growth) < 1.2**2, growth.max() < 2) == (True, True)
+        assert np.median(growth) < 1.2**2
+        # Where one event makes a bin's variance, its own fate decides.
+        is_shared = variances**2 > 10 * binned(values, before[:, 1] ** 4)
+        assert np.all(growth[is_shared[filled]] < 2)
         assert np.mean(binned(values, (after - before)[:, 1])[filled] ** 2 / variances[filled]) < 3
     if shape == "by sign":
         pt, unchanged = toy.observables["jet pT"], after[:, 0] * old

@@ -46,11 +46,11 @@ def within_limits(shapes: WeightShapes, proposed: Floats, corrected: Floats) -> 
     shares = np.minimum(shapes.likeness / VARYING.like_nominal, 1) ** 2
     shares[shapes.stiff] = 0
     most = VARYING.largest_change * np.abs(plain)
-    moved = plain + np.clip(shares * (corrected[:, 1:] - plain), -most, most)
-    # Some room stays for the exact sums.
-    ends = [plain + 0.9 * (nominal * end - plain) for end in (shapes.lowest, shapes.highest)]
-    limited: Floats = np.clip(moved, np.minimum(*ends), np.maximum(*ends))
-    return np.where(in_range, limited, moved)
+    # A limit on one side only would bias the ratios. Some room stays for the exact sums.
+    to_an_end = np.maximum(np.minimum(ratios - shapes.lowest, shapes.highest - ratios), 0)
+    most = np.where(in_range, np.minimum(most, 0.9 * np.abs(nominal) * to_an_end), most)
+    moved: Floats = plain + np.clip(shares * (corrected[:, 1:] - plain), -most, most)
+    return moved
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def test_outputs_that_would_mislead(check, cli, tmp_path):
     )
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["a.hepmc"]
     saved(source, hepmc2([(n, w, [(21, p[0][1])]) for n, w, p in records_of(check)]))
-    said = cli("resample", source, "-o", "out", "-p", 1e4).err
+    said = cli("resample", source, "-o", "other", "-p", 1e4).err
     assert re.search(r"\d+ negative records have no objects", said)
 
 
