@@ -54,6 +54,8 @@ _DESCRIBED = {
     ("system", "jet1"): ("gap", "turn"),
     ("system", "top1"): ("gap", "mass"),
     ("system", "top2"): ("gap", "mass"),
+    ("recoil", "top1"): ("turn",),
+    ("recoil", "top2"): ("mass",),
     ("top1", "top2"): ("gap", "turn", "mass"),
     ("lepton1", "lepton2"): ("gap", "turn", "mass"),
     ("jet1", "jet2"): ("gap", "turn", "mass"),

@@ -64,6 +64,11 @@ def _in_decay(name: str, words: str) -> Iterator[Feature]:
     yield Feature(f"{name}_top_dy", f"abs(Δy) of {words} and its top quark")
 
 
+def _of_recoil(name: str, words: str, unit: str) -> Feature:
+    """The jet that best balances the hard system, however soft, is the likeliest NLO emission."""
+    return Feature(f"recoil_{name}", words, unit=unit, is_safe=False)
+
+
 def _two_hardest(name: str, noun: str, *, recoils: bool = False) -> Iterator[Feature]:
     yield _count(f"{name}s", f"{noun}s")
     for rank in (1, 2):
@@ -104,6 +109,8 @@ def _decays() -> Iterator[Feature]:
         yield _mass(f"{name}1", f"the hardest {noun}", has_tail=False)
     for rank, ordinal in enumerate(ORDINALS[:2], 1):
         yield from _in_decay(f"boson{rank}", f"the {ordinal} heavy boson")
+    yield _of_recoil("top1_dphi", "Δφ of the recoiling jet and the harder top quark", "")
+    yield _of_recoil("top2_mass", "the mass of the recoiling jet and the softer top quark", "GeV")
 
 
 def _systems() -> Iterator[Feature]:
@@ -122,6 +129,7 @@ def _systems() -> Iterator[Feature]:
     yield Feature("lepton_mt", "mT of the hardest lepton and the missing pT", unit="GeV")
     yield from _gaps("core_jet", "the hard system and the hardest jet")
     yield _pt("core_jet", "the hard system with the hardest jet", recoils=True)
+    yield _of_recoil("core_pt", "pT of the hard system with its recoiling jet", "GeV")
     yield from (_rapidity("hard", "all hard objects together"), _mass("hard", "all hard objects"))
 
 
@@ -165,7 +173,9 @@ _GROUPS = {
 _UNSAFE_GROUPS = ("flavours", SOFT)
 
 BUILT_IN = {
-    feature.name: replace(feature, group=group, is_safe=group not in _UNSAFE_GROUPS)
+    feature.name: replace(
+        feature, group=group, is_safe=feature.is_safe and group not in _UNSAFE_GROUPS
+    )
     for group, features in _GROUPS.items()
     for feature in features
 }

@@ -70,6 +70,10 @@ def _hardest(collection: Collection, count: int) -> list[_Object]:
     return [_Object(momenta) for momenta in collection.hardest_momenta(count)]
 
 
+def _turn(first: _Object, second: _Object) -> Array:
+    return np.asarray(np.pi - np.abs(np.pi - np.abs(first.phi - second.phi)))
+
+
 def _scalar_sum(collection: Collection) -> Floats:
     pt = transverse_momenta(collection.momenta)
     return np.bincount(collection.records, pt, len(collection.counts)).astype(float)
@@ -86,7 +90,7 @@ class _Describer:
     def describe(self) -> None:
         leptons, photons = self._leptons(), self._photons()
         neutrinos = self._missing(leptons)
-        hard_jets, sums = self._jets()
+        all_jets, hard_jets, sums = self._jets()
         visible = _Object.sum_of(leptons).with_any(_Object.sum_of(photons))
         colourless = visible.with_any(neutrinos)
         self._system("colourless", colourless)
@@ -94,6 +98,7 @@ class _Describer:
         core = self._hard_system(colourless, jet + second_jet)
         self._gaps("core_jet", core, jet)
         self.values["core_jet_pt"] = (core + jet).pt
+        self._recoil(core, all_jets)
         everything = colourless.with_any(_Object.sum_of(hard_jets))
         self.values |= {"hard_y": everything.y, "hard_mass": everything.mass}
         self.values |= {"soft_recoil": everything.pt} | sums.features(core)
@@ -117,6 +122,18 @@ class _Describer:
         self._system("strong", strong.only_where(lacks_one))
         return core.or_else(strong)
 
+    def _recoil(self, core: _Object, jets: Collection) -> None:
+        left = transverse_momenta(jets.momenta + core.momenta[jets.records])
+        least = np.full(len(jets.counts), np.inf)
+        np.fmin.at(least, jets.records, left)
+        (recoil,) = _hardest(jets.select(left == least[jets.records]), 1)
+        harder_top, softer_top = _hardest(self._tops, 2)
+        self.values |= {
+            "recoil_core_pt": (core + recoil).pt,
+            "recoil_top1_dphi": _turn(recoil, harder_top),
+            "recoil_top2_mass": (recoil + softer_top).mass,
+        }
+
     def _two_hardest(self, name: str, collection: Collection) -> list[_Object]:
         self.values[f"n_{name}s"] = collection.counts
         found = _hardest(collection, 2)
@@ -130,7 +147,7 @@ class _Describer:
         self.values |= {f"{name}_pt": system.pt, f"{name}_y": system.y, f"{name}_mass": system.mass}
 
     def _gaps(self, name: str, first: _Object, second: _Object) -> None:
-        self.values[f"{name}_dphi"] = np.pi - np.abs(np.pi - np.abs(first.phi - second.phi))
+        self.values[f"{name}_dphi"] = _turn(first, second)
         self.values[f"{name}_dy"] = np.abs(first.y - second.y)
 
     def _leptons(self) -> Collection:
@@ -169,8 +186,8 @@ class _Describer:
         self.values["lepton_mt"] = transverse_masses(lepton.momenta, missing)
         return system
 
-    def _jets(self) -> tuple[Collection, ParticleSums]:
-        """Returns the hard ones."""
+    def _jets(self) -> tuple[Collection, Collection, ParticleSums]:
+        """Returns all, and the hard ones."""
         settings = definitions.Jets(min_pt=_OUTLINED_PT, max_eta=_MAX_ETA)
         jets, owners = cluster_with_owners(self._particles, self._free, settings, definitions.JET)
         pt = transverse_momenta(jets.momenta)
@@ -208,7 +225,7 @@ class _Describer:
                 for name, row in zip(JET_NAMES, taken(column, np.array(by_rank)), strict=True)
             }
         self.outlined |= sums.shapes(everyone, by_rank[:JETS_WITH_SHAPES])
-        return hard, sums
+        return jets, hard, sums
 
     def _wide_jets(self, jets: Collection) -> None:
         """Merging and matching scales are those of such jets, so the sign can turn on them."""

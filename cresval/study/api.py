@@ -427,6 +427,7 @@ def resample_files(
         "features": features,
     }
     given = {key: value for key, value in given.items() if value not in (None, False)}
+    packing = Compression.parse(compression) if compression else None
     if study is None:
         # A study would load its default analysis, which nothing here needs.
         settings = validate(Study, given) if given else None
@@ -447,10 +448,8 @@ def resample_files(
         analyses, objects = analyses or settings.analyses, settings.shown_objects
         rivet = settings.rivet.model_dump() | dict(rivet or {})
         weights_only = weights_only or settings.weights_only
-        check_weight, compression = (
-            check_weight or settings.check_weight,
-            compression or settings.compression,
-        )
+        check_weight = check_weight or settings.check_weight
+        packing = packing or settings.output_form.compression
         discard_weightless |= settings.discard_weightless and not weights_only
     method = validate(Variant, keys).method
     if seed is not None:
@@ -461,7 +460,7 @@ def resample_files(
     describing = settings.describing if settings else Describing()
 
     form = OutputForm(
-        Compression.parse(compression) if compression else None,
+        packing,
         bool(weights_only),
         weights_only if isinstance(weights_only, str) else None,
         discard_weightless,

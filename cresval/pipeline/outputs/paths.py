@@ -40,8 +40,13 @@ class Output:
     replaces: tuple[int, ...] = ()  # the state of the earlier output that is there, if any
 
 
-def plan_outputs(headers: Headers, folder: Path, form: OutputForm, warn: Warn) -> list[Output]:
-    """The inputs' names in `folder`; those of one name keep the folders that tell them apart."""
+def plan_outputs(
+    headers: Headers, folder: Path, form: OutputForm, warn: Warn, replaceable: Container[Path] = ()
+) -> list[Output]:
+    """The inputs' names in `folder`; those of one name keep the folders that tell them apart.
+
+    The caller has made sure already that the files which are `replaceable` can be made again.
+    """
     inputs = list(headers.files)
     named = [_named(path, traits, form, warn) for path, traits in headers.files.items()]
     parents = defaultdict(list)
@@ -60,7 +65,7 @@ def plan_outputs(headers: Headers, folder: Path, form: OutputForm, warn: Warn) -
     refuse_overwriting(inputs, outputs)
     _refuse_earlier_copies(inputs, outputs)
     for source, target in zip(inputs, outputs, strict=True):
-        if _state(target):
+        if _state(target) and target not in replaceable:
             refuse_replacing(target, {input_digest(source)})
     return [
         replace(output, path=path, replaces=_state(path))

@@ -135,7 +135,11 @@ def _shrink(
                 "more for a sharp verdict",
             )
         outputs = plan_outputs(
-            measurer.headers, folder.events, loaded.study.output_form, session.warn
+            measurer.headers,
+            folder.events,
+            loaded.study.output_form,
+            session.warn,
+            folder.replaceable,
         )
         assert dataset.description
         doubts = [Doubt(_NOT_AFTER_A_SHOWER)] if dataset.description.stage == BEFORE_SHOWER else []

@@ -25,7 +25,7 @@ _STUDY_HEADING = "# Written by `cresval shrink`."
 class ShrinkFolder:
     path: Path
     _inputs: Sequence[Path] = ()
-    _replaceable: dict[Path, list[int]] = field(default_factory=dict)  # with their states
+    replaceable: dict[Path, list[int]] = field(default_factory=dict)  # with their states
 
     @property
     def events(self) -> Path:
@@ -76,12 +76,12 @@ class ShrinkFolder:
                     f"{path} is not from `shrink`, and the report would seem to speak for it; "
                     "remove it, or choose another folder"
                 )
-            if self._replaceable.get(path) != file_state(path):
+            if self.replaceable.get(path) != file_state(path):
                 if last_mark(path) or not self._study_names(read):
                     refuse_replacing(path, digests)
                 elif path.stat().st_mtime > self._summary.stat().st_mtime:
                     raise CresvalError(f"{path} has changed since `shrink`; choose another folder")
-                self._replaceable[path] = file_state(path)
+                self.replaceable[path] = file_state(path)
         refuse_foreign_files(self.path)
         if self.study.exists() and not self.study.read_bytes().startswith(_STUDY_HEADING.encode()):
             raise CresvalError(f"{self.study} would be replaced; choose another folder")
