@@ -1,4 +1,4 @@
-# Three ways to resample showered top pairs. The first two fail, and the report says why.
+# Three ways to resample showered top pairs. The first two are biased, and the report says why.
 format: 1
 title: Top pairs in MC@NLO, 40,000 events
 sample: ../reference/samples/ttbar/*.hepmc.zst
