@@ -15,7 +15,7 @@ from .sherpa import Sherpa
 
 CARDS = Path(__file__).parents[2] / "configs/cards"
 # The records of each part in one piece. A real-emission event has about 13.
-RECORDS = {"born": 10_000, "real": 225_000}
+RECORDS = {"born": 5_000, "real": 225_000}
 PIECE = sum(RECORDS.values())
 
 

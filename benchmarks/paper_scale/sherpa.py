@@ -11,7 +11,7 @@ from typing import Any
 
 # Higher optimisation would cost more than it saves: most of the time goes to Sherpa's own code.
 COMPILER_FLAGS = [
-    *("-std=c++11", "-w", "-O1", "-fcx-limited-range", "-fno-math-errno"),
+    *("-w", "-O1", "-fcx-limited-range", "-fno-math-errno"),
     *("-fPIC", "-shared", "-fno-semantic-interposition", "-fvisibility-inlines-hidden"),
 ]
 
@@ -25,16 +25,22 @@ class Sherpa:
     def start(self, log_name: str, *settings: str, **options: Any) -> subprocess.Popen[bytes]:
         with (self.folder / log_name).open("w") as log:
             return subprocess.Popen(
-                [self.program, *settings], cwd=self.folder, stdout=log, stderr=log, **options
+                [self.program, "SHERPA_LDADD=QuickNumbers", *settings],
+                cwd=self.folder,
+                stdout=log,
+                stderr=log,
+                **options,
             )
 
     def prepare(self) -> None:
-        """Does nothing if it has been done."""
+        """The long steps are skipped if they have been done."""
         self.folder.mkdir(parents=True, exist_ok=True)
         card = self.folder / "Run.dat"
         if card.exists() and card.read_text() != self.card.read_text():
             sys.exit(f"{self.folder} was made with another version of {self.card}")
         shutil.copy(self.card, card)
+        source = Path(__file__).with_name("quick_numbers.cc")
+        _build(source, self.folder / "libQuickNumbers.so", "-std=c++17")
         for name, step in (("compiled", self._compile), ("integrated", self._integrate)):
             if not (self.folder / name).exists():
                 step()
@@ -57,14 +63,16 @@ class Sherpa:
             unit = amegic / f"{name}.C"
             unit.write_text("".join(f'#include "{path.resolve()}"\n' for path in sorted(sources)))
             library = amegic / f"lib/libProc_{name}.so"
-            compiler = os.environ.get("CXX", "g++")
-            subprocess.run(
-                [compiler, *COMPILER_FLAGS, f"-I{headers}", unit, "-o", library], check=True
-            )
+            _build(unit, library, "-std=c++11", f"-I{headers}")
 
     def _integrate(self) -> None:
         if self.start("integration.log", "EVENTS=0").wait():
             sys.exit(f"The integration failed; see {self.folder / 'integration.log'}")
+
+
+def _build(source: Path, library: Path, *flags: str) -> None:
+    compiler = os.environ.get("CXX", "g++")
+    subprocess.run([compiler, *COMPILER_FLAGS, *flags, source, "-o", library], check=True)
 
 
 def align_couplings(database: Path) -> None:
