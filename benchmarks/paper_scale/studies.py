@@ -23,7 +23,7 @@ CRES_OPTIONS = [
     *("--strategy", "any", "--compression", "zstd", "-t", "1"),
 ]
 # For the runs that need not be as large as the sample.
-SMALL = 1.2e6
+SMALL = 7e5
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Studies:
             return found | {key: variant[key] for key in ("preset", "max_cell_size")}
 
         chosen = self._once(f"shrink-{self.small}", run)
-        # Its choice is run again beside the other, so that both fill the paper's histograms.
+        # Its last setting is run again beside the other, so that both fill the paper's histograms.
         shrunk = {key: chosen[key] for key in ("preset", "max_cell_size")} | {"thin": True}
         return {
             "chosen": chosen,

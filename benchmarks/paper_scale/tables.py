@@ -113,7 +113,7 @@ def _largest_pull(variant: Json) -> float:
 
 def _thinned(run: Json) -> str:
     rows = []
-    for name, label in (("thinned", f"`{BEST}`, thinned"), ("shrunk", "what `shrink` chose")):
+    for name, label in (("thinned", f"`{BEST}`, thinned"), ("shrunk", "`shrink`'s last setting")):
         variant = run["samples"][name]
         biases = (_bias(variant["histograms"][each]) for each in ("ptW", "HT", "jet1_pt"))
         gain = records(run) / variant["records_left"]
