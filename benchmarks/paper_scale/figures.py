@@ -93,6 +93,9 @@ def _against_size(runs: list[Json]) -> Figure:
         for metric in METRICS:
             curve(panel, metric, "chi2_per_dof", histogram)
             panel.plot(sizes, [noise(r, metric, histogram) for r in runs], ":", c=COLOURS[metric])
+        # A tail that no cell has changed has a χ² of rounding errors.
+        if panel.get_ylim()[0] < 1e-7:
+            panel.set_ylim(1e-7, 3)
     for sample in LABELS:
         curve(panels[3], sample, "negative_fraction")
         curve(panels[4], sample, "ess_fraction")
