@@ -39,15 +39,6 @@ def _records(text: bytes) -> Iterator[tuple[int, bytes]]:
         yield found.start(), found[1]
 
 
-def with_real_weight_names(born: bytes) -> bytes:
-    """Add, as zeros, two bookkeeping weights that Sherpa gives to real emissions only.
-
-    The parts of a sample must have the same weight names.
-    """
-    born = re.sub(rb"(\nE (?:\S+ ){11})4 (.*)", rb"\g<1>6 \2 0 0", born)
-    return re.sub(rb"\nN 4 (.*)", rb'\nN 6 \1"UserHook" "Reweight_Type" ', born)
-
-
 def store(text: bytes, path: Path) -> None:
     """The file gets its name only when it is complete."""
     unfinished = path.with_name(f".{path.name}")

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .cost import cpu_seconds
-from .pieces import cut, store, with_real_weight_names
+from .pieces import cut, store
 from .sherpa import Sherpa
 
 CARDS = Path(__file__).parents[2] / "configs/cards"
@@ -63,7 +63,7 @@ class Sample:
             with os.fdopen(reading, "rb") as stream:
                 for number, text in enumerate(cut(stream, RECORDS[part]), first):
                     path = self.folder / part / f"{number:05}.hepmc.zst"
-                    store(with_real_weight_names(text) if part == "born" else text, path)
+                    store(text, path)
                     print(f"{part}: {number} of {pieces} files", flush=True)
                     if number == pieces:
                         return

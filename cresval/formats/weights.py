@@ -235,11 +235,21 @@ class WeightNames:
         position |= {key: column for column, key in enumerate(self.keys)}
         return [position[key] for key in keys]
 
-    def difference(self, other: "WeightNames") -> str:
+    def spare_beside(self, other: "WeightNames") -> set[str]:
+        """Bookkeeping that only one of two files has, and that a sample of both can do without."""
+        unread = {
+            name
+            for one in (self, other)
+            for column, name in enumerate(one.names)
+            if one.roles[name] == BOOKKEEPING and column not in (one.trials, one.normalisation)
+        }
+        return unread & (set(self.keys) ^ set(other.keys))
+
+    def difference(self, other: "WeightNames", but_for: Iterable[str] = ()) -> str:
         """Words for how the two sets of names differ; empty if only their order does."""
-        if set(self.keys) == set(other.keys):
+        if (set(self.keys) ^ set(other.keys)).issubset(but_for):
             return ""
         ours, theirs = ({w.markers.get(name, name) for name in w.names} for w in (self, other))
-        odd = sorted(ours ^ theirs)
+        odd = sorted((ours ^ theirs).difference(but_for))
         listed = ", ".join(repr(name) for name in odd[:4]) + (", ..." if len(odd) > 4 else "")
         return f"only one of them has {listed}"

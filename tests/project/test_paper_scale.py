@@ -10,7 +10,7 @@ import pytest
 from paper_scale import stored
 from paper_scale.__main__ import main
 from paper_scale.measures import HISTOGRAMS, METRICS, extrapolated, noise, records
-from paper_scale.pieces import cut, with_real_weight_names
+from paper_scale.pieces import cut
 from paper_scale.sherpa import align_couplings
 from paper_scale.tables import number, tables
 
@@ -46,13 +46,18 @@ def test_pieces_hold_whole_events(block):
     ]
 
 
-def test_the_two_parts_can_be_added(tmp_path):
+@pytest.mark.parametrize("order", [("born", "real"), ("real", "born")])
+def test_parts_can_be_added_though_their_bookkeeping_differs(order, tmp_path):
     born = HEADER + record(0, (30, 0, 0, 3)) + record(1, (10, 0, 0, 1)) + END
-    (tmp_path / "born.hepmc").write_bytes(with_real_weight_names(born))
+    (tmp_path / "born.hepmc").write_bytes(born)
     (tmp_path / "real.hepmc").write_bytes(HEADER + record(0) + END)
-    parts = {name: str(tmp_path / f"{name}.hepmc") for name in ("born", "real")}
-    summary = cresval.resample_files(parts, tmp_path / "out", max_cell_size=1)
+    parts = {name: str(tmp_path / f"{name}.hepmc") for name in order}
+    summary = cresval.resample_files(parts, tmp_path / "out", max_cell_size=1, thin=True)
     assert summary["original"]["cross_section"] == pytest.approx(40 / 4 + 8 / 2)
+    for name, is_there in (("born", False), ("real", True)):
+        assert ("UserHook" in (tmp_path / f"out/{name}.hepmc").read_text()) == is_there
+    with pytest.raises(cresval.CresvalError, match="not every file"):
+        cresval.resample_files(parts, tmp_path / "out", max_cell_size=1, variations="UserHook")
 
 
 def test_only_reordered_couplings_are_aligned(tmp_path):

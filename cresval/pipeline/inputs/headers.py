@@ -29,6 +29,7 @@ class Traits:
 class Headers:
     names: WeightNames
     files: Mapping[Path, "Traits"]
+    not_in_all: frozenset[str] = frozenset()  # bookkeeping weights
 
     def select(self, wanted: str | Sequence[str]) -> tuple[str, ...]:
         """The variations meant by `none`, `scale`, `all`, or names and patterns."""
@@ -47,6 +48,8 @@ class Headers:
                 [pattern] if pattern in known else [n for n in matchable if fnmatchcase(n, pattern)]
             )
             is_nominal = pattern == self.names.nominal_name
+            if pattern in self.not_in_all:
+                raise CresvalError(f"not every file of the sample has the weight '{pattern}'")
             if not (matching or is_nominal or pattern in groups):
                 raise CresvalError(
                     f"the sample has no weight '{pattern}'. {suggest(pattern, known)}"
@@ -77,8 +80,9 @@ def read_headers(session: Session, step: str, sample: Sample) -> Headers:
     found = dict(zip(files, session.run("reading", step, _inspect, items, at_once=4), strict=True))
     filled = [path for path in files if found[path].has_records] or files[:1]
     names = found[filled[0]].names
+    spare = frozenset(name for path in filled for name in names.spare_beside(found[path].names))
     for path in filled:
-        if difference := names.difference(found[path].names):
+        if difference := names.difference(found[path].names, but_for=spare):
             raise CresvalError(f"{filled[0]} and {path} have different weight names: {difference}")
         if found[path].names.nominal_key != names.nominal_key:
             raise CresvalError(
@@ -87,4 +91,4 @@ def read_headers(session: Session, step: str, sample: Sample) -> Headers:
     remarks = {remark: path for path in reversed(filled) for remark in found[path].remarks}
     for remark, path in remarks.items():
         session.warn(f"{path} {remark}")
-    return Headers(names, {path: header.traits for path, header in found.items()})
+    return Headers(names, {path: header.traits for path, header in found.items()}, spare)

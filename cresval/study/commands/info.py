@@ -39,7 +39,7 @@ def file_info(
     filled = [file for file in found if file.totals.sums.records]
     names = filled[0].names if filled else WeightNames(())
     for file in filled[1:]:
-        if difference := names.difference(file.names):
+        if difference := names.difference(file.names, but_for=names.spare_beside(file.names)):
             warn(f"{filled[0].path} and {file.path} have different weight names: {difference}")
     cross_section = _cross_section(found, warn)
     sums = sum((file.totals.sums for file in found), WeightSums())
