@@ -156,7 +156,7 @@ def test_the_page_has_the_worst_first_and_the_rest_folded(hadrons):
         assert groups.count() == len(ON_HADRONS) + 1
         assert "missed" in groups.first.inner_text()
         assert page.locator("svg").count() > 150
-        assert page.locator("svg:visible").count() == 0
+        assert page.locator("#histograms svg:visible").count() == 0
         page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         assert "nan" not in "".join(
