@@ -133,6 +133,10 @@ def _systems() -> Iterator[Feature]:
     yield from (_rapidity("hard", "all hard objects together"), _mass("hard", "all hard objects"))
 
 
+def _span(low: float, high: float) -> str:
+    return f"above {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+
+
 def _soft() -> Iterator[Feature]:
     soft_jets = f"soft jets ({SOFT_PT:g} to {HARD_PT:g} GeV)"
     yield _count("soft_jets", soft_jets)
@@ -148,13 +152,11 @@ def _soft() -> Iterator[Feature]:
         yield _mass(f"jet{rank}", jet, has_tail=False)
         yield _count(f"in_jet{rank}", f"particles in {jet}")
     for low, high in pairwise([*ETA_ZONES, math.inf]):
-        zone = f"particles at abs(η) from {low:g} to {high:g} (soft activity)"
+        zone = f"particles at abs(η) {_span(low, high)} (soft activity)"
         yield _count(f"particles_eta{low:g}", zone)
         yield Feature(f"flow_eta{low:g}", f"the pT flow of {zone}", unit="GeV")
     for low, high in pairwise([*PT_STEPS, math.inf]):
-        yield _count(
-            f"particles_pt{low:g}", f"particles of {low:g} to {high:g} GeV (soft activity)"
-        )
+        yield _count(f"particles_pt{low:g}", f"particles {_span(low, high)} GeV (soft activity)")
     yield Feature("flow_near_system", "the soft pT near the hard system's rapidity", unit="GeV")
     yield Feature("flow_along_system", "the soft pT along that of the hard system", unit="GeV")
 
