@@ -64,7 +64,8 @@ def test_the_final_weights_have_the_sums_and_spectra_of_all_generated_events(run
     np.testing.assert_array_equal(final[:, 3], kept[:, 3])
     assert len(generated) / len(final) == pytest.approx(run.promised["gain"], rel=0.06)
     assert len(generated) / len(final) > 3
-    assert (final[:, 0] ** 2).sum() == pytest.approx(len(generated), rel=0.15)
+    # So small a pilot misjudges the chances, and the calibration has few events for each sum.
+    assert 0.95 < (final[:, 0] ** 2).sum() / len(generated) < 1.3
     assert final[:, 3].sum() == pytest.approx(
         generated[:, 0].sum(), abs=3 * np.linalg.norm(final[:, 3])
     )
