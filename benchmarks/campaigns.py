@@ -143,10 +143,10 @@ def chain(options: argparse.Namespace) -> None:
     rivet, model = f"rivet -q -a {options.analysis}", shlex.quote(str(options.model.absolute()))
     for job in range(options.jobs):
         script = (
-            f"set -eo pipefail; mkfifo all-{job}; {rivet} -o all-{job}.yoda all-{job} & "
-            f"{options.generator.format(job=job)} | tee all-{job} | {ours} campaign filter {model} "
-            f"- -o - --job {job} --ledger ledgers/{job} | {rivet} -o kept-{job}.yoda -; "
-            "wait $!"
+            f"set -eo pipefail; exec 3> >({rivet} -o all-{job}.yoda /dev/stdin); "
+            f"{options.generator.format(job=job)} | tee /dev/fd/3 | {ours} campaign filter {model} "
+            f"- -o - --job {job} --ledger ledgers/{job} | {rivet} -o kept-{job}.yoda /dev/stdin; "
+            "exec 3>&-; wait $!"
         )
         subprocess.run(["bash", "-c", script], cwd=folder, check=True, capture_output=True)
     for side in ("all", "kept"):

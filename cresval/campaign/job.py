@@ -98,7 +98,7 @@ class Job:
 
     def _check_traits(self, features: Array, weights: Floats) -> None:
         model = self._file.model
-        self._traits += Traits.of(model.learners.encoding.ranks, features, weights)
+        self._traits += Traits.of(model.learners.encoding, features, weights)
         sigmas, what = self._traits.oddest(self._file.pilot.traits, model.description)
         if sigmas > _UNLIKE:
             raise self._unlike(

@@ -11,13 +11,15 @@ from cresval.formats.batch import Particles
 from cresval.formats.hepmc.dialect import first_beams
 from cresval.numerics.additive import Additive
 from cresval.numerics.arrays import Array, Floats, quotients
-from cresval.resampling.learned.inputs import Ranks
+from cresval.resampling.learned.learners import Encoding
 
 # What is nearly constant counts as having this variance, or one odd event would raise an alarm.
 _LEAST_VARIANCE = 0.03
 _OF_WEIGHTS = ("the sign of the weights", "the size of the weights")
 # Each job may have its unit from its own estimate of the cross section. This is a logarithm.
 _LEEWAY_OF_SIZE = 0.3
+# In GeV. A smaller mass, such as that of a jet of one parton, tells how many digits were written.
+_ROUNDING = 1.0
 
 Beams = list[tuple[int, float]]
 
@@ -31,9 +33,10 @@ class Traits(Additive):
     squares: Floats
 
     @classmethod
-    def of(cls, ranks: Ranks, features: Array, weights: Floats) -> "Traits":
+    def of(cls, encoding: Encoding, features: Array, weights: Floats) -> "Traits":
         features, weights = features[:, weights != 0], weights[weights != 0]
-        scores = np.nan_to_num(ranks.scores_of(features))
+        least = [_ROUNDING if one.unit else -np.inf for one in encoding.description.features]
+        scores = np.nan_to_num(encoding.ranks.scores_of(np.maximum(features.T, least).T))
         table = np.vstack([np.sign(weights), np.log(np.abs(weights)), ~np.isnan(features), scores])
         return cls(len(weights), table.sum(axis=1), (table**2).sum(axis=1))
 

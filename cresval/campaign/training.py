@@ -162,7 +162,7 @@ def _look(model: Model, segments: Sequence[Segment]) -> tuple[Traits, float]:
         table: Floats = (
             np.column_stack([segment.weights(), segment.variations().T]) * segment.factor
         )
-        traits.append(Traits.of(model.learners.encoding.ranks, features, segment.weights()))
+        traits.append(Traits.of(model.learners.encoding, features, segment.weights()))
         left += float(model.apply(features, segment.outline(), table)[1].sum())
     return total(traits), left
 

@@ -1,6 +1,7 @@
 """A campaign from the pilot to the final weights, and what each step refuses."""
 
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -149,6 +150,17 @@ def test_events_unlike_the_pilots_are_refused_and_leave_nothing(run, tmp_path):
         with pytest.raises(CresvalError, match=words):
             filtered(run, source, tmp_path / "out")
         assert not list(tmp_path.glob("out/*"))
+
+
+def test_events_with_fewer_digits_than_the_pilots_are_like_them(run, tmp_path):
+    text = (run.folder / "in/0.hepmc").read_text()
+    rounded = re.sub(r"\d+\.\d{6,}(e[-+]\d+)?", lambda found: f"{float(found[0]):.6g}", text)
+    assert len(rounded) < 0.8 * len(text)
+    filtered(run, saved(tmp_path / "rounded.hepmc", rounded), tmp_path)
+    kept, usual = (
+        read(path).weights for path in (tmp_path / "a.hepmc", run.folder / "kept/0.hepmc")
+    )
+    assert len(kept) == pytest.approx(len(usual), rel=0.2)
 
 
 def test_a_killed_job_leaves_no_ledger(run, tmp_path):
