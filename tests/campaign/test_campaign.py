@@ -152,11 +152,14 @@ def test_events_unlike_the_pilots_are_refused_and_leave_nothing(run, tmp_path):
         assert not list(tmp_path.glob("out/*"))
 
 
-def test_events_with_fewer_digits_than_the_pilots_are_like_them(run, tmp_path):
-    text = (run.folder / "in/0.hepmc").read_text()
-    rounded = re.sub(r"\d+\.\d{6,}(e[-+]\d+)?", lambda found: f"{float(found[0]):.6g}", text)
-    assert len(rounded) < 0.8 * len(text)
-    filtered(run, saved(tmp_path / "rounded.hepmc", rounded), tmp_path)
+def test_events_with_more_digits_than_the_pilots_are_like_them(run, tmp_path):
+    def with_exact_energy(line):
+        fields = line[0].split()
+        fields[7] = repr(float(np.linalg.norm(np.array(fields[4:7], float))))
+        return " ".join(fields)
+
+    text = re.sub(r"(?m)^P .* 1$", with_exact_energy, (run.folder / "in/0.hepmc").read_text())
+    filtered(run, saved(tmp_path / "exact.hepmc", text), tmp_path)
     kept, usual = (
         read(path).weights for path in (tmp_path / "a.hepmc", run.folder / "kept/0.hepmc")
     )

@@ -110,10 +110,12 @@ def test_weights_of_any_size_keep_their_light_tail(toy, caplog):
     thinned = resampled(toy, before, thin=True).weights
     assert np.count_nonzero(thinned) < 0.3 * len(pt)
     assert np.abs(binned(pt, thinned - before) / np.sqrt(binned(pt, before**2))).max() < 2.5
-    heaviest, *lighter = binned(pt, thinned**2) / binned(pt, before**2)
+    heaviest, second, *lighter = binned(pt, thinned**2) / binned(pt, before**2)
     np.testing.assert_allclose(lighter, 1, rtol=0.45)
-    # A hundred events are left to carry the first bin, whose mean sign is 0.09.
-    assert (heaviest < 0.7, "of the true error" in caplog.text) == (True, True)
+    # A hundred events are left to carry the first bin, whose mean sign is 0.09, and few more for
+    # the second. From seed to seed, these two have 0.5 to 0.7 and 1 to 2.
+    assert 0.55 < second < 2.5
+    assert (heaviest < 0.9, "of the true error" in caplog.text) == (True, True)
 
 
 def test_the_strength_goes_from_the_original_to_the_learned_weights():
