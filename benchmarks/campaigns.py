@@ -165,7 +165,8 @@ def chain(options: argparse.Namespace) -> None:
         ],
         float,
     )
-    print(f"  {results.outcome}; χ²/dof {np.nanmean(pulls):.2f} in {len(pulls)} histograms")
+    misses = [one["measure"] for one in results.to_dict()["variants"]["after"]["verdict"]["misses"]]
+    print(f"  misses: {misses}; χ²/dof {np.nanmean(pulls):.2f} in {len(pulls)} histograms")
 
 
 def toys(options: argparse.Namespace) -> None:
