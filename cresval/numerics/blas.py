@@ -18,14 +18,24 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
+def _take_control() -> None:
+    """From 3.8 on, threadpoolctl silently ignores all threads but the last that set a limit."""
+    from threadpoolctl import OpenBLASController
+
+    if clear := getattr(OpenBLASController, "clear_controlling_thread", None):
+        clear(force=True)
+
+
 @contextlib.contextmanager
 def on_one_thread() -> Iterator[None]:
     """The limit is the whole process's, so it stays until the last thread leaves."""
     with _lock:
+        _take_control()
         _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
         with _lock:
             if limit := _limits.pop():
+                _take_control()
                 limit.restore_original_limits()
