@@ -271,8 +271,8 @@ def closure(
 
     Examples
     --------
-    >>> shrunk = shrink("reference/samples/w-fxfx", "shrunk", check_weight=True)
-    >>> closure(shrunk.files, analyses=["CRES_WJETS"]).passed
+    >>> shrunk = shrink("reference/samples/ttbar", "shrunk", check_weight=True)
+    >>> closure(shrunk.files, analyses=["CRES_TTBAR"]).passed
     True
     """
     from cresval.study.commands.closure import TITLE, closure_of_files
