@@ -34,6 +34,12 @@ def _is_in_range(shapes: WeightShapes, table: Floats, ratios: Floats) -> Bools:
     return np.asarray(inside & (table[:, :1] != 0))
 
 
+def _to_an_end(shapes: WeightShapes, ratios: Floats) -> Floats:
+    """How far each ratio is from the nearer end of its range; 0 outside it."""
+    gaps: Floats = np.maximum(np.minimum(ratios - shapes.lowest, shapes.highest - ratios), 0)
+    return gaps
+
+
 def within_limits(shapes: WeightShapes, proposed: Floats, corrected: Floats) -> Floats:
     """The variations of a table that a calibration has `corrected` by adding.
 
@@ -47,7 +53,7 @@ def within_limits(shapes: WeightShapes, proposed: Floats, corrected: Floats) -> 
     shares[shapes.stiff] = 0
     most = VARYING.largest_change * np.abs(plain)
     # A limit on one side only would bias the ratios. Some room stays for the exact sums.
-    to_an_end = np.maximum(np.minimum(ratios - shapes.lowest, shapes.highest - ratios), 0)
+    to_an_end = _to_an_end(shapes, ratios)
     most = np.where(in_range, np.minimum(most, 0.9 * np.abs(nominal) * to_an_end), most)
     moved: Floats = plain + np.clip(shares * (corrected[:, 1:] - plain), -most, most)
     return moved
@@ -67,7 +73,7 @@ class _Job:
         room = np.abs(table[:, 1:]) * ~self.basis.spared(segment)[:, None]
         if self.keeps_range:
             ratios = ratios_of(table)
-            to_an_end = np.maximum(np.minimum(ratios - shapes.lowest, shapes.highest - ratios), 0)
+            to_an_end = _to_an_end(shapes, ratios)
             limited = np.minimum(room, np.abs(table[:, :1]) * to_an_end)
             room = np.where(_is_in_range(shapes, table, ratios), limited, room)
         return Rows.of([], offsets, columns - self.basis.smooth, shares), table, room
